@@ -1,0 +1,199 @@
+"""The inner loops. Import this module on first use: loading Numba takes a while.
+
+They are serial and release the GIL, so Dask owns the threads. They allocate nothing and call no
+NumPy function, which keeps compilation short.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from nicex._kernels import Array
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # nowhere to write the cache
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+@_compiled
+def tally(tile: Array, upper: bool, counts: Array) -> None:
+    """Add a tile's values, or those above its diagonal, to equal bins on [-1, 1]. Skips NaN."""
+    half = counts.size / 2
+    last = counts.size - 1.0
+    for i in range(tile.shape[0]):
+        row = tile[i, i + 1 :] if upper else tile[i, 0:]
+        for j in range(row.size):
+            place = (row[j] + 1.0) * half
+            if place > -half:
+                counts[numba.uint32(place if 0.0 < place < last else (place > 0.0) * last)] += 1
+
+
+@_compiled
+def keep_strongest(
+    tile: Array,
+    hits: Array,
+    row_start: int,
+    column_start: int,
+    heap_start: int,
+    mirror: bool,
+    values: Array,
+    partners: Array,
+    counts: Array,
+) -> None:
+    """Offer a tile's hits to each feature's bounded min-heap.
+
+    With `mirror`, only hits above the matrix's diagonal count, and they go to both their ends.
+    """
+    width, room = tile.shape[1], values.shape[1]
+    row = 0
+    for hit in hits:
+        while hit >= (row + 1) * width:
+            row += 1
+        value = tile[row, hit - row * width]
+        i, j = row_start + row, column_start + hit - row * width
+        if i == j or (mirror and i > j):
+            continue
+        for _ in range(1 + mirror):
+            heap = i - heap_start
+            at = counts[heap]
+            if at < room:
+                counts[heap] += 1
+                while at > 0 and values[heap, (at - 1) >> 1] > value:
+                    values[heap, at] = values[heap, (at - 1) >> 1]
+                    partners[heap, at] = partners[heap, (at - 1) >> 1]
+                    at = (at - 1) >> 1
+            elif value > values[heap, 0]:
+                at = 0
+                while 2 * at + 1 < room:
+                    child = 2 * at + 1
+                    if child + 1 < room and values[heap, child + 1] < values[heap, child]:
+                        child += 1
+                    if values[heap, child] >= value:
+                        break
+                    values[heap, at] = values[heap, child]
+                    partners[heap, at] = partners[heap, child]
+                    at = child
+            if at < room:
+                values[heap, at] = value
+                partners[heap, at] = j
+            i, j = j, i
+
+
+@_compiled
+def move_units(
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    nodes: Array,
+    starts: Array,
+    gamma: float,
+    labels: Array,
+    sizes: Array,
+    pull: Array,
+    touched: Array,
+) -> int:
+    """Move each unit (a run of `nodes`) to the community where it gains most; count the moves.
+
+    `pull` (zeros) and `touched` are scratch space, one entry per node.
+    """
+    moves, vacant = 0, 0
+    for unit in range(starts.size - 1):
+        first, stop = starts[unit], starts[unit + 1]
+        size, home = stop - first, labels[nodes[first]]
+        sizes[home] -= size
+        for k in range(first, stop):
+            labels[nodes[k]] = -1
+        found = 0
+        for k in range(first, stop):
+            for edge in range(indptr[nodes[k]], indptr[nodes[k] + 1]):
+                label = labels[indices[edge]]
+                if label >= 0:
+                    if pull[label] == 0.0:
+                        touched[found] = label
+                        found += 1
+                    pull[label] += weights[edge]
+        best, best_gain = home, pull[home] - gamma * size * sizes[home]
+        for k in range(found):
+            gain = pull[touched[k]] - gamma * size * sizes[touched[k]]
+            pull[touched[k]] = 0.0
+            if gain > best_gain + 1e-9:
+                best, best_gain = touched[k], gain
+        if best_gain < -1e-9:
+            while sizes[vacant] > 0:
+                vacant = (vacant + 1) % sizes.size
+            best = vacant
+        sizes[best] += size
+        for k in range(first, stop):
+            labels[nodes[k]] = best
+        moves += best != home
+    return moves
+
+
+@_compiled
+def inner_weights(
+    indptr: Array, indices: Array, weights: Array, labels: Array, totals: Array
+) -> None:
+    """Add the weight inside each community to `totals`."""
+    for node in range(labels.size):
+        total = 0.0
+        for edge in range(indptr[node], indptr[node + 1]):
+            if labels[indices[edge]] == labels[node]:
+                total += weights[edge]
+        totals[labels[node]] += total / 2
+
+
+@_compiled
+def fit_shares(density: Array, observed: Array, shares: Array, update: Array, steps: int) -> None:
+    """Run EM on the shares of fixed components; `density` is bins × components."""
+    for _ in range(steps):
+        for k in range(shares.size):
+            update[k] = 0.0
+        for b in range(observed.size):
+            total = 1e-100
+            for k in range(shares.size):
+                total += density[b, k] * shares[k]
+            ratio = observed[b] / total
+            for k in range(shares.size):
+                update[k] += ratio * density[b, k]
+        for k in range(shares.size):
+            shares[k] = shares[k] * update[k] + 1e-30  # the offset keeps denormals away
+
+
+@_compiled
+def rank_shared(values: Array, order: Array, other: Array, ranks: Array) -> int:
+    """Write mid-ranks over the samples that `other` has too, and return how many there are."""
+    done, k = 0, 0
+    while k < order.size and values[order[k]] == values[order[k]]:
+        stop, tied = k, 0
+        while stop < order.size and values[order[stop]] == values[order[k]]:
+            tied += other[order[stop]] == other[order[stop]]
+            stop += 1
+        for t in range(k, stop):
+            ranks[order[t]] = done + (tied + 1) / 2
+        done, k = done + tied, stop
+    return done
+
+
+@_compiled
+def rerank_pairs(
+    a: Array, b: Array, order_a: Array, order_b: Array, redo: Array, ranks: Array, out: Array
+) -> None:
+    """Compute Spearman's rho on the shared samples, for the pairs marked in `redo`."""
+    for i in range(a.shape[0]):
+        for j in range(b.shape[0]):
+            if not redo[i, j]:
+                continue
+            middle = (rank_shared(a[i], order_a[i], b[j], ranks[0]) + 1) / 2
+            rank_shared(b[j], order_b[j], a[i], ranks[1])
+            xy = xx = yy = 0.0
+            for s in range(a.shape[1]):
+                if a[i, s] == a[i, s] and b[j, s] == b[j, s]:
+                    x, y = ranks[0, s] - middle, ranks[1, s] - middle
+                    xy, xx, yy = xy + x * y, xx + x * x, yy + y * y
+            out[i, j] = xy / (xx * yy) ** 0.5

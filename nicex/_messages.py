@@ -1,0 +1,62 @@
+"""The warning class, and the wording that messages and labels share."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+
+class NiceWarning(UserWarning):
+    """Input that nicex can use, but that may not give the answer you want."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first line of code outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, NiceWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """Quote the first few items and count the rest."""
+    plain = [item.item() if hasattr(item, "item") else item for item in items]
+    shown = ", ".join(repr(item) for item in plain[:most])
+    return shown + (f" and {len(plain) - most:,} more" if len(plain) > most else "")
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """Write a number with its noun: '1 edge', '2,000 edges'."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"{purpose} needs the package {module!r}. Run `pip install {module}`, "
+            "or install nicex with its `all` extra."
+        ) from error
+
+
+def distinct(names: list[str], taken: Iterable[str] = (), *, fold: bool = False) -> list[str]:
+    """Add a number to any name that is taken or repeated; `fold` ignores case."""
+    key = str.casefold if fold else str
+    used, given, out = set(map(key, taken)), set(map(key, names)), []
+    last: dict[str, int] = {}
+    for name in names:
+        new = name
+        while key(new) in used or (new != name and key(new) in given):
+            last[name] = last.get(name, 1) + 1
+            new = f"{name}_{last[name]}"
+        used.add(key(new))
+        out.append(new)
+    return out

@@ -1,0 +1,144 @@
+"""The options of a fit, as one frozen and validated object."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+Method = str | Callable[[Any, Any], float]
+
+#: Measures whose tile is one matrix product, so that the whole matrix is never held.
+PRODUCT_METHODS = ("pearson", "spearman", "bicor")
+
+CHOICES = {
+    "method": (*PRODUCT_METHODS, "kendall", "polychoric"),
+    "null": ("auto", "empirical", "theoretical"),
+    "test": ("samples", "edges", "shifts"),
+    "search": ("local", "spectral"),
+    "criterion": ("pooled", "sum"),
+    "mixture": ("shifted", "efron"),
+    "weights": ("posterior", "fisher"),
+}
+
+PAPER: Mapping[str, Any] = MappingProxyType(
+    {
+        "mixture": "efron",
+        "null": "empirical",
+        "weights": "posterior",
+        "search": "spectral",
+        "criterion": "pooled",
+        "penalty": 0.5,
+        "test": "edges",
+        "n_permutations": 10_000,
+        "refine": False,
+        "odds": 4,
+    }
+)
+
+
+def check_choice(name: str, value: Any, allowed: Iterable[Any]) -> None:
+    """Refuse a value that is not one of those allowed."""
+    allowed = list(allowed)
+    if not (isinstance(value, str | None) and value in allowed):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    message = f"{name} must be a whole number of at least {least}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(message)
+    if int(value) < least:
+        raise ValueError(message)
+
+
+def check_between(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> None:
+    """Refuse anything but a number in the interval, whose ends count only if `closed`."""
+    span = f"from {low} to {high}" if closed else f"above {low} and below {high}"
+    message = f"{name} must be a number {span}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    if not (low <= float(value) <= high if closed else low < float(value) < high):
+        raise ValueError(message)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that steers a fit. The accessor's ``fit`` documents each field."""
+
+    method: Method = "pearson"
+    covariates: Any = ()
+    signed: bool = True
+    penalty: float = 0.5
+    odds: float = 4
+    alpha: float = 0.05
+    min_size: int = 3
+    null: str = "auto"
+    mixture: str = "shifted"
+    weights: str = "posterior"
+    test: str = "samples"
+    n_permutations: int | str = "auto"
+    search: str = "local"
+    criterion: str = "pooled"
+    refine: bool = True
+    merge: float = 0.55
+    chunks: int | str = "auto"
+    seed: int = 0
+    progress: bool | str = "auto"
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if not (name == "method" and callable(self.method)):
+                check_choice(name, getattr(self, name), allowed)
+        for name in ("signed", "refine", "progress"):
+            value = getattr(self, name)
+            if not isinstance(value, bool | np.bool_) and (name, value) != ("progress", "auto"):
+                allowed_text = "True, False or 'auto'" if name == "progress" else "True or False"
+                raise TypeError(f"{name} must be {allowed_text}; got {value!r}.")
+        check_between("penalty", self.penalty, 0, 1)
+        check_between("alpha", self.alpha, 0, 1)
+        check_between("odds", self.odds, 0, math.inf)
+        check_between("merge", self.merge, 0, 1, closed=True)
+        check_integer("min_size", self.min_size, 2)
+        check_integer("seed", self.seed, 0)
+        if self.seed >= 2**63:
+            raise ValueError(f"seed must be below 2**63, to fit in a file; got {self.seed!r}.")
+        if self.chunks != "auto":
+            check_integer("chunks (unless 'auto')", self.chunks, 1)
+        if self.n_permutations != "auto":
+            name = f"n_permutations (unless 'auto'), for a p-value to reach alpha={self.alpha},"
+            check_integer(name, self.n_permutations, math.ceil(1 / self.alpha - 1e-9) - 1)
+        object.__setattr__(self, "covariates", as_names(self.covariates))
+
+    @property
+    def by_product(self) -> bool:
+        """Whether a tile of the association is a single matrix product."""
+        return self.method in PRODUCT_METHODS
+
+    def as_attrs(self) -> dict[str, Any]:
+        """Give the options that bear on the answer, as values that netCDF can store."""
+        attrs = {field.name: getattr(self, field.name) for field in fields(self)}
+        del attrs["chunks"], attrs["progress"]
+        if callable(self.method):
+            attrs["method"] = f"callable:{getattr(self.method, '__name__', 'unnamed')}"
+        attrs["covariates"] = ", ".join(map(str, self.covariates))
+        for name in ("signed", "refine", "min_size", "seed"):
+            attrs[name] = int(attrs[name])
+        for name in ("penalty", "odds", "alpha", "merge"):
+            attrs[name] = float(attrs[name])
+        return attrs
+
+
+def as_names(names: Any) -> tuple[Hashable, ...]:
+    """Turn None, one name or several names into a tuple."""
+    if names is None:
+        return ()
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    result = tuple(names) if several and getattr(names, "ndim", 1) else (names,)
+    return tuple(name.item() if hasattr(name, "item") else name for name in result)

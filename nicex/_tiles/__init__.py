@@ -1,0 +1,1 @@
+"""Tiles and permutations as Dask tasks."""

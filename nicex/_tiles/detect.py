@@ -1,0 +1,103 @@
+"""Steps 2 to 7 in order, on arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from nicex._kernels import Array
+from nicex._kernels.histogram import Histogram
+from nicex._kernels.mixture import Mixture, fit_mixture
+from nicex._kernels.partition import Partition
+from nicex._kernels.reassign import consolidate
+from nicex._kernels.search import Searched, local_search
+from nicex._kernels.shuffle import Urn, edge_scores
+from nicex._kernels.sources import Source, Vectors
+from nicex._kernels.spectral import ratio_cut, spectral_search
+from nicex._kernels.statistic import gamma_statistic, likelihood_statistic, p_values
+from nicex._kernels.surrogates import Scrambled, Surrogates
+from nicex._kernels.threshold import null_share
+from nicex._kernels.weights import edge_weights
+from nicex._options import Options
+from nicex._tiles import passes, permutations
+from nicex._tiles.runner import Runner
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The significant communities, strongest first, and what the decision rested on."""
+
+    partition: Partition
+    statistics: Array
+    p_values: Array
+    maxima: Array
+    searched: Searched
+    mixture: Mixture
+    inside: Histogram
+    outside: Histogram
+    pi0_in: float
+    pi0_out: float
+
+    @property
+    def n_permutations(self) -> int:
+        """The permutations that were run."""
+        return len(self.maxima)
+
+
+def _search(runner: Runner, source: Source, mixture: Mixture, options: Options) -> Searched:
+    if options.test == "edges":
+        weights = edge_weights(mixture, len(source), options)
+    else:
+        weights = permutations.pilot_weights(source, options)
+    graph = passes.weighted_graph(runner, source, weights, options.signed)
+    runner.progress.start("Search", 1)
+    if options.search == "spectral":
+        return spectral_search(graph, options, partial(runner.map, "Spectral sweep", ratio_cut))
+    return local_search(graph, options)
+
+
+def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Options) -> Detection:
+    """Find, test and refine the communities, and fit the priors inside and outside them."""
+    everything = passes.all_pairs(runner, reported)
+    mixture = fit_mixture(everything, reported.n, options)
+    # Communities are sought with outlying samples tempered; edges are judged as reported.
+    source = reported.tempered() if options.refine else reported
+    if isinstance(source, Vectors) and isinstance(surrogates, Scrambled):
+        surrogates = replace(surrogates, vectors=source)
+    searched = _search(runner, reported if options.test == "edges" else source, mixture, options)
+    partition = permutations.candidates(source, searched.labels, options)
+
+    if options.test != "edges":
+        statistics = likelihood_statistic(source, partition, options.signed)
+        maxima = permutations.searched_maxima(runner, surrogates, len(source), options)
+    elif len(partition):
+        scores = edge_scores(mixture, options.signed)
+        totals = passes.score_totals(runner, reported, partition, scores)
+        statistics = gamma_statistic(totals, partition.pairs)
+        urn = Urn.fill(scores, everything, partition.pairs)
+        maxima = permutations.shuffled_maxima(runner, urn, options)
+    else:
+        statistics = maxima = np.empty(0)
+    passed = np.flatnonzero(p_values(statistics, maxima) <= options.alpha)
+    passed = passed[np.argsort(-statistics[passed], kind="stable")]
+    partition, statistics = partition.take(passed), statistics[passed]
+
+    if options.refine:
+        runner.progress.start("Refinement", 1)
+        partition, heirs = consolidate(source, partition, options)
+        # Only the candidates were tested, so a community answers with its best one's statistic.
+        inherited = np.full(len(partition), -np.inf)
+        np.maximum.at(inherited, heirs[heirs >= 0], statistics[heirs >= 0])
+        statistics = inherited
+    p = p_values(statistics, maxima)
+    order = np.lexsort((-likelihood_statistic(source, partition, options.signed), p))
+    partition = partition.take(order)
+
+    inside = passes.inside_pairs(runner, reported, partition)
+    outside = Histogram(np.maximum(everything.counts - inside.counts, 0))
+    shares = null_share(mixture, inside), null_share(mixture, outside)
+    return Detection(
+        partition, statistics[order], p[order], maxima, searched, mixture, inside, outside, *shares
+    )

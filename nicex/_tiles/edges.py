@@ -1,0 +1,173 @@
+"""List a network's edges, all of them or a fair share. Each tile is reduced inside its task."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._kernels import Array
+from nicex._kernels.network import Network, Tile
+from nicex._kernels.standardise import bands
+from nicex._tiles.matrices import tile_size
+from nicex._tiles.runner import Runner
+
+EDGE = np.dtype([("i", "i4"), ("j", "i4"), ("r", "f8"), ("lfdr", "f8"), ("within", "?")])
+
+_LEVELS = 4096
+_MOST_TASKS = 64
+_OUTSIDE_CLAIM = 0.25  # on a cap, relative to all the communities together
+
+
+@dataclass(frozen=True)
+class Census:
+    """Each feature's edges inside its community, and the other edges counted by level of |r|."""
+
+    degree: Array
+    outside: Array
+
+    @property
+    def total(self) -> int:
+        """The number of edges."""
+        return int(self.degree.sum() // 2 + self.outside.sum())
+
+
+def _level(r: Array) -> Array:
+    return (np.abs(r) * (_LEVELS - 1)).astype(np.intp)
+
+
+def row_jobs(network: Network) -> list[range]:
+    """Deal the rows of tiles out to tasks."""
+    step = min(tile_size("auto", len(network), network.samples), 1024) or 1
+    tasks = min(-(-len(network) // step), _MOST_TASKS)
+    return [range(k * step, len(network), tasks * step) for k in range(tasks)]
+
+
+def upper_tiles(network: Network, starts: range) -> Iterator[tuple[Array, Array]]:
+    """Give the rows and columns of each upper tile in some rows; a diagonal tile's are one array."""
+    step = min(tile_size("auto", len(network), network.samples), 1024)
+    everything = np.arange(len(network))
+    for start in starts:
+        rows = everything[start : start + step]
+        yield rows, rows
+        for column in range(start + step, len(network), step):
+            yield rows, everything[column : column + step]
+
+
+def _upper_edges(network: Network, starts: range) -> Iterator[tuple[Array, Array, Tile, Array]]:
+    for rows, columns in upper_tiles(network, starts):
+        tile = network.tile(rows, columns)
+        yield rows, columns, tile, np.triu(tile.kept) if columns is rows else tile.kept
+
+
+def _census(network: Network, starts: range) -> Census:
+    degree, outside = np.zeros(len(network), dtype=np.int32), np.zeros(_LEVELS, dtype=np.int64)
+    for rows, columns, tile, kept in _upper_edges(network, starts):
+        a, b = np.divmod(np.flatnonzero(kept), len(columns))
+        within = tile.expected[a, b] != 0
+        degree[rows] += np.bincount(a[within], minlength=len(rows))
+        degree[columns] += np.bincount(b[within], minlength=len(columns))
+        outside += np.bincount(_level(tile.r[a[~within], b[~within]]), minlength=_LEVELS)
+    return Census(degree, outside)
+
+
+def count_edges(runner: Runner, network: Network) -> Census:
+    """Count the edges without holding any."""
+    parts = runner.map("Counting edges", _census, network, row_jobs(network))
+    degree = sum((part.degree for part in parts), np.zeros(len(network), dtype=np.int64))
+    return Census(degree, sum((part.outside for part in parts), np.zeros(_LEVELS, dtype=np.int64)))
+
+
+def _records(
+    network: Network, tile: Tile, rows: Array, columns: Array, a: Array, b: Array
+) -> Array:
+    edges = np.empty(len(a), dtype=EDGE)
+    edges["i"], edges["j"] = np.minimum(rows[a], columns[b]), np.maximum(rows[a], columns[b])
+    edges["r"], edges["within"] = tile.r[a, b], tile.expected[a, b] != 0
+    edges["lfdr"] = network.rule.lfdr(tile.strength[a, b], tile.expected[a, b])
+    return edges
+
+
+def _joined(parts: list[Array]) -> Array:
+    return np.concatenate([np.empty(0, dtype=EDGE), *parts])
+
+
+def _strongest(edges: Array, count: int) -> Array:
+    if len(edges) <= count:
+        return edges
+    return edges[np.argsort(-np.abs(edges["r"]), kind="stable")[:count]]
+
+
+def _collect(network: Network, job: tuple[range, tuple[int, int] | None]) -> Array:
+    """Collect all edges, or (given a level and a quota) the strongest outside communities."""
+    starts, cap = job
+    parts: list[Array] = []
+    for rows, columns, tile, kept in _upper_edges(network, starts):
+        a, b = np.divmod(np.flatnonzero(kept), len(columns))
+        if cap is not None:
+            chosen = (tile.expected[a, b] == 0) & (_level(tile.r[a, b]) >= cap[0])
+            a, b = a[chosen], b[chosen]
+        parts.append(_records(network, tile, rows, columns, a, b))
+        if cap is not None and sum(map(len, parts)) > 2 * cap[1]:
+            parts = [_strongest(_joined(parts), cap[1])]
+    return _joined(parts)
+
+
+def all_edges(runner: Runner, network: Network) -> Array:
+    """List every edge."""
+    jobs = [(starts, None) for starts in row_jobs(network)]
+    return _joined(runner.map("Listing edges", _collect, network, jobs))
+
+
+def _thin_community(network: Network, job: tuple[Array, Array, int]) -> Array:
+    """Take every member's best edge, then every member's second best, until the quota is met."""
+    members, degree, quota = job
+    # Each edge can be picked from both of its ends, so twice the quota must be on offer.
+    depth = 1
+    while np.minimum(degree, depth).sum() < 2 * quota:
+        depth += 1 + depth // 8
+    depth = min(depth, len(members) - 1)
+    parts, ranks = [], []
+    for band in bands(len(members), len(members), 4_000_000):
+        tile = network.tile(members[band], members)
+        weakness = np.where(tile.kept, -np.abs(tile.r), 1)
+        best = np.argpartition(weakness, depth - 1, axis=1)[:, :depth]
+        best = np.take_along_axis(best, np.take_along_axis(weakness, best, 1).argsort(axis=1), 1)
+        a, rank = np.nonzero(np.take_along_axis(tile.kept, best, 1))
+        parts.append(_records(network, tile, members[band], members, a, best[a, rank]))
+        ranks.append(rank)
+    edges = _joined(parts)
+    edges = edges[np.lexsort((-np.abs(edges["r"]), np.concatenate(ranks)))]
+    _, first = np.unique(edges["i"].astype(np.int64) * len(network) + edges["j"], return_index=True)
+    return edges[np.sort(first)[:quota]]
+
+
+def _quotas(available: Array, claims: Array, cap: int) -> Array:
+    """Give each group one edge, and share out the rest by claim; leftovers go round again."""
+    given = (available > 0) & (np.cumsum(available > 0) <= cap)
+    quotas = given.astype(np.int64)
+    while (left := cap - quotas.sum()) > 0:
+        share = np.where(quotas < available, claims, 0)
+        share = share * left / share.sum()
+        more = np.floor(share).astype(np.int64)
+        more[np.argsort(more - share, kind="stable")[: left - more.sum()]] += 1
+        quotas = np.minimum(quotas + more, available)
+    return quotas
+
+
+def fair_edges(runner: Runner, network: Network, census: Census, cap: int) -> Array:
+    """List `cap` edges, fewer than there are, shared among communities by their members."""
+    partition = network.partition()
+    inside = partition.total(census.degree[partition.members]).astype(np.int64) // 2
+    claims = np.append(partition.sizes, max(_OUTSIDE_CLAIM * len(partition.members), 1))
+    *quotas, outside = _quotas(np.append(inside, census.outside.sum()), claims, cap).tolist()
+    groups = [partition.members[span] for span in partition.spans()]
+    jobs = [(g, census.degree[g], q) for g, q in zip(groups, quotas, strict=True) if q]
+    parts = runner.map("Thinning communities", _thin_community, network, jobs)
+    if outside:
+        level = int(np.flatnonzero(np.cumsum(census.outside[::-1])[::-1] >= outside)[-1])
+        scans = [(starts, (level, outside)) for starts in row_jobs(network)]
+        found = _joined(runner.map("Listing edges", _collect, network, scans))
+        parts.append(_strongest(found, outside))
+    return _joined(parts)

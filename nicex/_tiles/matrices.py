@@ -1,0 +1,129 @@
+"""Lazy p × p matrices. A task needs only the two bands of features that its tile joins."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from nicex._kernels import Array
+from nicex._kernels.association import associate, evidence
+from nicex._kernels.shrinkage import Shrinkage
+from nicex._kernels.standardise import residuals
+from nicex._kernels.threshold import Rule, relation
+from nicex._options import Method
+
+
+def tile_size(chunks: int | str, size: int, samples: int) -> int:
+    """Give features per tile. 'auto' keeps a tile, and each band that it reads, near 32 MB."""
+    if not isinstance(chunks, str):
+        return min(int(chunks), size)
+    return min(size, int(np.clip(4_000_000 // max(samples, 1), 128, 2048)))
+
+
+def banded(x: Any, step: int, *, square: bool = False) -> da.Array:
+    """Chunk an array by features alone, or both ways if it is square."""
+    chunks = (step, step if square else -1)[: x.ndim]
+    if isinstance(x, da.Array):
+        return x.rechunk(chunks)
+    if square:  # no copy, and no hash, of what may be gigabytes
+        return da.from_array(x, chunks=chunks, name=False)
+    return da.from_array(x, chunks=chunks)
+
+
+def as_float(block: Any) -> Array:
+    """Give a block, which may be sparse, as contiguous float64."""
+    block = block.todense() if hasattr(block, "todense") else block
+    return np.ascontiguousarray(block, dtype=np.float64)
+
+
+def without_covariates(x: da.Array, basis: Array) -> da.Array:
+    """Regress a basis out of each band."""
+    meta = np.empty((0, 0))
+    return x.map_blocks(as_float, meta=meta).map_blocks(residuals, basis=basis, meta=meta)
+
+
+def _correlation_tile(a: Array, i: Array, b: Array, j: Array, method: Method) -> Array:
+    a, b = as_float(a), as_float(b)
+    if np.isinf(a).any() or np.isinf(b).any():
+        raise ValueError(
+            "The data hold infinite values. Replace them with NaN, or take log(x + 1)."
+        )
+    # A tile below the diagonal mirrors its twin, so the matrix is symmetric to the last bit.
+    if i[0] > j[0]:
+        return associate(b, a, method).T
+    return associate(a, a if i[0] == j[0] else b, method)
+
+
+def _evidence_tile(r: Array, a: Array, b: Array, spent: int) -> Array:
+    return evidence(r, a, b, spent)
+
+
+def _edge_tile(r: Array, a: Array, i: Array, b: Array, j: Array, rule: Rule) -> Array:
+    return rule.keeps(r, relation(a[:, None], b)) & (i[:, None] != j)
+
+
+def _estimate_tile(r: Array, edge: Array, i: Array, j: Array) -> Array:
+    return np.where(i[:, None] == j, 1.0, np.where(edge, r, 0.0))
+
+
+def _lfdr_tile(
+    r: Array, strength: Array, a: Array, i: Array, b: Array, j: Array, rule: Rule
+) -> Array:
+    rate = rule.lfdr(strength, relation(a[:, None], b))
+    rate[i[:, None] == j] = 0
+    rate[np.isnan(r)] = np.nan
+    return rate
+
+
+def _tiled(function: Any, *arguments: Any, dtype: type = float, **constants: Any) -> da.Array:
+    meta: Array = np.empty((0, 0), dtype=dtype)
+    return da.blockwise(function, "ij", *arguments, concatenate=True, meta=meta, **constants)
+
+
+def correlation(x: da.Array, method: Method) -> da.Array:
+    """Give the association matrix of banded features × samples."""
+    at = da.arange(len(x), chunks=(x.chunks[0],))
+    return _tiled(_correlation_tile, x, "is", at, "i", x, "js", at, "j", method=method)
+
+
+def thresholded(
+    r: da.Array, gappy: da.Array | None, spent: int, codes: Array, rule: Rule
+) -> dict[str, da.Array]:
+    """Give the four matrices of a result. `gappy` is the banded data, if values are missing."""
+    at = da.arange(len(r), chunks=(r.chunks[0],))
+    code = da.from_array(codes, chunks=(r.chunks[0],))
+    ends = (code, "i", at, "i", code, "j", at, "j")
+    strength = r
+    if gappy is not None:
+        strength = _tiled(_evidence_tile, r, "ij", gappy, "is", gappy, "js", spent=spent)
+    edge = _tiled(partial(_edge_tile, rule=rule), strength, "ij", *ends, dtype=bool)
+    return {
+        "correlation": r,
+        "estimate": _tiled(_estimate_tile, r, "ij", edge, "ij", at, "i", at, "j"),
+        "edge": edge,
+        "lfdr": _tiled(partial(_lfdr_tile, rule=rule), r, "ij", strength, "ij", *ends),
+    }
+
+
+def _shrunk_tile(a: Array, i: Array, b: Array, j: Array, model: Shrinkage, labels: Array) -> Array:
+    if i[0] > j[0]:
+        return _shrunk_tile(b, j, a, i, model, labels).T
+    tile = model.weights[0] * (a @ b.T)
+    tile += (
+        np.outer(model.loading[i], model.loading[j]) * model.between[np.ix_(labels[i], labels[j])]
+    )
+    if i[0] == j[0]:
+        tile = (tile + tile.T) / 2
+        np.fill_diagonal(tile, 1)
+    return tile
+
+
+def shrunk(u: da.Array, model: Shrinkage, labels: Array) -> da.Array:
+    """Give the shrunken correlation of banded unit vectors."""
+    at = da.arange(len(u), chunks=(u.chunks[0],))
+    return _tiled(
+        partial(_shrunk_tile, model=model, labels=labels), u, "is", at, "i", u, "js", at, "j"
+    )

@@ -1,0 +1,159 @@
+"""Runs batches of tasks on whichever Dask scheduler is active."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, Self, TypeVar
+
+import dask
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from threadpoolctl import ThreadpoolController
+
+from nicex._kernels.interrupt import stop_flag, watching
+from nicex._tiles.progress import Progress
+
+T = TypeVar("T")
+
+_RESENDS = 3
+_blas_lock = threading.Lock()
+_blas_users = 0
+_blas_limit = ExitStack()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS, so that it is found too
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread until the last user leaves; the limit is process-wide."""
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_blas().limit(limits=1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
+
+
+class _Opaque:
+    """Hides a value from Dask, which would search it for tasks and hash it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _run(name: str, function: Callable[[Any, Any], T], shared: _Opaque, item: _Opaque) -> T:
+    with watching(name), serial_blas():
+        return function(shared.value, item.value)
+
+
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+class Runner:
+    """Maps functions over items, with one large argument that is sent to each worker once."""
+
+    def __init__(self, progress: bool | str = False) -> None:
+        self.progress = Progress(progress)
+        self._name = uuid.uuid4().hex
+        self._stop = stop_flag(self._name)
+        self._client = _active_client()
+        self._sent: dict[int, tuple[Any, Any]] = {}
+        self._exit = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._exit.enter_context(serial_blas())
+        self._exit.callback(self.progress.close)
+        self._exit.callback(self._sent.clear)
+        self._exit.callback(self._stop.set)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._exit.close()
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[[Any, Any], T],
+        shared: Any,
+        items: Sequence[Any],
+        steps: Sequence[int] | None = None,
+    ) -> list[T]:
+        """Give ``function(shared, item)`` for each item; an item counts `steps` of progress."""
+        steps = steps or [1] * len(items)
+        self.progress.start(stage, sum(steps))
+        if self._client is not None:
+            return self._on_cluster(stage, function, shared, items, steps)
+        keys = {self._key(stage, i): step for i, step in enumerate(steps)}
+        task, hidden = dask.delayed(_run), _Opaque(shared)
+        tasks = [
+            task(self._name, function, hidden, _Opaque(item), dask_key_name=key)
+            for key, item in zip(keys, items, strict=True)
+        ]
+        counter = Callback(posttask=lambda key, *_: self.progress.advance(keys.get(key, 0)))
+        callbacks = [*Callback.active, counter._callback]
+        return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1))
+
+    def _key(self, stage: str, index: int) -> str:
+        return f"nicex-{stage.lower().replace(' ', '-')}-{index}-{uuid.uuid4().hex}"
+
+    def _send(self, shared: Any) -> Any:
+        if id(shared) not in self._sent:
+            future = self._client.scatter([_Opaque(shared)], hash=False)[0]
+            self._sent[id(shared)] = shared, future  # holding `shared` keeps its id unique
+        return self._sent[id(shared)][1]
+
+    def _on_cluster(
+        self,
+        stage: str,
+        function: Callable[[Any, Any], T],
+        shared: Any,
+        items: Sequence[Any],
+        steps: Sequence[int],
+    ) -> list[T]:
+        from concurrent.futures import CancelledError
+
+        from distributed import as_completed
+
+        results: dict[int, T] = {}
+        for _ in range(1 + _RESENDS):
+            data = self._send(shared)
+            futures = {
+                self._client.submit(
+                    _run, self._name, function, data, _Opaque(item), key=self._key(stage, i)
+                ): i
+                for i, item in enumerate(items)
+                if i not in results
+            }
+            try:
+                for future in as_completed(futures, loop=self._client.loop):
+                    results[futures[future]] = future.result()
+                    self.progress.advance(steps[futures[future]])
+                return [results[i] for i in range(len(items))]
+            except CancelledError:  # Dask cannot rebuild sent data that died with its worker
+                del self._sent[id(shared)]
+            finally:
+                self._client.cancel(list(futures))
+        raise RuntimeError(
+            "The cluster keeps losing the workers that hold the data. Give each worker more "
+            "memory, or fewer threads."
+        )
