@@ -1,0 +1,69 @@
+"""Significant communities and network-guided correlation for labelled tables.
+
+Importing registers the ``.nice`` accessor on xarray's Dataset and DataArray. Everything else is
+loaded on first use.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nicex import _accessor  # noqa: F401
+from nicex._messages import NiceWarning
+from nicex._options import PAPER
+
+if TYPE_CHECKING:
+    from nicex import baselines, datasets
+    from nicex._estimator import NICE
+    from nicex._files.read import read
+    from nicex._files.store import load
+    from nicex._pipeline.convert import from_anndata, from_pandas
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "NICE",
+    "PAPER",
+    "NiceWarning",
+    "baselines",
+    "datasets",
+    "from_anndata",
+    "from_pandas",
+    "load",
+    "read",
+]
+
+_HOMES = {
+    "NICE": "_estimator",
+    "from_anndata": "_pipeline.convert",
+    "from_pandas": "_pipeline.convert",
+    "load": "_files.store",
+    "read": "_files.read",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("baselines", "datasets"):
+        return importlib.import_module(f"nicex.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"nicex.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'nicex' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def load_ipython_extension(shell: Any) -> None:
+    """Make results display as their summary: ``%load_ext nicex``."""
+    from nicex._notebook import extension
+
+    extension.load(shell)
+
+
+def unload_ipython_extension(shell: Any) -> None:
+    """Undo ``%load_ext nicex``."""
+    from nicex._notebook import extension
+
+    extension.unload(shell)

@@ -1,0 +1,169 @@
+"""Methods that lead from communities to findings."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from nicex._accessor.base import Methods
+
+
+class FindingMethods(Methods):
+    """Eigenfeatures, hubs, traits, stability, preservation, enrichment and shrinkage."""
+
+    def eigenfeatures(self) -> xr.DataArray:
+        """Sum up each community by its first principal component, as WGCNA's eigengenes do.
+
+        Returns
+        -------
+        xarray.DataArray
+            Sample × community, of unit length and rising with the members, with the coordinate
+            ``variance_explained``. Covariates of the fit are already removed.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> nicex.datasets.planted(n_samples=100).nice.fit().nice.eigenfeatures().shape
+        (100, 2)
+        """
+        from nicex._findings.eigen import eigenfeatures
+
+        return eigenfeatures(self._result())
+
+    def hubs(self, *, top: int | None = None, community: Any = None) -> pd.DataFrame:
+        """Rank each community's members by how closely they follow its eigenfeature.
+
+        Parameters
+        ----------
+        top : int, optional
+            Members per community; by default all.
+        community : int or list of int, optional
+            Only these communities.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by label: ``community``, ``kme`` (Pearson correlation with the eigenfeature),
+            ``connectivity`` (the sum of those with the other members) and the annotations.
+        """
+        from nicex._findings.eigen import hubs
+
+        return hubs(self._result(community), top)
+
+    def traits(self, traits: Any = None, *, key: Hashable | None = None) -> xr.Dataset:
+        """Test each community's eigenfeature against sample traits, given the fit's covariates.
+
+        Parameters
+        ----------
+        traits : str, list of str, pandas.DataFrame or path, optional
+            Names of sample coordinates (by default all), or a table to join by label.
+        key : str, optional
+            The table's column of sample labels, as in :meth:`annotate`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Community × trait: ``correlation``, ``p_value``, Benjamini–Hochberg ``q_value`` over
+            the whole table, and the samples used, ``n``. With three or more groups,
+            ``correlation`` is the unsigned correlation ratio and the test is one-way ANOVA.
+        """
+        from nicex._findings.traits import associate_traits
+
+        return associate_traits(self._result(), traits, key)
+
+    def stability(
+        self,
+        *,
+        n_resamples: int = 20,
+        fraction: float = 0.8,
+        seed: int = 0,
+        progress: bool | str = "auto",
+    ) -> xr.Dataset:
+        """Refit subsamples, to see how reliably each community and member is found again.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of subsamples.
+        fraction : float
+            The share of the samples in each, drawn without replacement.
+        seed, progress
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per community, the mean ``jaccard`` index with its best match, and ``recovery``, the
+            share of subsamples where that reaches 0.5. Per member, ``retention``, the share in
+            which it is in that match.
+        """
+        from nicex._findings.stability import stability
+
+        return stability(self._result(), n_resamples, fraction, seed, progress)
+
+    def preservation(
+        self, other: Any, *, n_permutations: int = 499, seed: int = 0, progress: bool | str = "auto"
+    ) -> xr.Dataset:
+        """Test whether each community holds in a second cohort, against random sets of features.
+
+        Parameters
+        ----------
+        other : xarray.Dataset, xarray.DataArray or pandas.DataFrame
+            The second cohort's table, or a fit of it. Features are matched by label.
+        n_permutations : int
+            Random sets per community.
+        seed, progress
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per community: ``density`` (mean correlation in `other`) beside ``density_fitted``;
+            ``connectivity`` (whether the same members are central); their ``z_`` scores and ``p_``
+            values; ``z_summary``, the mean of both scores; and ``n_shared`` members.
+        """
+        from nicex._findings.preservation import preservation
+
+        return preservation(self._result(), other, n_permutations, seed, progress)
+
+    def enrichment(
+        self, sets: Any, *, label: Hashable | None = None, min_size: int = 2
+    ) -> pd.DataFrame:
+        """Test each community for known sets, offline, with the fitted features as background.
+
+        Parameters
+        ----------
+        sets : path or mapping
+            A GMT file, or names mapped to lists of labels.
+        label : str, optional
+            The coordinate whose names the sets use. Features that share a name count once.
+        min_size : int
+            Skip sets with fewer members among the fitted features.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per community and set, by rising hypergeometric ``p_value``, with ``overlap``,
+            ``fold``, Benjamini–Hochberg ``q_value`` and the shared ``members``.
+        """
+        from nicex._findings.enrichment import enrichment
+
+        return enrichment(self._result(), sets, label, min_size)
+
+    def shrunk(self) -> xr.DataArray:
+        """Estimate the correlation for use as numbers: positive definite, and not thresholded.
+
+        It blends the sample correlation, a model with one factor per community, and the identity,
+        with weights chosen by cross-validation.
+
+        Returns
+        -------
+        xarray.DataArray
+            The lazy labelled matrix, with the weights as attributes.
+        """
+        from nicex._findings.shrunk import shrunk
+
+        return shrunk(self._result())

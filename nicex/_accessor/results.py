@@ -1,0 +1,177 @@
+"""Methods that show a result, or take it elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from nicex._accessor.base import Methods
+from nicex._messages import require
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from nicex._files.atomic import PathLike
+    from nicex._notebook.explorer import Explorer
+    from nicex._notebook.summary import Summary
+
+Communities = int | Iterable[int] | None
+
+
+class ResultMethods(Methods):
+    """Tables, graphs, files and the widget."""
+
+    def summary(self, *, label: Hashable | None = None) -> Summary:
+        """Give an overview, which displays as text or HTML.
+
+        Parameters
+        ----------
+        label : str, optional
+            The coordinate that names features, such as the gene symbol.
+
+        Returns
+        -------
+        Summary
+            Its ``table`` is a DataFrame with a row per community.
+        """
+        from nicex._notebook.summary import summarise
+
+        return summarise(self._result(), label)
+
+    def edges(self, *, community: Communities = None, max_edges: int | None = None) -> pd.DataFrame:
+        """List the kept edges, each once.
+
+        Parameters
+        ----------
+        community : int or list of int, optional
+            Only edges among the members of these communities; 0 stands for the other features.
+        max_edges : int, optional
+            A cap. Communities share it by size, and each member keeps its strongest edges first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``source``, ``target``, ``correlation``, ``lfdr`` and ``within`` (one community).
+            ``attrs["edges_left_out"]`` counts what the cap cut.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> fit = nicex.datasets.planted(n_samples=100).nice.fit()
+        >>> len(fit.nice.edges(community=2))
+        45
+        """
+        from nicex._graphs.tables import edge_table
+
+        return edge_table(self._result(community), max_edges)
+
+    def nodes(self) -> pd.DataFrame:
+        """List the features.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``community`` and the annotations, indexed by label.
+        """
+        from nicex._graphs.tables import node_table
+
+        return node_table(self._result())
+
+    def to_networkx(
+        self, *, community: Communities = None, max_edges: int | None = None
+    ) -> nx.Graph:
+        """Build a graph whose nodes are the labels, with values that any writer can store.
+
+        Parameters
+        ----------
+        community, max_edges
+            As in :meth:`edges`. Features without an edge stay.
+
+        Returns
+        -------
+        networkx.Graph
+            Nodes have ``community`` and the annotations; edges have ``correlation``, ``weight``
+            (its size), ``lfdr`` and ``within``. ``graph.edges_left_out`` counts what a cap cut.
+        """
+        from nicex._graphs.graph import to_networkx
+
+        return to_networkx(self._result(community), max_edges)
+
+    def export(
+        self,
+        path: PathLike,
+        *,
+        community: Communities = None,
+        max_edges: int | str | None = "auto",
+        label: Hashable | None = None,
+    ) -> Path:
+        """Write the network, the communities or a report, atomically.
+
+        Parameters
+        ----------
+        path : str or path
+            The suffix picks the format: ``.cx2`` (best for Cytoscape), ``.graphml``, ``.cyjs``,
+            ``.sif``, ``.gmt`` (communities as sets), ``.csv`` (edges) or ``.html`` (a report).
+        community : int or list of int, optional
+            As in :meth:`edges`.
+        max_edges : int, None or "auto"
+            "auto" is 50,000 for Cytoscape's formats, and no cap for CSV. A warning says what a
+            cap leaves out.
+        label : str, optional
+            The coordinate that names features, such as the gene symbol.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+        """
+        from nicex._export import export
+
+        return export(self._result(community), path, max_edges, label)
+
+    def save(self, path: PathLike) -> None:
+        """Save the result for :func:`nicex.load`, atomically.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ``.nc`` or ``.zarr``. A fit from samples takes about as much room as they do.
+        """
+        from nicex._files.store import save
+
+        save(self._obj, path)
+
+    def write_membership(self, adata: Any, *, key: str = "nice_community") -> None:
+        """Write each feature's community to ``adata.var``, in place, matched by name.
+
+        Parameters
+        ----------
+        adata : anndata.AnnData
+            Features that were not fitted get a missing value.
+        key : str
+            The column.
+        """
+        from nicex._pipeline.convert import write_membership
+
+        write_membership(self._result(), adata, key)
+
+    def explore(self, *, label: Hashable | None = None) -> Explorer:
+        """Open a notebook widget: a linked heatmap, community table, search and network.
+
+        Parameters
+        ----------
+        label : str, optional
+            The coordinate that names features, such as the gene symbol.
+
+        Returns
+        -------
+        Explorer
+            Read or set its ``community`` and ``feature``; ``members`` lists the chosen community.
+        """
+        require("anywidget", "explore()")
+        from nicex._notebook.explorer import Explorer
+
+        return Explorer(self._result(), label)

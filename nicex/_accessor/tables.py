@@ -1,0 +1,243 @@
+"""Methods on a table of measurements."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from nicex._accessor.base import Methods
+from nicex._options import Method, Options
+
+
+class TableMethods(Methods):
+    """Preparing, annotating and fitting."""
+
+    def fit(
+        self,
+        variable: Hashable | None = None,
+        *,
+        feature_dim: Hashable | None = None,
+        sample_dim: Hashable | None = None,
+        n_samples: int | None = None,
+        method: Method = Options.method,
+        covariates: str | Sequence[Hashable] | None = None,
+        signed: bool = Options.signed,
+        penalty: float = Options.penalty,
+        odds: float = Options.odds,
+        alpha: float = Options.alpha,
+        min_size: int = Options.min_size,
+        null: str = Options.null,
+        mixture: str = Options.mixture,
+        weights: str = Options.weights,
+        test: str = Options.test,
+        n_permutations: int | str = Options.n_permutations,
+        search: str = Options.search,
+        criterion: str = Options.criterion,
+        refine: bool = Options.refine,
+        merge: float = Options.merge,
+        chunks: int | str = Options.chunks,
+        seed: int = Options.seed,
+        progress: bool | str = Options.progress,
+    ) -> xr.Dataset:
+        """Find significant communities, and estimate the correlation with their guidance.
+
+        The input is samples × features, backed by NumPy or Dask, or a square correlation matrix.
+        It is never modified. ``fit(**nicex.PAPER)`` runs the method as published.
+
+        Parameters
+        ----------
+        variable : str, optional
+            The variable of a Dataset; by default its only 2-D numeric one.
+        feature_dim, sample_dim : str, optional
+            By default from the usual names (gene, mz, peak; sample, cell, time), else samples first.
+        n_samples : int, optional
+            The samples behind a ready matrix; by default its ``n_samples`` attribute.
+        method : {"pearson", "spearman", "bicor", "kendall", "polychoric"} or callable
+            The association. A callable takes two columns and returns a number from -1 to 1.
+        covariates : str or list of str, optional
+            Sample coordinates to regress out. Numbers count as amounts, text as categories.
+        signed : bool
+            False lets anticorrelated features share a community. Edges have both signs either way.
+        penalty : float
+            The paper's λ0, between 0 and 1. Higher gives smaller, denser communities.
+        odds : float
+            The paper's T. An edge needs these posterior odds, so 4 means a local fdr of 0.2.
+        alpha : float
+            The chance of any community at all in data without structure.
+        min_size : int
+            The smallest community.
+        null : {"auto", "empirical", "theoretical"}
+            The null of Fisher's z. "auto" takes the data's own where that is wider than theory.
+        mixture : {"shifted", "efron"}
+            The model of true edges: shifted copies of the null, or Efron's spline.
+        weights : {"posterior", "fisher"}
+            The search's edge weights: posterior probabilities, or plain Fisher z.
+        test : {"samples", "edges", "shifts"}
+            What the test permutes. "edges" is the paper's shuffle: fast, but it finds communities
+            in noise too often. "shifts" rotates each series, for autocorrelated rows.
+        n_permutations : int or "auto"
+            "auto" takes at least 39, and more for small problems.
+        search : {"local", "spectral"}
+            "spectral" is the paper's Algorithm 1.
+        criterion : {"pooled", "sum"}
+            "sum" is the paper's equation 1 as printed.
+        refine : bool
+            Temper outlying samples, and split, merge and reassign the communities.
+        merge : float
+            The granularity, from 0 to 1: the correlation between two communities' underlying
+            signals from which they fuse. Higher gives more and smaller communities.
+        chunks : int or "auto"
+            Features per tile of the result's matrices. It never changes the answer.
+        seed : int
+            The seed of the permutations.
+        progress : bool or "auto"
+            "auto" shows a bar in a terminal or notebook once a fit has taken two seconds.
+
+        Returns
+        -------
+        xarray.Dataset
+            Lazy ``correlation``, ``estimate``, ``edge`` and ``lfdr`` matrices; ``membership`` per
+            feature; ``community_size``, ``mean_correlation`` and ``p_value`` per community.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> fit = nicex.datasets.planted(n_samples=100).nice.fit()
+        >>> fit.community_size.values.tolist()
+        [15, 10]
+        """
+        from nicex._pipeline.fit import fit
+        from nicex._pipeline.inputs import as_table
+
+        options = Options(
+            method=method,
+            covariates=covariates,
+            signed=signed,
+            penalty=penalty,
+            odds=odds,
+            alpha=alpha,
+            min_size=min_size,
+            null=null,
+            mixture=mixture,
+            weights=weights,
+            test=test,
+            n_permutations=n_permutations,
+            search=search,
+            criterion=criterion,
+            refine=refine,
+            merge=merge,
+            chunks=chunks,
+            seed=seed,
+            progress=progress,
+        )
+        return fit(as_table(self._obj, variable, feature_dim, sample_dim, n_samples), options)
+
+    def correlation(
+        self,
+        variable: Hashable | None = None,
+        *,
+        feature_dim: Hashable | None = None,
+        sample_dim: Hashable | None = None,
+        method: Method = Options.method,
+        covariates: str | Sequence[Hashable] | None = None,
+        chunks: int | str = Options.chunks,
+    ) -> xr.DataArray:
+        """Give the lazy labelled correlation matrix alone. Nothing is computed until it is read.
+
+        Parameters
+        ----------
+        variable, feature_dim, sample_dim, method, covariates, chunks
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Pairwise-complete correlations, with ``n_samples`` (less any covariates) as an attribute.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> nicex.datasets.planted().nice.correlation().dims
+        ('feature', 'feature_2')
+        """
+        from nicex._pipeline.fit import correlation
+        from nicex._pipeline.inputs import as_table
+
+        options = Options(method=method, covariates=covariates, chunks=chunks)
+        return correlation(as_table(self._obj, variable, feature_dim, sample_dim), options)
+
+    def prepare(
+        self,
+        variable: Hashable | None = None,
+        *,
+        max_missing: float = 0.5,
+        log: bool | str = False,
+        floor: float | None = None,
+        top: int | None = None,
+        feature_dim: Hashable | None = None,
+        sample_dim: Hashable | None = None,
+        quiet: bool = False,
+    ) -> Any:
+        """Drop features that are mostly absent, take logs, and keep the most variable.
+
+        Parameters
+        ----------
+        variable, feature_dim, sample_dim
+            As in :meth:`fit`.
+        max_missing : float
+            Drop a feature that is missing or zero in more than this share of the samples.
+        log : bool or "cpm"
+            True takes log2(x), or log2(x + 1) if there are zeros. "cpm" takes log2 of counts per
+            million plus 1, with library sizes from all features.
+        floor : float, optional
+            Raise smaller values to this first, and count them as absent.
+        top : int, optional
+            Keep this many features, those of the highest variance after the log.
+        quiet : bool
+            Do not print the line that says what was done.
+
+        Returns
+        -------
+        xarray.Dataset or xarray.DataArray
+            A new object of the same kind.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> ds = nicex.datasets.mass_spectrum().nice.prepare(log=True, top=100, quiet=True)
+        >>> ds.sizes["mz"]
+        100
+        """
+        from nicex._pipeline.inputs import as_table
+        from nicex._pipeline.prepare import prepare
+
+        table = as_table(self._obj, variable, feature_dim, sample_dim)
+        prepared, line = prepare(self._obj, table, max_missing, log, floor, top)
+        if not quiet:
+            print(line)
+        return prepared
+
+    def annotate(
+        self, sheet: Any, *, key: Hashable | None = None, dim: Hashable | None = None
+    ) -> Any:
+        """Join a sample sheet by key, as coordinates. Samples that it lacks get a warning.
+
+        Parameters
+        ----------
+        sheet : pandas.DataFrame or path
+            A table with one row per sample. Rows for other samples are ignored.
+        key : str, optional
+            The column that holds the labels; by default whichever matches best, or the index.
+        dim : str, optional
+            Give the feature dimension to join feature annotations instead.
+
+        Returns
+        -------
+        xarray.Dataset or xarray.DataArray
+            A new object with a coordinate per column.
+        """
+        from nicex._files.sheets import annotate
+
+        return annotate(self._obj, sheet, key, dim)

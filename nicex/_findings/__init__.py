@@ -1,0 +1,1 @@
+"""From communities to findings: eigenfeatures, traits, stability, preservation, enrichment."""

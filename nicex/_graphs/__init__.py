@@ -1,0 +1,1 @@
+"""Edge and node tables, networkx graphs, and the files that Cytoscape opens."""

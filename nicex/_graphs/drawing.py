@@ -1,0 +1,76 @@
+"""The graph as Cytoscape wants it: unique text IDs, typed columns and positions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from nicex._graphs.graph import printable, to_networkx
+from nicex._graphs.style import colour, layout
+from nicex._messages import distinct
+from nicex._pipeline.result import Result
+
+_SPACING = 70  # pixels between neighbouring nodes
+#: Columns that Cytoscape, Cytoscape.js or the exporter itself gives a meaning to.
+_TAKEN = "id suid name shared_name selected parent source target label connectivity color".split()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A graph whose nodes are text IDs, with `name`, `label`, `connectivity` and `color`."""
+
+    graph: nx.Graph
+    positions: dict[str, tuple[float, float]]
+    left_out: int
+
+    def node_types(self) -> dict[str, type]:
+        """Give each node column's Python type."""
+        return {k: type(v) for _, data in self.graph.nodes(data=True) for k, v in data.items()}
+
+
+EDGE_TYPES: dict[str, type] = {
+    "correlation": float,
+    "weight": float,
+    "lfdr": float,
+    "within": bool,
+    "interaction": str,
+}
+
+
+def draw(result: Result, max_edges: int | None, label: Hashable | None) -> Drawing:
+    """Build on `to_networkx`."""
+    shown = [printable(name) for name in result.names(label)]
+    plain = to_networkx(result, max_edges)
+    ids = distinct([printable(name) for name in result.names()])
+    columns = list(dict.fromkeys(key for _, data in plain.nodes(data=True) for key in data))
+    renamed = dict(
+        zip(columns, distinct(columns, [*_TAKEN, "shared name"], fold=True), strict=True)
+    )
+    # From all the correlations inside the community, so that a cap does not change a node's size.
+    centrality = result.network.centrality()
+    fellows = np.bincount(result.membership)[result.membership] - 1
+    graph: nx.Graph = nx.Graph()
+    for k, (_, data) in enumerate(plain.nodes(data=True)):
+        own: dict[str, Any] = {
+            "name": ids[k],
+            "label": shown[k],
+            "connectivity": round(float(centrality[k] * fellows[k]), 4),
+            "color": colour(result.membership[k]),
+        }
+        graph.add_nodes_from([(ids[k], own | {renamed[key]: value for key, value in data.items()})])
+    id_of = dict(zip(plain, ids, strict=True))
+    graph.add_edges_from(
+        (
+            id_of[a],
+            id_of[b],
+            data | {"interaction": "positive" if data["correlation"] > 0 else "negative"},
+        )
+        for a, b, data in plain.edges(data=True)
+    )
+    places = (_SPACING * layout(result.membership, centrality)).round(1).tolist()
+    positions = {node: (z.real, z.imag) for node, z in zip(ids, places, strict=True)}
+    return Drawing(graph, positions, plain.edges_left_out)  # type: ignore[attr-defined]

@@ -1,0 +1,81 @@
+"""A networkx graph whose every value any writer can store."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from nicex._graphs.tables import GRAPH, edge_records, node_table
+from nicex._messages import distinct
+from nicex._pipeline.result import Result, as_text
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Spell out the control characters that XML cannot hold."""
+    return _NOT_XML.sub(lambda match: f"\\u{ord(match.group()):04x}", text)
+
+
+def plain(value: Any) -> Any:
+    """Give the Python counterpart of a NumPy scalar."""
+    if isinstance(value, tuple):
+        return tuple(map(plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _present(value: Any) -> bool:
+    if isinstance(value, float):
+        return math.isfinite(value)
+    if isinstance(value, str):
+        return bool(value)
+    return not (value is None or value is pd.NA or value is pd.NaT)
+
+
+def one_type(column: pd.Series) -> list[Any]:
+    """Give a column as all bool, all int, all float or all text, with None where it is missing."""
+    values = [plain(value) for value in column.astype(object)]
+    kinds = {type(value) for value in values if _present(value)}
+
+    def text(value: Any) -> str:
+        several = isinstance(value, list | tuple | set | np.ndarray)
+        return printable("; ".join(map(as_text, value)) if several else as_text(value))
+
+    convert: Any = text
+    if kinds in ({bool}, {int}):
+        convert = kinds.pop()
+    elif kinds <= {int, float}:
+        convert = float
+    return [convert(value) if _present(value) else None for value in values]
+
+
+def to_networkx(result: Result, max_edges: int | None) -> nx.Graph:
+    """Build the graph. Every feature is a node, with or without edges."""
+    edges, total = edge_records(result, max_edges, GRAPH)
+    nodes = node_table(result)
+    labels = [plain(label) for label in result.labels]
+    # Cytoscape's column names ignore case.
+    names = distinct([printable(str(name)) for name in nodes], fold=True)
+    columns = [one_type(nodes[name]) for name in nodes]
+    graph: nx.Graph = nx.Graph()
+    graph.add_nodes_from(
+        (label, {name: value for name, value in zip(names, row, strict=True) if value is not None})
+        for label, *row in zip(labels, *columns, strict=True)
+    )
+    for start in range(0, len(edges), 100_000):
+        graph.add_edges_from(
+            (
+                labels[i],
+                labels[j],
+                {"correlation": r, "weight": abs(r), "lfdr": q, "within": within},
+            )
+            for i, j, r, q, within in edges[start : start + 100_000].tolist()
+        )
+    # Not in graph.graph: Cytoscape would hang networkx's graph attributes on the last edge.
+    graph.edges_left_out = total - len(edges)  # type: ignore[attr-defined]
+    return graph

@@ -1,0 +1,85 @@
+"""Edges and nodes as DataFrames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicex._kernels import Array
+from nicex._options import check_integer
+from nicex._pipeline.result import Result
+from nicex._tiles.edges import all_edges, count_edges, fair_edges
+from nicex._tiles.runner import Runner
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How many edges a product may hold, and what each costs in bytes."""
+
+    product: str
+    edges: int
+    bytes_each: int
+
+    def check(self, count: int, about: str = "") -> None:
+        """Refuse more edges than the budget."""
+        if count > self.edges:
+            raise ValueError(
+                f"{about}{count:,} edges would take about {count * self.bytes_each / 1e9:,.1f} GB "
+                f"as a {self.product}, whose limit is {self.edges:,} edges. Pick communities with "
+                "community=, or thin them fairly with max_edges= (such as 100_000)."
+            )
+
+
+TABLE = Budget("table", 15_000_000, 90)
+GRAPH = Budget("networkx graph", 2_000_000, 500)
+
+
+def edge_records(result: Result, max_edges: int | None, budget: Budget) -> tuple[Array, int]:
+    """Give the edges, by position, and how many there are before any cap."""
+    if max_edges is not None:
+        check_integer("max_edges", max_edges, 0)
+    if result.whole and (max_edges is None or max_edges > budget.edges):
+        expected = int(result.attrs["n_edges_approx"])
+        budget.check(min(expected, max_edges or expected), "About ")
+    network = result.network
+    pairs = len(network) * (len(network) - 1) // 2
+    with Runner("auto") as runner:
+        if pairs > min(budget.edges, pairs if max_edges is None else max_edges):
+            census = count_edges(runner, network)
+            budget.check(census.total if max_edges is None else min(census.total, max_edges))
+            if max_edges is not None and census.total > max_edges:
+                return _in_order(fair_edges(runner, network, census, max_edges)), census.total
+        edges = _in_order(all_edges(runner, network))
+    return edges, len(edges)
+
+
+def _in_order(edges: Array) -> Array:
+    return edges[np.argsort((edges["i"].astype(np.int64) << 32) | edges["j"], kind="stable")]
+
+
+def edge_table(result: Result, max_edges: int | None) -> pd.DataFrame:
+    """Label the edges. ``attrs`` says how many a cap left out."""
+    edges, total = edge_records(result, max_edges, TABLE)
+    labels = result.labels.to_numpy()
+    table = pd.DataFrame(
+        {
+            "source": labels[edges["i"]],
+            "target": labels[edges["j"]],
+            "correlation": edges["r"],
+            "lfdr": edges["lfdr"],
+            "within": edges["within"],
+        }
+    )
+    table.attrs["edges_left_out"] = total - len(edges)
+    return table
+
+
+def node_table(result: Result) -> pd.DataFrame:
+    """List the features with their community and annotations."""
+    table = result.annotations(result.feature)
+    if "member_sign" in result.fit.coords:
+        table.insert(0, "member_sign", result.fit["member_sign"].values)
+    table.insert(0, "community", result.membership)
+    return table.set_axis(result.labels.rename(result.feature))

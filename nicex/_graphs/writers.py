@@ -1,0 +1,135 @@
+"""One writer per network format."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from nicex._graphs import cx2
+from nicex._graphs.drawing import EDGE_TYPES, Drawing
+from nicex._graphs.graph import printable
+from nicex._graphs.tables import TABLE, edge_records
+from nicex._messages import distinct
+from nicex._pipeline.result import Result
+
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
+_BREAKS = re.compile("[\t\n\r\x85\u2028\u2029]")
+_JAVA = {str: "String", float: "Double", int: "Long", bool: "Boolean"}
+
+
+def inert(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a CSV in which text stays text in a spreadsheet."""
+    table, plain = table.rename(columns=inert), all(str(name).isascii() for name in table)
+    for j in np.flatnonzero([dtype.kind == "O" for dtype in table.dtypes]):
+        column = table.iloc[:, j]
+        categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        plain &= all(str(v).isascii() for v in (column.cat.categories if categorical else column))
+        table.isetitem(j, column.map(inert))
+    # Without the mark Excel misreads UTF-8; with it, some scripts misread the first header.
+    encoding = "utf-8" if plain else "utf-8-sig"
+    table.to_csv(
+        path, index=False, encoding=encoding, quoting=csv.QUOTE_MINIMAL, lineterminator="\r\n"
+    )
+
+
+def _one_line(text: str) -> str:
+    return _BREAKS.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
+
+
+def _json(document: Any, path: Path) -> None:
+    path.write_text(json.dumps(document, separators=(",", ":"), allow_nan=False), "ascii")
+
+
+def _description(drawing: Drawing) -> str:
+    kept = drawing.graph.number_of_edges()
+    return f"NICE network by nicex, with {kept:,} of its {kept + drawing.left_out:,} edges."
+
+
+def _cx2(drawing: Drawing, path: Path) -> None:
+    _json(cx2.document(drawing, path.stem, _description(drawing)), path)
+
+
+def _graphml(drawing: Drawing, path: Path) -> None:
+    drawing.graph.graph["id"] = printable(path.stem)  # Cytoscape's name for the network
+    nx.write_graphml(drawing.graph, path)
+
+
+def _cyjs(drawing: Drawing, path: Path) -> None:
+    graph = drawing.graph
+    nodes = [
+        {"data": {"id": node, **graph.nodes[node]}, "position": {"x": x, "y": y}}
+        for node, (x, y) in drawing.positions.items()
+    ]
+    ids = distinct([f"edge{k}" for k in range(graph.number_of_edges())], graph)
+    edges = [
+        {"data": {"id": i, "source": a, "target": b, "name": f"{a} ({d['interaction']}) {b}", **d}}
+        for i, (a, b, d) in zip(ids, graph.edges(data=True), strict=True)
+    ]
+    types = {
+        table: [{"columnName": name, "type": _JAVA[kind]} for name, kind in columns.items()]
+        for table, columns in (("node", drawing.node_types()), ("edge", EDGE_TYPES))
+    }
+    data = {"name": path.stem, "description": _description(drawing)}
+    _json({"data": data, "columnTypes": types, "elements": {"nodes": nodes, "edges": edges}}, path)
+
+
+def _sif(drawing: Drawing, path: Path) -> None:
+    graph = drawing.graph
+    shown = distinct([_one_line(data["label"]) for _, data in graph.nodes(data=True)])
+    name = dict(zip(graph, shown, strict=True))
+    lines = [f"{name[a]}\t{d['interaction']}\t{name[b]}\n" for a, b, d in graph.edges(data=True)]
+    # The tab keeps Cytoscape from splitting a lone node's name at its spaces.
+    lines += [f"{name[node]}\t\n" for node in nx.isolates(graph)]
+    path.write_bytes("".join(lines).encode())
+
+
+CYTOSCAPE: dict[str, Callable[[Drawing, Path], None]] = {
+    ".cx2": _cx2,
+    ".graphml": _graphml,
+    ".cyjs": _cyjs,
+    ".sif": _sif,
+}
+
+
+def write_gmt(result: Result, path: Path, label: Hashable | None) -> None:
+    """Write each community as a set of names."""
+    names = np.array([_one_line(printable(name)) for name in result.names(label)], dtype=object)
+    lines = [
+        "\t".join([f"community_{c}", "nicex", *dict.fromkeys(names[result.membership == c])]) + "\n"
+        for c in result.communities
+    ]
+    path.write_bytes("".join(lines).encode())
+
+
+def write_edges(
+    result: Result, path: Path, max_edges: int | None, label: Hashable | None
+) -> tuple[int, int]:
+    """Write the edge list; give the edges written, and those left out."""
+    shown = result.names(label)
+    edges, total = edge_records(result, max_edges, TABLE)
+    numeric = result.labels.dtype.kind in "fiu"
+    own = result.labels.to_numpy() if numeric else distinct(result.names())
+
+    def column(names: Any, end: str) -> pd.Categorical:
+        codes, levels = pd.factorize(pd.Series(names))
+        return pd.Categorical.from_codes(codes[edges[end]], levels)
+
+    table = {"source": column(own, "i"), "target": column(own, "j")}
+    table |= {"correlation": edges["r"], "lfdr": edges["lfdr"], "within": edges["within"]}
+    if label is not None:
+        table |= {"source_label": column(shown, "i"), "target_label": column(shown, "j")}
+    write_table(pd.DataFrame(table), path)
+    return len(edges), total - len(edges)

@@ -1,0 +1,1 @@
+"""What a notebook or a browser shows: the summary, the explorer and the report."""

@@ -1,0 +1,189 @@
+"""To and from pandas and AnnData."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._kernels import Array
+from nicex._messages import counted, distinct, listing, warn
+from nicex._options import check_choice
+from nicex._pipeline.result import Result
+
+
+def as_coordinate(column: pd.Series | pd.Index) -> Array:
+    """Give an annotation in a type that netCDF can store, where there is one."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
+        return column.to_numpy()
+    values, gaps = column.astype(object).to_numpy(copy=True), np.asarray(column.isna())
+    # Numbered categories, such as batches 1 to 3, must not pass for amounts.
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = np.array([str(value) for value in values], dtype=object)
+    if all(isinstance(value, str) for value in values[~gaps]):
+        values[gaps] = ""
+        return values
+    values[gaps] = np.nan
+    if all(isinstance(value, int | float | np.number | np.bool_) for value in values):
+        return np.array(values.tolist())
+    return values
+
+
+def labelled_table(
+    values: Any,
+    samples: Any,
+    features: Any,
+    sample_notes: Mapping[Any, Array],
+    feature_notes: Mapping[Any, Array],
+) -> xr.Dataset:
+    """Build ``measurements(sample, feature)``. An annotation whose name is taken gets a number."""
+    coords: dict[Hashable, Any] = {"sample": ("sample", samples), "feature": ("feature", features)}
+    for dim, notes in (("sample", sample_notes), ("feature", feature_notes)):
+        names = distinct(list(map(str, notes)), ["measurements", "feature_2", *map(str, coords)])
+        coords |= {name: (dim, note) for name, note in zip(names, notes.values(), strict=True)}
+    return xr.Dataset({"measurements": (("sample", "feature"), values)}, coords)
+
+
+def _labels(index: pd.Index) -> Array:
+    return index.to_flat_index().infer_objects().to_numpy()
+
+
+def _is_measurement(column: pd.Series) -> bool:
+    """Whether a column holds numbers; refuse one that holds them with a few words among them."""
+    if column.dtype.kind in "fiu" and not isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if not pd.api.types.is_string_dtype(column.dtype):
+        return False
+    given = column.dropna()
+    if any(isinstance(cell, bool | list | tuple) for cell in given):
+        return False
+    words = given[pd.to_numeric(given, errors="coerce").isna()]
+    if 0 < len(words) <= len(given) / 2:
+        raise ValueError(
+            f"The column {column.name!r} holds numbers, but also text: {words.iloc[0]!r} in row "
+            f"{listing(words.index[:1])}. Correct it, or make the column categorical if it is an "
+            "annotation."
+        )
+    if not len(words) and any(isinstance(cell, str) for cell in given):
+        warn(
+            f"The column {column.name!r} holds numbers as text, and is kept as an annotation. "
+            "Convert it with .astype(float) if it is a measurement."
+        )
+    return not any(isinstance(cell, str) for cell in given) and not len(words)
+
+
+def from_pandas(frame: pd.DataFrame, *, samples: str = "rows") -> xr.Dataset:
+    """Turn a DataFrame into a labelled Dataset.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Columns of numbers are measurements. Text, categorical, boolean and date columns become
+        coordinates. A frame like that of ``DataFrame.corr()`` is taken as a correlation matrix.
+    samples : {"rows", "columns"}
+        Where the samples are.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``measurements(sample, feature)``, or ``correlation(feature, feature_2)``.
+
+    Examples
+    --------
+    >>> import nicex, pandas as pd
+    >>> frame = pd.DataFrame({"HBA1": [1.0, 2.0], "HBB": [3.0, 5.0], "sex": ["f", "m"]})
+    >>> ds = nicex.from_pandas(frame)
+    >>> ds.measurements.shape, list(ds.coords)
+    ((2, 2), ['sample', 'feature', 'sex'])
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"from_pandas takes a DataFrame; got {type(frame).__name__}.")
+    check_choice("samples", samples, ("rows", "columns"))
+    numeric = np.array(
+        [
+            (isinstance(dtype, np.dtype) and dtype.kind in "fiu")
+            or _is_measurement(frame.iloc[:, j])
+            for j, dtype in enumerate(frame.dtypes)
+        ],
+        dtype=bool,
+    )
+    if not numeric.any():
+        raise ValueError(
+            "The DataFrame has no numeric column, only text. Convert it with .astype(float)."
+        )
+    table, rest = frame.iloc[:, numeric], frame.iloc[:, ~numeric]
+    narrow = all(dtype == np.float32 for dtype in table.dtypes)
+    values = table.to_numpy(np.float32 if narrow else np.float64, copy=True, na_value=np.nan)
+    down, across = _labels(table.index), _labels(table.columns)
+    names = distinct(list(map(str, rest.columns)))
+    notes = {name: as_coordinate(rest.iloc[:, j]) for j, name in enumerate(names)}
+    if table.index.equals(table.columns):
+        diagonal = np.diagonal(values)
+        if down.dtype.kind not in "iu" or np.allclose(diagonal[~np.isnan(diagonal)], 1):
+            coords = {
+                "feature": down,
+                "feature_2": down,
+                **{k: ("feature", v) for k, v in notes.items()},
+            }
+            return xr.Dataset({"correlation": (("feature", "feature_2"), values)}, coords)
+    if samples == "rows":
+        return labelled_table(values, down, across, notes, {})
+    return labelled_table(values.T, across, down, {}, notes)
+
+
+def _densify(block: Any) -> Array:
+    return np.asarray(block.toarray() if hasattr(block, "toarray") else block)
+
+
+def from_anndata(adata: Any, *, layer: str | None = None) -> xr.Dataset:
+    """Turn an AnnData object into a labelled Dataset.
+
+    Parameters
+    ----------
+    adata : anndata.AnnData
+        Dense or sparse. A sparse matrix stays sparse until a block of it is needed.
+    layer : str, optional
+        The layer to take in place of ``X``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``measurements(sample, feature)``, with ``obs`` and ``var`` as coordinates.
+    """
+    import dask.array as da
+    from scipy.sparse import issparse
+
+    if not all(hasattr(adata, name) for name in ("obs", "var", "layers")):
+        raise TypeError(f"from_anndata takes an AnnData object; got {type(adata).__name__}.")
+    if (layer is None and adata.X is None) or (layer is not None and layer not in adata.layers):
+        raise ValueError(
+            f"layer must be one of {listing(adata.layers, 20) or 'none'}; got {layer!r}."
+        )
+    x = adata.X if layer is None else adata.layers[layer]
+    x = x.to_memory() if hasattr(x, "to_memory") else x
+    if issparse(x):
+        rows = max(1, 4_000_000 // max(x.shape[1], 1))
+        x = da.from_array(x.tocsr(copy=True), chunks=(rows, -1), asarray=False, name=False)
+    if isinstance(x, da.Array):
+        x = x.map_blocks(_densify, meta=np.empty((0, 0), dtype=x.dtype))
+    else:
+        x = np.asarray(x)
+    notes = [{name: as_coordinate(t[name]) for name in t} for t in (adata.obs, adata.var)]
+    return labelled_table(x, _labels(adata.obs_names), _labels(adata.var_names), *notes)
+
+
+def write_membership(result: Result, adata: Any, key: str) -> None:
+    """Put each feature's community in ``adata.var``, matched by name."""
+    membership = pd.Series(result.membership, index=result.names())
+    absent = membership.index[~membership.index.isin(adata.var_names)]
+    if len(absent) == len(membership):
+        raise ValueError(
+            f"None of the fitted features, such as {listing(absent[:2])}, is in adata.var_names."
+        )
+    if len(absent):
+        warn(f"{counted(len(absent), 'fitted feature')} not in adata.var_names: {listing(absent)}.")
+    column = membership.reindex(adata.var_names)
+    adata.var[key] = column.astype("Int64" if column.hasnans else "int64").array

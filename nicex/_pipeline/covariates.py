@@ -1,0 +1,68 @@
+"""Turn sample annotations into a basis to regress out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from nicex._kernels import Array
+from nicex._kernels.standardise import MIN_SAMPLES, orthonormal
+from nicex._messages import listing
+from nicex._pipeline.inputs import Table
+
+
+def is_quantity(column: pd.Series) -> bool:
+    """Whether a column holds amounts, not categories."""
+    return column.dtype.kind in "fiumM" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """Give amounts or dates as floats, with NaN for missing ones."""
+    if column.dtype.kind in "mM":
+        column = (column - column.min()).dt.total_seconds()
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def is_missing(column: pd.Series) -> Array:
+    """Mark the gaps in an annotation; in text, an empty string is one."""
+    if is_quantity(column):
+        return ~np.isfinite(as_numbers(column))
+    return (column.isna() | column.isin([""])).to_numpy(dtype=bool)
+
+
+def covariate_basis(table: Table, names: Sequence[Hashable]) -> Array | None:
+    """Give an orthonormal basis of the constant and the covariates; None without covariates."""
+    if not names:
+        return None
+    if table.sample is None:
+        raise ValueError("covariates= needs the samples; a ready matrix cannot be adjusted.")
+    available = [name for name, note in table.coords.items() if note.dims == (table.sample,)]
+    columns = [np.ones((table.n_samples, 1))]
+    for name in names:
+        if not isinstance(name, Hashable) or name not in available:
+            raise ValueError(
+                f"The covariate {name!r} is not a coordinate of {table.sample!r}. "
+                f"Those are: {listing(available, 20) or 'none'}. Add it with .nice.annotate()."
+            )
+        column = pd.Series(table.coords[name].to_index()).infer_objects()
+        gaps = is_missing(column)
+        if gaps.any():
+            raise ValueError(
+                f"The covariate {name!r} is missing for the samples "
+                f"{listing(table.data.get_index(table.sample)[gaps])}. Fill it in, or drop them."
+            )
+        if is_quantity(column):
+            values = as_numbers(column)
+            columns.append(((values - values.mean()) / (values.std() or 1))[:, None])
+        else:
+            codes, levels = pd.factorize(column)
+            columns.append(codes[:, None] == np.arange(len(levels)))
+    basis = orthonormal(np.hstack(columns))
+    if table.n_samples - basis.shape[1] + 1 < MIN_SAMPLES:
+        raise ValueError(
+            f"The covariates {listing(names)} use {basis.shape[1] - 1} of {table.n_samples} samples' "
+            f"degrees of freedom, and {MIN_SAMPLES} must be left. Use fewer covariates or levels."
+        )
+    return basis

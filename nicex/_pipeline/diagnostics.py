@@ -1,0 +1,118 @@
+"""Checks on the values: errors for what cannot be fitted, warnings for what may mislead."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from nicex._kernels import Array
+from nicex._kernels.sources import Vectors
+from nicex._kernels.standardise import MIN_SAMPLES, bands, scores, unit_rows
+from nicex._messages import counted, listing
+from nicex._pipeline.inputs import Table, locate
+
+_TOLERANCE = 1e-4  # matrices are often saved with few digits
+_FEW_SAMPLES = 10
+_ENOUGH_FEATURES = 20
+
+
+def check_finite(values: Array, table: Table) -> None:
+    """Refuse infinite values, naming the first."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(
+            f"The data hold {counted(int(infinite.sum()), 'infinite value')}, first at "
+            f"{locate(table.data, int(infinite.argmax()))}. Replace them with NaN; if they come "
+            "from log(0), take log(x + 1)."
+        )
+
+
+def check_correlation(r: Array, table: Table) -> None:
+    """Refuse a matrix that is not a correlation matrix, naming the first bad cell."""
+    size = len(r)
+    for band in bands(size, size):
+        rows, mirror = r[band], r[:, band].T
+        diagonal = np.arange(band.start, band.stop)[:, None] == np.arange(size)
+        faults = {
+            "is not symmetric": (np.abs(rows - mirror) > _TOLERANCE)
+            | (np.isnan(rows) != np.isnan(mirror)),
+            "is not a correlation matrix, which has 1 on its diagonal": diagonal
+            & (np.abs(rows - 1) > _TOLERANCE),
+            "is not a correlation matrix, whose values run from -1 to 1": np.abs(rows)
+            > 1 + _TOLERANCE,
+        }
+        for fault, where in faults.items():
+            if where.any():
+                flat = band.start * size + int(where.argmax())
+                raise ValueError(
+                    f"The matrix {fault}: see {r.flat[flat]:.6g} at {locate(table.data, flat)}. "
+                    "Fill both triangles, and scale a covariance to a correlation; for a table of "
+                    "samples, leave out n_samples."
+                )
+
+
+def unusable_note(labels: pd.Index) -> list[str]:
+    """Say which features are left out of the search."""
+    if not len(labels):
+        return []
+    return [
+        f"{counted(len(labels), 'feature')} cannot be used, being constant or having under "
+        f"{MIN_SAMPLES} values: {listing(labels)}. They stay in the result, with NaN correlations "
+        "and membership 0."
+    ]
+
+
+def _spaced(keep: Array, samples: int) -> Array:
+    return keep[:: max(1, len(keep) * samples // 500_000)]
+
+
+def scale_note(x: Array, keep: Array) -> list[str]:
+    """Notice raw counts or unlogged intensities among the features ``x[keep]``."""
+    x = x[_spaced(keep, x.shape[1])]
+    values = x[~np.isnan(x)]
+    positive = values[values > 0]
+    if values.max() <= 10 or values.min() < -0.5 * values.max() or (values < 0).mean() > 0.4:
+        return []
+    if values.min() >= 0 and (values == np.round(values)).all():
+        kind = "raw counts", "log='cpm'"
+    else:
+        u = unit_rows(scores(x, "pearson"))
+        skew = np.median((u**3).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
+        wide = np.quantile(positive, 0.99) > 10 * np.median(positive)
+        if values.max() <= 30 or not (skew > 0.7 or (wide and skew > 0.1)):
+            return []
+        kind = "unlogged intensities", "log=True"
+    return [
+        f"The data look like {kind[0]}, where a few large values decide a Pearson correlation. "
+        f"Take logs with .nice.prepare({kind[1]}), or pass method='spearman'."
+    ]
+
+
+def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
+    """Notice too few samples, or one sample or one factor behind most correlations."""
+    n, notes = len(samples), []
+    if n < _FEW_SAMPLES:
+        notes.append(
+            f"With only {n} samples a correlation is very uncertain: expect few communities, and "
+            "treat them as leads. More samples are the only remedy."
+        )
+    if len(vectors) < _ENOUGH_FEATURES:
+        return notes
+    picked = _spaced(np.arange(len(vectors)), min(n, 2000))
+    u = vectors.u[picked]
+    share = np.einsum("ij,ij->j", u, u) / np.einsum("ij,ij->", u, u)
+    # A sample with share h adds about h to a correlation, against 1/√n from all the others.
+    if share.max() > max(1.2 / math.sqrt(n), 4 / n, 0.1):
+        notes.append(
+            f"One outlying sample, {listing([samples[share.argmax()]])}, holds {share.max():.0%} of "
+            "the variance and drives most correlations. Drop it with .drop_sel(), or pass "
+            "method='spearman' or 'bicor'."
+        )
+    elif np.quantile(np.abs(vectors.leading(picked)[1][:, 0]), 0.3) > max(0.45, 2 / math.sqrt(n)):
+        notes.append(
+            "One factor drives most correlations, so communities may reflect it alone. If it is a "
+            "batch, a group or the total signal, name it in covariates= or normalise the samples."
+        )
+    return notes

@@ -1,0 +1,231 @@
+"""Work out what the user's object is, without computing any of it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._kernels.standardise import MIN_SAMPLES
+from nicex._messages import listing
+from nicex._options import check_integer
+
+SAMPLE_NAMES = frozenset(
+    "sample obs observation subject cell time timepoint patient mouse mice individual".split()
+)
+FEATURE_NAMES = frozenset(
+    "feature gene mz m/z peak protein var variable roi probe region metabolite transcript".split()
+)
+
+Labelled = xr.Dataset | xr.DataArray
+
+
+@dataclass(frozen=True)
+class Table:
+    """Samples × features, or (with no sample dimension) a square matrix."""
+
+    data: xr.DataArray
+    feature: Hashable
+    sample: Hashable | None
+    n_samples: int
+    coords: dict[Hashable, xr.Variable]  #: those of the features, the samples, or neither
+
+    @property
+    def labels(self) -> pd.Index:
+        """The features' labels."""
+        return self.data.get_index(self.feature)
+
+    @property
+    def size(self) -> int:
+        """The number of features."""
+        return self.data.sizes[self.feature]
+
+
+def second(dim: Hashable) -> str:
+    """Name a matrix's second axis."""
+    return f"{dim}_2"
+
+
+def _role(dim: Hashable) -> str | None:
+    name = str(dim).lower().removesuffix("_id").removesuffix("_names")
+    for role, names in (("sample", SAMPLE_NAMES), ("feature", FEATURE_NAMES)):
+        if name in names or name.removesuffix("s") in names:
+            return role
+    return None
+
+
+def choose_variable(obj: Labelled, variable: Hashable | None) -> xr.DataArray:
+    """Pick the 2-D numeric array to work on."""
+    if isinstance(obj, xr.DataArray):
+        if variable is not None:
+            raise TypeError("variable= picks from a Dataset. This is a DataArray: leave it out.")
+        array = obj
+    elif variable is not None:
+        if variable not in obj.variables:
+            raise ValueError(f"No variable {variable!r}. Choose from {listing(obj.data_vars, 20)}.")
+        array = obj[variable]
+    else:
+        tables = [name for name, v in obj.data_vars.items() if v.ndim == 2]
+        numeric = [name for name in tables if obj[name].dtype.kind in "fiub"]
+        if len(numeric or tables) != 1:
+            raise ValueError(
+                f"Several variables could be the table: {listing(numeric or tables, 20)}. "
+                "Name one with variable=."
+                if tables
+                else "The Dataset has no 2-D numeric variable of samples × features. If each "
+                "feature is its own variable, stack them with ds.to_dataarray('feature')."
+            )
+        array = obj[(numeric or tables)[0]]
+    if array.ndim != 2 or array.dims[0] == array.dims[1]:
+        raise ValueError(
+            f"Expected 2 dimensions with different names (samples and features); got {array.dims}. "
+            "Select, average, stack or rename to get there."
+        )
+    return _numeric(array)
+
+
+def _numeric(array: xr.DataArray) -> xr.DataArray:
+    if array.dtype.kind in "fiub":
+        return array
+    where = ""
+    if array.dtype.kind in "OUS" and array.chunks is None:
+        cells = pd.Series(array.values.ravel())
+        numbers = pd.to_numeric(cells, errors="coerce")
+        if not any(isinstance(cell, str | bytes) for cell in cells):
+            return array.copy(data=numbers.to_numpy(float, na_value=np.nan).reshape(array.shape))
+        first = int(np.argmax(numbers.isna() & cells.notna()))
+        where = f" It holds text, such as {cells[first]!r} at {locate(array, first)}."
+    raise TypeError(
+        f"The data must be real numeric values, but has type {array.dtype}.{where} Make "
+        "annotations coordinates, and convert the rest with .astype(float)."
+    )
+
+
+def locate(array: xr.DataArray, flat: int) -> str:
+    """Name a cell by its labels."""
+    place = np.unravel_index(flat, array.shape)
+    pairs = zip(array.dims, place, strict=True)
+    return ", ".join(f"{dim} {listing([array.get_index(dim)[i]])}" for dim, i in pairs)
+
+
+def choose_dims(
+    array: xr.DataArray, feature_dim: Hashable | None, sample_dim: Hashable | None
+) -> tuple[Hashable, Hashable]:
+    """Give the sample and the feature dimension."""
+    for name, dim in (("feature_dim", feature_dim), ("sample_dim", sample_dim)):
+        if dim is not None and dim not in array.dims:
+            raise ValueError(f"{name} must be one of {array.dims}; got {dim!r}.")
+    a, b = array.dims
+    if feature_dim is not None and feature_dim == sample_dim:
+        raise ValueError(f"feature_dim and sample_dim must differ; both are {feature_dim!r}.")
+    if feature_dim is not None or sample_dim is not None:
+        return (b, a) if feature_dim == a or sample_dim == b else (a, b)
+    if _role(a) is not None and _role(a) == _role(b):
+        raise ValueError(
+            f"The dimensions {a!r} and {b!r} are ambiguous: both sound like {_role(a)}s. "
+            "Say which is which with feature_dim= or sample_dim=."
+        )
+    return (b, a) if _role(a) == "feature" or _role(b) == "sample" else (a, b)
+
+
+def looks_like_matrix(array: xr.DataArray) -> bool:
+    """Whether the axes' names or labels say that both hold the same features."""
+    a, b = array.dims
+    if array.shape[0] != array.shape[1]:
+        return False
+    if second(a) == b or second(b) == a:
+        return True
+    if "sample" in (_role(a), _role(b)):
+        return False
+    labelled = a in array.indexes and b in array.indexes
+    if labelled and not pd.api.types.is_integer_dtype(array.indexes[a]):
+        return set(array.indexes[a]) == set(array.indexes[b])
+    return "n_samples" in array.attrs
+
+
+def check_labels(labels: pd.Index, dim: Hashable) -> None:
+    """Refuse labels that do not tell the features apart."""
+    if labels.has_duplicates:
+        raise ValueError(
+            f"{dim!r} has duplicate labels: {listing(labels[labels.duplicated()].unique())}. "
+            f"Rename them, or use .drop_duplicates({dim!r}) or .groupby({dim!r}).mean()."
+        )
+    if not isinstance(labels, pd.MultiIndex) and labels.hasnans:
+        raise ValueError(f"{dim!r} has a missing label. Name that entry, or drop it.")
+
+
+def _as_matrix(array: xr.DataArray, feature_dim: Hashable | None) -> xr.DataArray:
+    a, b = array.dims
+    if feature_dim is not None:
+        b, a = choose_dims(array, feature_dim, None)
+    elif second(b) == a:
+        a, b = b, a
+    array = array.transpose(a, b)
+    if a in array.indexes and b in array.indexes and not array.indexes[a].equals(array.indexes[b]):
+        for dim in (a, b):
+            check_labels(array.indexes[dim], dim)
+        order = array.indexes[b].get_indexer(array.indexes[a])
+        if (order < 0).any():
+            raise ValueError(
+                f"With n_samples= the input must be a correlation matrix, but {b!r} lacks the "
+                f"labels {listing(array.indexes[a][order < 0])} of {a!r}. For a table of samples, "
+                "leave n_samples out."
+            )
+        array = array.isel({b: order})
+    return array
+
+
+def as_table(
+    obj: Labelled,
+    variable: Hashable | None = None,
+    feature_dim: Hashable | None = None,
+    sample_dim: Hashable | None = None,
+    n_samples: Any = None,
+) -> Table:
+    """Identify the data, its axes and its annotations, and check what needs no values."""
+    array = choose_variable(obj, variable)
+    sample: Hashable | None
+    if n_samples is not None or (sample_dim is None and looks_like_matrix(array)):
+        if array.shape[0] != array.shape[1]:
+            raise ValueError(
+                f"n_samples= is for a square correlation matrix, but the shape is {array.shape}. "
+                "For a table of samples, leave it out."
+            )
+        if n_samples is None:
+            n_samples = array.attrs.get("n_samples", obj.attrs.get("n_samples"))
+        if n_samples is None:
+            raise ValueError(
+                "This looks like a correlation matrix: pass n_samples=, the number of samples "
+                "behind it. If it is a table of samples, pass sample_dim=."
+            )
+        check_integer("n_samples", n_samples, MIN_SAMPLES)
+        array = _as_matrix(array, feature_dim)
+        sample, feature = None, array.dims[0]
+    else:
+        sample, feature = choose_dims(array, feature_dim, sample_dim)
+        array, n_samples = array.transpose(sample, feature), array.sizes[sample]
+        if n_samples < MIN_SAMPLES:
+            raise ValueError(
+                f"Too few samples: at least {MIN_SAMPLES} are needed, and {sample!r} has "
+                f"{n_samples}. If that dimension holds the features, pass feature_dim={sample!r}."
+            )
+    if array.sizes[feature] < 2:
+        raise ValueError(f"At least 2 features are needed; {feature!r} has {array.sizes[feature]}.")
+    check_labels(array.get_index(feature), feature)
+    notes = obj.variables if isinstance(obj, xr.Dataset) else array.coords.variables
+    coords = {
+        name: note
+        for name, note in notes.items()
+        if note.dims in ((feature,), (sample,)) or (not note.dims and name in obj.coords)
+    }
+    return Table(array, feature, sample, int(n_samples), coords)
+
+
+def dense(array: xr.DataArray) -> np.ndarray:
+    """Compute an array into NumPy, whatever backs it."""
+    data = array.compute().data
+    return np.asarray(data.todense() if hasattr(data, "todense") else data)

@@ -1,0 +1,103 @@
+"""The sizes past which a fit is refused before it starts."""
+
+from __future__ import annotations
+
+import os
+
+from nicex._kernels.efron import MIN_FEATURES
+from nicex._options import Options
+from nicex._pipeline.inputs import Table
+from nicex._tiles.matrices import tile_size
+
+MAX_FEATURES = 1_000_000
+MAX_SAMPLES = 1_000_000
+MAX_CELLS = 1_000_000_000
+MAX_MATRIX = 20_000
+MAX_SPECTRAL = 3_000
+MAX_SPECTRAL_REPEATED = 300
+MAX_BY_METHOD = {"kendall": 3_000, "polychoric": 500, "callable": 300}
+MAX_KENDALL_CELLS = 300_000
+MAX_TILES = 1_000_000
+
+
+def physical_memory() -> float:
+    """Give this machine's memory in bytes; infinite where the system does not say."""
+    try:
+        return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    except (AttributeError, ValueError, OSError):
+        return float("inf")
+
+
+def check_table(n: int, p: int) -> None:
+    """Refuse a table past the limits, or past this machine's memory."""
+    need = 24 * n * p + 1200 * p  # the table, its working copies, and the sparse graph
+    over = p > MAX_FEATURES or n > MAX_SAMPLES or n * p > MAX_CELLS
+    if over or need > physical_memory():
+        reason = (
+            f"The limits are {MAX_SAMPLES:,} samples, {MAX_FEATURES:,} features and "
+            f"{MAX_CELLS:,} values."
+            if over
+            else f"This machine has {physical_memory() / 1e9:.1f} GB."
+        )
+        raise ValueError(
+            f"{n:,} samples × {p:,} features would need about {need / 1e9:,.1f} GB of memory and "
+            f"{n * p * p:.0e} operations per permutation. {reason} Take fewer samples, or keep "
+            "the most variable features with .nice.prepare(top=...)."
+        )
+
+
+def check_matrix(p: int) -> None:
+    """Refuse a ready matrix that is too large to hold."""
+    need = 22 * p * p
+    if p > MAX_MATRIX or need > physical_memory():
+        raise ValueError(
+            f"A ready matrix of {p:,} features would need about {need / 1e9:,.1f} GB of memory; "
+            f"the limit is {MAX_MATRIX:,} features, memory permitting. Fit from the samples instead."
+        )
+
+
+def check_method(n: int, p: int, options: Options) -> None:
+    """Refuse a measure or a search that could not finish at this size."""
+    name = "callable" if callable(options.method) else options.method
+    if p > MAX_BY_METHOD.get(name, p) or (name == "kendall" and n * p > MAX_KENDALL_CELLS):
+        cells = f" and {MAX_KENDALL_CELLS:,} values" if name == "kendall" else ""
+        raise ValueError(
+            f"A {name} method is limited to {MAX_BY_METHOD[name]:,} features{cells}, since every "
+            f"permutation measures all pairs again; got {n:,} samples × {p:,} features. "
+            "Use method='spearman', or fewer features."
+        )
+    limit = MAX_SPECTRAL if options.test == "edges" else MAX_SPECTRAL_REPEATED
+    if options.search == "spectral" and p > limit:
+        raise ValueError(
+            f"search='spectral' with test={options.test!r} is limited to {limit:,} features; got "
+            f"{p:,}. Use search='local', which maximises the same criterion at any size."
+        )
+
+
+def check_efron(p: int, options: Options) -> None:
+    """Refuse Efron's spline where there are too few pairs for its histogram."""
+    if options.mixture == "efron" and p < MIN_FEATURES:
+        raise ValueError(
+            f"mixture='efron' needs at least {MIN_FEATURES} usable features to fill its histogram; "
+            f"got {p}. Use mixture='shifted'."
+        )
+
+
+def check_tiles(p: int, step: int) -> None:
+    """Refuse chunks so small that the task graph itself would not fit."""
+    if (p / step) ** 2 > MAX_TILES:
+        raise ValueError(
+            f"chunks={step} would cut {p:,} features into {(p / step) ** 2:,.0f} tiles; the limit "
+            f"is {MAX_TILES:,}. Use larger chunks."
+        )
+
+
+def check_size(table: Table, options: Options) -> None:
+    """Run every check that needs only the shape."""
+    if table.sample is None:
+        check_matrix(table.size)
+    else:
+        check_table(table.n_samples, table.size)
+    check_method(table.n_samples, table.size, options)
+    if options.chunks != "auto":
+        check_tiles(table.size, tile_size(options.chunks, table.size, table.n_samples))

@@ -1,0 +1,173 @@
+"""Read a result, whole or after a selection, back into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._kernels import Array
+from nicex._kernels.network import Network
+from nicex._messages import listing
+from nicex._options import as_names
+from nicex._pipeline import schema
+from nicex._pipeline.inputs import Labelled
+
+
+def is_result(obj: Any) -> bool:
+    """Whether this is what `fit` returned, or a selection of it."""
+    needed = ("membership", "correlation", "p_value", "log_bayes_factor")
+    return (
+        isinstance(obj, xr.Dataset)
+        and all(name in obj.variables for name in needed)
+        and "format_version" in obj.attrs
+    )
+
+
+class Result:
+    """A result's features: those on both axes of its matrices, and in its selected communities."""
+
+    def __init__(self, obj: Labelled) -> None:
+        if not is_result(obj):
+            raise ValueError(
+                "This call needs the Dataset that .nice.fit() returns, with its variables, "
+                "coordinates and attributes. Fit first: fit = ds.nice.fit()."
+            )
+        assert isinstance(obj, xr.Dataset)
+        if obj["correlation"].ndim != 2 or obj["membership"].ndim != 1:
+            raise ValueError(
+                "This selection has lost a feature dimension, so it is no longer a network. "
+                "Select with a list, as in .sel(gene=[...]), or with .isel()."
+            )
+        self.feature: Hashable = obj["membership"].dims[0]
+        self.other: Hashable = next(d for d in obj["correlation"].dims if d != self.feature)
+        fit = obj if "community" in obj.dims else self._with_community_dim(obj)
+        rows, columns = (fit.get_index(dim).to_flat_index() for dim in (self.feature, self.other))
+        if rows.has_duplicates or columns.has_duplicates:
+            raise ValueError("This selection repeats a feature. Select each one once.")
+        wanted = rows.isin(columns)
+        if wanted.sum() < min(len(rows), len(columns)):
+            raise ValueError(
+                f"{self.feature!r} and {self.other!r} hold different features, which makes a "
+                "rectangle, not a network. Select the same features on both, or on one alone."
+            )
+        if fit.sizes["community"] < fit.attrs["n_communities"]:
+            wanted &= np.isin(fit["membership"].values, fit["community"].values)
+        if not wanted.any():
+            raise ValueError("This selection holds no feature. Select at least one.")
+        self.fit = fit if wanted.all() else fit.isel({self.feature: wanted})
+        self.labels = self.fit.get_index(self.feature).to_flat_index()
+        self.membership: Array = np.abs(schema.codes_of(self.fit)).astype(np.int64)
+        self.attrs = fit.attrs
+
+    @staticmethod
+    def _with_community_dim(fit: xr.Dataset) -> xr.Dataset:
+        names = ("community_size", "mean_correlation", "p_value", "test_statistic")
+        rows = {name: ("community", fit[name].values[None]) for name in names if name in fit}
+        restored = fit.drop_vars(["community", *rows]).assign(rows)
+        restored = restored.assign_coords(community=fit["community"].values[None])
+        return restored.set_coords([name for name in rows if name in fit.coords])
+
+    @property
+    def whole(self) -> bool:
+        """Whether every fitted feature is still there."""
+        return bool(len(self.labels) == self.attrs["n_features"])
+
+    @cached_property
+    def communities(self) -> Array:
+        """The communities that have members here, by rising number."""
+        return np.unique(self.membership[self.membership > 0])
+
+    def samples(self, purpose: str) -> tuple[Hashable, Array]:
+        """Give the sample dimension and features × samples, or say why `purpose` cannot be had."""
+        if "measurements" not in self.fit.variables:
+            raise ValueError(
+                f"{purpose} needs the samples, but this fit came from a correlation matrix alone. "
+                "Fit the samples × features table instead."
+            )
+        values = self.fit.variables["measurements"].transpose(self.feature, ...)
+        if values.ndim != 2:
+            raise ValueError(f"{purpose} needs several samples, but only one is selected.")
+        return values.dims[1], np.ascontiguousarray(values.values)
+
+    def covariate_basis(self, sample: Hashable) -> Array | None:
+        """Give samples × what was regressed out, the constant included; None without covariates."""
+        basis = self.fit.variables.get("covariate_basis")
+        return None if basis is None else basis.transpose(sample, ...).values
+
+    def check_samples(self) -> None:
+        """Refuse a selection of samples, which no longer gives the fitted correlations."""
+        if "measurements" in self.fit.variables:
+            held = self.fit["measurements"].size // len(self.labels)
+            if held != self.attrs["n_samples"]:
+                raise ValueError(
+                    f"The network was fitted on {self.attrs['n_samples']} samples, and this "
+                    f"selection has {held}. Use the whole result, or fit those samples anew."
+                )
+
+    @cached_property
+    def network(self) -> Network:
+        """The arrays from which any tile can be computed."""
+        self.check_samples()
+        x = self.samples("This call")[1] if "measurements" in self.fit.variables else None
+        stored = None
+        if not schema.rebuilds_from_samples(self.fit):
+            columns = self.fit.get_index(self.other).to_flat_index().get_indexer(self.labels)
+            matrix = self.fit.variables["correlation"].transpose(self.feature, self.other)
+            stored = matrix.values[:, columns]
+        method, spent = str(self.attrs["method"]), int(self.attrs["covariate_df"])
+        return Network(
+            x, stored, method, spent, schema.codes_of(self.fit), schema.rule_of(self.fit)
+        )
+
+    def annotations(self, dim: Hashable) -> pd.DataFrame:
+        """Give the user's own 1-D variables along a dimension, by position."""
+        columns = {
+            name: pd.Series(note.to_index_variable().to_index())
+            if note.dtype.kind != "O"
+            else pd.Series(note.values, dtype=object)
+            for name, note in self.fit.variables.items()
+            if note.dims == (dim,) and name != dim and name not in schema.RESERVED
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(self.fit.sizes[dim]))
+
+    def names(self, label: Hashable | None = None, *, fallback: bool = True) -> list[str]:
+        """Give each feature's display name: the coordinate `label`, or else its own label.
+
+        Where that coordinate is blank the own label stands in, or '' without `fallback`.
+        """
+        own = [as_text(value) for value in self.labels.to_numpy()]
+        if label is None or label == self.feature:
+            return own
+        notes = self.annotations(self.feature)
+        if label not in notes:
+            raise ValueError(
+                f"label must name a coordinate of {self.feature!r}; got {label!r}. "
+                f"Choose from {listing([self.feature, *notes], 20)}."
+            )
+        blank = notes[label].isna() | notes[label].map(lambda value: str(value) == "")
+        rows = zip(own, notes[label].to_numpy(), blank, strict=True)
+        return [name * fallback if missing else as_text(value) for name, value, missing in rows]
+
+    def within(self, community: Any) -> Result:
+        """Keep the members of one or several communities; 0 stands for the features in none."""
+        if community is None:
+            return self
+        wanted, known = as_names(community), np.unique(self.membership).tolist()
+        unknown = [c for c in wanted if isinstance(c, bool) or c not in known]
+        if unknown or not wanted:
+            raise ValueError(
+                f"community must be one or several of {listing(known, 12)}; got {community!r}."
+            )
+        return Result(self.fit.isel({self.feature: np.isin(self.membership, np.array(wanted))}))
+
+
+def as_text(value: Any) -> str:
+    """Write a label as people would: no NumPy type names, and no float32 noise."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(as_text, value))})"
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

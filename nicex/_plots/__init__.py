@@ -1,0 +1,1 @@
+"""Matplotlib figures. Nothing here changes a global setting."""

@@ -1,0 +1,123 @@
+"""Charts of what the fit decided on: the two-group model, the search and the test."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtr
+
+from nicex._graphs.style import POSITIVE, colour
+from nicex._kernels.null import Null
+from nicex._pipeline import schema
+from nicex._pipeline.result import Result
+from nicex._plots.canvas import axes, open_frame, say
+
+_OUTSIDE = "0.45"
+
+
+def mixture(result: Result, ax: Axes | None) -> Axes:
+    """Draw Fisher's z inside and outside the communities, the null, and the cut-offs."""
+    ax, fit, attrs = axes(ax, 6.4, 4.2), result.fit, result.attrs
+    z, rule = fit["z_bin"].values, schema.rule_of(fit)
+    width = z[1] - z[0]
+    edges, shown = np.append(z - width / 2, z[-1] + width / 2), []
+    for place, shade in (("outside", _OUTSIDE), ("inside", POSITIVE)):
+        counts = fit[f"pairs_{place}"].values
+        if counts.sum() < 0.5:
+            continue
+        joined = (
+            1 if counts.sum() > 20_000 else 2 if counts.sum() > 1500 else 4
+        )  # few pairs, wide bins
+        density = counts.reshape(-1, joined).mean(axis=1) / counts.sum() / width
+        name = f"{place}: {counts.sum():,.0f} pairs"
+        ax.stairs(density, edges[::joined], fill=True, color=shade, alpha=0.45, label=name)
+        low, high = rule.cutoffs(place == "inside")
+        cuts = [high] if place == "inside" and attrs["signed"] else [low, high]
+        cuts = [cut for cut in cuts if abs(cut) < 1]
+        for k, cut in enumerate(cuts):
+            name = f"cut-off {place}: r = {', '.join(f'{c:.2f}' for c in cuts)}".replace(
+                "= -", "= −"
+            )
+            ax.axvline(
+                math.atanh(cut), color=shade, linestyle="--", linewidth=1, label=None if k else name
+            )
+        shown += [
+            *z[np.searchsorted(counts.cumsum() / counts.sum(), [0.0005, 0.9995])],
+            *np.arctanh(cuts),
+        ]
+    mean, sd = attrs["null_mean"], attrs["null_sd"]
+    grid = mean + sd * np.linspace(-4.5, 4.5, 300)
+    null = Null(mean, sd, attrs["n_samples"] - attrs["covariate_df"])
+    deviate = (grid - mean) / sd if attrs["mixture"] == "efron" else null.deviate(grid)
+    ax.plot(grid, np.gradient(ndtr(deviate), grid), "k", linewidth=1.2, label=f"null: sd {sd:.3f}")
+    low, high = min([*shown, grid[30]]), max([*shown, grid[-30]])
+    ax.set(
+        xlim=(low - 0.04 * (high - low), high + 0.04 * (high - low)),
+        ylim=(0, 1.38 * ax.get_ylim()[1]),
+    )
+    ax.legend(fontsize=8, loc="upper right", framealpha=0.9, edgecolor="none")
+    title = "Pairs inside and outside communities" + ("" if result.whole else " (whole fit)")
+    return open_frame(ax, "Fisher's z", "density", title)
+
+
+def objective(result: Result, ax: Axes | None) -> Axes:
+    """Draw the criterion along the search."""
+    ax = axes(ax, 6.4, 4.2)
+    setting, score = result.fit["search_setting"].values, result.fit["search_score"].values
+    spectral = result.attrs["search"] == "spectral"
+    if len(score):
+        x, best = setting if spectral else 1 + np.arange(len(score)), int(score.argmax())
+        ax.plot(x, score, ".-", color="0.3", linewidth=1)
+        chosen = f"C = {setting[best]:.0f}" if spectral else f"γ = {setting[best]:.3g}"
+        ax.plot(x[best], score[best], "o", color=POSITIVE, label=f"chosen: {chosen}")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if not spectral:
+            ax.set_xticks(x, [f"{k}\nγ = {gamma:.2f}" for k, gamma in zip(x, setting, strict=True)])
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.margins(0.08, 0.15)
+        ax.legend(frameon=False)
+    else:
+        say(ax, "No pair was strong enough to search")
+    formula = "ΣS / (ΣE)$^λ$" if result.attrs["criterion"] == "pooled" else "Σ S / E$^λ$"
+    return open_frame(ax, "clusters, C" if spectral else "round", formula, "Search criterion")
+
+
+def permutations(result: Result, ax: Axes | None) -> Axes:
+    """Draw the permutation null, with each community's statistic as a pin."""
+    ax, fit = axes(ax, 6.4, 4.2), result.fit
+    everything = fit["null_statistic"].values
+    null = everything[np.isfinite(everything)]
+    statistic = fit["test_statistic"].sel(community=result.communities).values
+    span = np.concatenate([null, statistic])
+    if len(span):
+        # Communities often lie orders of magnitude past the null.
+        linear = 10 ** math.ceil(math.log10(max(np.abs(null).max(initial=0), 1)))
+        if span.max() > 3 * linear:
+            ax.set_xscale("symlog", linthresh=linear, linscale=1.5)
+            ax.xaxis.set_major_formatter("{x:,.0f}")
+        name = f"best of each of {len(everything):,} permutations"
+        ax.hist(null, bins=min(25, max(len(null) // 4, 1)), color="0.7", label=name)
+        top = max(ax.get_ylim()[1], 1)
+        allowed = int(result.attrs["alpha"] * (len(everything) + 1) + 1e-9)
+        bar = np.sort(everything)[-max(allowed, 1)]
+        if np.isfinite(bar):
+            ax.axvline(
+                bar, color="k", linestyle="--", linewidth=1, label=f"α = {result.attrs['alpha']:g}"
+            )
+        heights = top * (0.9 - 0.1 * (np.argsort(np.argsort(-statistic)) % 8))
+        shades = [colour(c) for c in result.communities]
+        ax.vlines(statistic, 0, heights, colors=shades, linewidth=0.8)
+        ax.scatter(statistic, heights, c=shades, s=30, zorder=3)
+        for c, x, y in list(zip(result.communities, statistic, heights, strict=True))[:20]:
+            ax.annotate(str(c), (x, y), (0, 4), textcoords="offset points", ha="center", size=7)
+        ax.set_ylim(0, 1.2 * top)
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.legend(fontsize=8, loc="upper right", ncols=2, framealpha=0.9, edgecolor="none")
+    else:
+        say(ax, "There was no candidate to test")
+    return open_frame(
+        ax, "test statistic", "permutations", "Communities against the permutation null"
+    )
