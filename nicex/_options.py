@@ -140,5 +140,5 @@ def as_names(names: Any) -> tuple[Hashable, ...]:
     if names is None:
         return ()
     several = isinstance(names, Iterable) and not isinstance(names, str)
-    result = tuple(names) if several and getattr(names, "ndim", 1) else (names,)
+    result = tuple(names) if several and getattr(names, "ndim", None) != 0 else (names,)
     return tuple(name.item() if hasattr(name, "item") else name for name in result)

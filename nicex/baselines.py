@@ -81,7 +81,7 @@ class _Input:
             variables[name] = ((feature, second(feature)), full)
         np.fill_diagonal(variables["estimate"][1], 1)
         labelled = labels_only(self.table, frozenset(variables)).drop_dims(
-            self.table.sample or [], errors="ignore"
+            [self.table.sample], errors="ignore"
         )
         labelled = labelled.assign_coords(schema.second_axis(labelled, feature)).assign(variables)
         return labelled.assign_attrs(n_samples=self.table.n_samples, **attrs)
@@ -244,6 +244,10 @@ def _clime_column(r: Array, j: int, bound: float) -> Array:
     from scipy.optimize import LinearConstraint, milp
 
     unit = np.eye(1, len(r), j)[0]
+    if (1 - bound) * np.abs(r[j] * (1 - unit)).max() <= bound * r[j, j]:
+        return (
+            unit * (1 - bound) / r[j, j]
+        )  # the diagonal alone is feasible, and nothing is smaller
     within = LinearConstraint(np.hstack([r, -r]), unit - bound, unit + bound)
     solved = milp(np.ones(2 * len(r)), constraints=within, options={"presolve": False})
     if not solved.success:

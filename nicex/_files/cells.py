@@ -64,6 +64,20 @@ def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
     )
 
 
+def _plain_numbers(block: Array) -> Array:
+    """Convert the cells that are numbers beyond doubt, at NumPy's speed; NaN for the rest."""
+    values = np.full(block.shape, np.nan)
+    plain = (np.strings.strip(block, "0123456789.-") == "") & (block != "") & (block != "-")
+    try:
+        values[plain] = block[plain].astype(float)
+    except ValueError:  # a date, perhaps
+        plain &= np.isfinite(pd.to_numeric(block.ravel().astype(object), errors="coerce")).reshape(
+            block.shape
+        )
+        values[plain] = block[plain].astype(float)  # pandas' own values are not exact
+    return values
+
+
 @dataclass(frozen=True)
 class Reading:
     """How one file writes its numbers and its gaps."""
@@ -88,15 +102,14 @@ class Reading:
         """Give the values of a block of cells, with NaN for the rest, and where the words are."""
         values, words = np.full(cells.shape, np.nan), np.zeros(cells.shape, dtype=bool)
         codes = [word for word in self.missing if _NUMBER[self.decimal].fullmatch(word)]
-        for band in bands(*cells.shape, 500_000):
+        for band in bands(len(cells), cells.shape[1], 500_000):
             block = cells[band]
             easy = np.zeros(block.shape, dtype=bool)
             if self.decimal == ".":
-                rough = pd.to_numeric(block.ravel().astype(object), errors="coerce")
-                easy = np.isfinite(rough).reshape(block.shape)
+                values[band] = _plain_numbers(block)
+                easy = np.isfinite(values[band])
                 for code in codes:
                     easy &= block != code
-                values[band][easy] = block[easy].astype(float)  # pandas' own is not exact
             which, distinct = pd.factorize(block[~easy].astype(object))
             parsed = [self.number(cell) for cell in distinct]
             values[band][~easy] = np.array(parsed, dtype=float)[which]

@@ -81,6 +81,8 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
     if chosen is None and b"\0" in data[:200]:  # UTF-16 without its mark
         chosen = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
+        if re.search("[\x00-\x08]", data[:4000].decode(chosen or "utf-8", "ignore")):
+            raise ValueError(f"{name} is not a text table. Save it as CSV, TSV or Excel (.xlsx).")
         text = data.decode(chosen or "utf-8")
     except LookupError as error:
         raise ValueError(
@@ -100,8 +102,6 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
             f"{name} is not UTF-8, so it was read as Windows-1252. If {word and word.group()!r} on "
             f"line {line} looks wrong, pass its encoding=."
         )
-    if re.search("[\x00-\x08]", text[:5000]):
-        raise ValueError(f"{name} is not a text table. Save it as CSV, TSV or Excel (.xlsx).")
     return text.lstrip("\ufeff").rstrip("\x1a\x00")
 
 
@@ -139,7 +139,7 @@ def _grid(rows: list[tuple[int, Array]], delimiter: str | None, name: str) -> Gr
 
 
 def _trimmed(cells: list[str]) -> Array:
-    return np.strings.strip(np.array(cells, dtype=TEXT))
+    return np.array([cell.strip() for cell in cells], dtype=TEXT)
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

@@ -13,6 +13,8 @@ from nicex._files.grid import Grid
 from nicex._kernels import Array
 from nicex._messages import counted, distinct, listing
 
+_CLASSES = {"label", "class", "group"}
+
 
 @dataclass(frozen=True)
 class Headed:
@@ -117,7 +119,7 @@ def _is_text(cells: Array, numbers: Array, words: Array) -> Array:
 def _id_column(table: Headed, values: Array, text: Array) -> int | None:
     header, cells = table.header, table.body.cells
     counting = (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
-    named = [j for j in np.flatnonzero(text) if vocabulary.heads_ids(header[j])]
+    named = [int(j) for j in np.flatnonzero(text) if vocabulary.heads_ids(header[j])]
     if counting and not vocabulary.heads(header[0]) and len(header) > 1 and text[1]:
         if 1 in named or len(set(cells[:, 1].tolist())) == len(cells):
             return 1  # row numbers come first, as R and pandas write them
@@ -138,7 +140,11 @@ def _orientation(
         return "rows", "the rows have no labels"
     corner, ids = table.header[key], table.body.cells[:, key].tolist()
     role = vocabulary.heads(corner)
-    classes = [ids[i] for i in np.flatnonzero(text_rows[:3])]
+    classes = [
+        i
+        for i, text in zip(ids[:3], text_rows, strict=False)
+        if text or vocabulary.squashed(i) in _CLASSES
+    ]
     # MetaboAnalyst writes 'Sample' in the corner either way; its row of classes tells them apart.
     if classes and (
         role == "features" or vocabulary.squashed(classes[0]) in vocabulary.SAMPLE_NOTES
@@ -149,7 +155,7 @@ def _orientation(
     down, across = vocabulary.resemble(ids), vocabulary.resemble(table.header[key + 1 :])
     if down != across:
         in_rows, reason = down == "samples" or across == "features", "the labels"
-    elif {vocabulary.squashed(h) for h in table.header} & {"label", "class", "group"}:
+    elif {vocabulary.squashed(h) for h in table.header} & _CLASSES:
         in_rows, reason = True, "the column of classes"
     else:
         in_rows, reason = shape[0] <= shape[1], "the shape"
@@ -201,7 +207,8 @@ def parse_table(
     text_rows = words[:, ~noted].sum(axis=1) > numbers[:, ~noted].sum(axis=1)
     # Annotation rows stand above or below the data; words in its midst are a fault.
     text_rows &= np.cumsum(numbers[:, ~noted].any(axis=1) & ~text_rows) <= 3
-    text_rows |= (cells[:, ~noted] == np.array(header)[~noted]).all(axis=1) & words.any(axis=1)
+    for i in np.flatnonzero(words[:, ~noted].all(axis=1)):
+        text_rows[i] |= cells[i, ~noted].tolist() == np.array(header)[~noted].tolist()
     why = "as asked"
     if samples is None:
         samples, why = _orientation(table, key, text_rows, ((~text_rows).sum(), (~noted).sum()))

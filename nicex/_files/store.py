@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import warnings
 import zlib
@@ -79,10 +80,11 @@ def _pack(fit: xr.Dataset, result: Result) -> xr.Dataset:
     rebuilt = set(schema.MATRICES) - (
         set() if schema.rebuilds_from_samples(fit) else {"correlation"}
     )
-    entries, arrays = [], {}
+    entries = []
+    arrays: dict[str, np.ndarray] = {}
     for number, (name, variable) in enumerate(fit.variables.items()):
         try:
-            entry = _describe(name, variable) | {"coordinate": name in fit.coords}
+            entry: dict[str, Any] = _describe(name, variable) | {"coordinate": name in fit.coords}
             if name in rebuilt:
                 entry.pop("values", None)
             elif "values" not in entry:
@@ -114,6 +116,19 @@ def _pack(fit: xr.Dataset, result: Result) -> xr.Dataset:
     )
 
 
+def _as_netcdf(packed: xr.Dataset) -> memoryview:
+    """Build the file in memory: HDF5 can crash the process when a disk fills under it."""
+    import h5netcdf
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(packed.attrs)
+        file.dimensions = dict(packed.sizes)
+        for name, variable in packed.variables.items():
+            file.create_variable(name, variable.dims, data=variable.values)
+    return buffer.getbuffer()
+
+
 def save(obj: Labelled, path: PathLike) -> None:
     """Write a result atomically, without the matrices that follow from the rest."""
     result, target = Result(obj), Path(path).expanduser()
@@ -141,8 +156,7 @@ def save(obj: Labelled, path: PathLike) -> None:
             with _quiet_zarr():
                 packed.to_zarr(scratch, mode="w-")
         else:
-            # Built in memory: HDF5 can crash the process when a disk fills under it.
-            scratch.write_bytes(packed.to_netcdf(engine="h5netcdf"))
+            scratch.write_bytes(_as_netcdf(packed))
 
 
 def _variable(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> xr.Variable:

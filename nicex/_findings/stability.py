@@ -70,9 +70,9 @@ def _options(result: Result, seed: int) -> Options:
         stored["method"] = "spearman" if stored["method"] in ("kendall", "polychoric") else None
     if stored["method"] is None:
         raise ValueError("stability() cannot repeat a callable method. Fit subsamples yourself.")
-    flags = {name: bool(stored[name]) for name in ("signed", "refine")}
+    stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
     test = "shifts" if stored["test"] == "shifts" else "samples"
-    return replace(Options(**stored | flags), seed=seed, test=test, search="local")
+    return replace(Options(**stored), seed=seed, test=test, search="local")
 
 
 def stability(

@@ -62,7 +62,7 @@ def document(drawing: Drawing, title: str, description: str) -> list[Any]:
     """Give the aspects in the order that Cytoscape's importer needs."""
     graph = drawing.graph
     number = {node: k for k, node in enumerate(graph)}
-    columns = {
+    columns: dict[str, dict[str, type]] = {
         "networkAttributes": {"name": str, "description": str},
         "nodes": drawing.node_types(),
         "edges": EDGE_TYPES,

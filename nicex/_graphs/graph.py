@@ -32,7 +32,7 @@ def plain(value: Any) -> Any:
 def _present(value: Any) -> bool:
     if isinstance(value, float):
         return math.isfinite(value)
-    if isinstance(value, str):
+    if isinstance(value, str | list | tuple | set):
         return bool(value)
     return not (value is None or value is pd.NA or value is pd.NaT)
 

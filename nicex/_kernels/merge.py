@@ -14,9 +14,13 @@ from nicex._kernels.statistic import align, closeness, mean_correlation
 from nicex._options import Options
 
 _BATCH = 2000
-#: Communities with a clear gap between them must be this much more alike than `merge` asks.
-_GAP_MARGIN = 0.15
+_MOST_DOUBT = 0.15
 _CLEAR_GAP = 5.0  # in sd; the two halves of one continuous cloud lie about 3 apart
+
+
+def beyond_doubt(level: float, n: float) -> float:
+    """Raise a correlation by two standard errors: what communities with a gap need to merge."""
+    return level + min(2 * (1 - level**2) / math.sqrt(n), _MOST_DOUBT, (1 - level) / 2)
 
 
 def _gap(source: Source, pair: Partition, sign: float) -> float:
@@ -24,7 +28,8 @@ def _gap(source: Source, pair: Partition, sign: float) -> float:
     local = Partition(np.arange(len(pair.members)), pair.starts, pair.signs)
     first, second = closeness(source.subset(pair.members), local) * pair.signs
     a, b = np.split(first - sign * second, pair.starts[1:2])
-    return float((a.mean() - sign * b.mean()) / math.sqrt((a.var() + b.var()) / 2 + 1e-9))
+    spread = math.sqrt(np.average([a.var(), b.var()], weights=pair.sizes) + 1e-9)
+    return float((a.mean() - sign * b.mean()) / spread)
 
 
 def _average_linkage(alike: Array, sizes: Array, least: float) -> Array:
@@ -57,7 +62,7 @@ def _link(source: Source, partition: Partition, options: Options, settled: bool)
     scale = partition.sizes * np.sqrt(np.maximum(mean_correlation(source, partition), 1e-6))
     signed = source.cross_sums(partition) / np.outer(scale, scale)
     alike = np.minimum(signed if options.signed else np.abs(signed), 1)
-    least = options.merge + min(_GAP_MARGIN, (1 - options.merge) / 3)
+    least = beyond_doubt(options.merge, source.n)
     if settled:
         for a, b in np.argwhere(np.triu((alike >= options.merge) & (alike < least), 1)):
             checkpoint()

@@ -39,8 +39,13 @@ class Urn:
         counts[0] += max(pairs.sum() - counts.sum(), 0)  # pairs without evidence score nothing
         return cls(levels[counts > 0], counts[counts > 0], pairs)
 
-    def shuffled_maximum(self, rng: np.random.Generator) -> float:
-        """Deal the edges out at random; give the largest statistic among the communities."""
+    def shuffled_maxima(self, rng: np.random.Generator, count: int) -> Array:
+        """Give the largest statistic among the communities in each of `count` shuffles."""
+        totals = np.array([self._deal(rng) for _ in range(count)])
+        return gamma_statistic(totals, self.pairs).max(axis=1)
+
+    def _deal(self, rng: np.random.Generator) -> Array:
+        """Deal the edges out at random, and total each community's scores."""
         checkpoint()
         left = self.counts.copy()
 
@@ -59,4 +64,4 @@ class Urn:
             dealt = np.repeat(self.levels, draw(small.sum()))
             rng.shuffle(dealt)
             totals[~large] = np.add.reduceat(dealt, np.cumsum(small) - small)
-        return float(gamma_statistic(totals, self.pairs).max())
+        return totals

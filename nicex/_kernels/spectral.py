@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,11 +10,13 @@ from scipy.sparse import csr_array
 
 from nicex._kernels import Array
 from nicex._kernels.interrupt import checkpoint
+from nicex._kernels.partition import Partition
 from nicex._kernels.search import Searched, criterion, weight_and_pairs
 from nicex._options import Options
 
 _EXHAUSTIVE = 300
 _GRID = 16
+_LLOYD_STEPS = 30
 
 Cut = tuple[float, Array]
 
@@ -31,21 +32,21 @@ class Embedding:
 
 def ratio_cut(embedding: Embedding, count: int) -> Cut:
     """Cluster the first `count` eigenvectors by k-means; give the criterion and the labels."""
-    from scipy.cluster.vq import kmeans2
-    from sklearn.cluster import kmeans_plusplus
+    from scipy.cluster.vq import vq
+    from scipy.linalg import qr
 
+    checkpoint()
     points = np.ascontiguousarray(embedding.vectors[:, :count])
-    seeds = np.random.SeedSequence([embedding.options.seed, count])
-    cuts = []
-    for seed in seeds.generate_state(3 if len(points) <= _EXHAUSTIVE else 1):
-        checkpoint()
-        centres, _ = kmeans_plusplus(points, count, random_state=seed)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "One of the clusters is empty")
-            _, labels = kmeans2(points, centres, iter=10, minit="matrix", check_finite=False)
-        score = criterion(*weight_and_pairs(embedding.graph, labels), embedding.options)
-        cuts.append((score, labels))
-    return max(cuts, key=lambda cut: cut[0])
+    # Pivoting picks the most nearly orthogonal nodes as first centres, so no restart is needed.
+    centres = points[qr(points.T, mode="r", pivoting=True)[1][:count]]
+    labels = vq(points, centres, check_finite=False)[0]
+    for _ in range(_LLOYD_STEPS):  # SciPy's own loop warns of empty clusters, which do no harm here
+        clusters = Partition.from_labels(labels)
+        centres = clusters.indicator(len(points)) @ points / clusters.sizes[:, None]
+        labels = vq(points, centres, check_finite=False)[0]
+        if np.array_equal(labels, clusters.labels(len(points))):
+            break
+    return criterion(*weight_and_pairs(embedding.graph, labels), embedding.options), labels
 
 
 def _serially(embedding: Embedding, counts: list[int]) -> list[Cut]:

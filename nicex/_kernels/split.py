@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from nicex._kernels.interrupt import checkpoint
-from nicex._kernels.merge import merge
+from nicex._kernels.merge import beyond_doubt, merge
 from nicex._kernels.partition import Partition
 from nicex._kernels.sources import Source
 from nicex._options import Options
@@ -15,7 +15,7 @@ from nicex._options import Options
 _LEAF = 3
 
 
-def _leaves(source: Source, candidate: Partition) -> Partition:
+def _leaves(source: Source, candidate: Partition, options: Options) -> Partition:
     """Halve one candidate, and its halves, while a second factor stands out from noise."""
     groups, count = np.zeros(len(candidate.members), dtype=int), 1
     pending = [np.arange(len(groups))]
@@ -24,9 +24,15 @@ def _leaves(source: Source, candidate: Partition) -> Partition:
         places = pending.pop()
         k = len(places)
         (first, second), loadings = source.leading(candidate.members[places])
-        marchenko_pastur = (k - first) / (k - 1) * (1 + math.sqrt(k / (source.n - 1))) ** 2
+        own = (k - first) / (k - 1)
+        # Below this, even the smallest pieces would be alike enough to merge again.
+        futile = own + _LEAF * (1 - own) * (1 - beyond_doubt(options.merge, source.n))
+        marchenko_pastur = own * (1 + math.sqrt(k / (source.n - 1))) ** 2
         side = loadings[:, 1] * candidate.signs[places] > 0
-        if second > max(marchenko_pastur, 1e-3 * first) and _LEAF <= side.sum() <= k - _LEAF:
+        if (
+            second > max(marchenko_pastur, futile, 1e-3 * first)
+            and _LEAF <= side.sum() <= k - _LEAF
+        ):
             groups[places[side]], count = count, count + 1
             pending += [half for half in (places[side], places[~side]) if len(half) >= 2 * _LEAF]
     return candidate.regroup(groups) if count > 1 else candidate
@@ -44,7 +50,7 @@ def split(source: Source, partition: Partition, options: Options) -> Partition:
         whole = Partition(
             partition.members[span], np.array([0, partition.sizes[c]]), partition.signs[span]
         )
-        pieces = _leaves(source, whole)
+        pieces = _leaves(source, whole, options)
         if len(pieces) > 1:
             pieces, _ = merge(source, pieces, options)
             labels[pieces.members], signs[pieces.members] = count + pieces.owner, pieces.signs

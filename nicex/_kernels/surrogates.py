@@ -10,6 +10,7 @@ import numpy as np
 from nicex._kernels import Array
 from nicex._kernels.association import associate, evidence
 from nicex._kernels.histogram import fisher
+from nicex._kernels.interrupt import checkpoint
 from nicex._kernels.null import theoretical_sd
 from nicex._kernels.sources import Matrix, Vectors
 from nicex._kernels.standardise import bands, centre, residuals, samples_spent, unit_rows
@@ -18,15 +19,18 @@ from nicex._options import Method
 
 def scramble(x: Array, seen: Array | None, rotate: bool, rng: np.random.Generator) -> Array:
     """Permute or rotate each feature's values on its own. Gaps stay where they are."""
+    from nicex._kernels.loops import shuffle_rows
+
     out = x.copy()
     n = x.shape[1]
     for band in bands(*x.shape):
+        checkpoint()
         block = out[band] if seen is None else np.where(seen[band], x[band], np.nan)
         if rotate:
             turns = rng.integers(n, size=(len(block), 1))
             block[:] = np.take_along_axis(block, (np.arange(n) + turns) % n, axis=1)
         else:
-            rng.permuted(block, axis=1, out=block)
+            shuffle_rows(block, rng.integers(2**32, size=block.shape, dtype=np.uint32))
         if seen is not None:
             out[band][seen[band]] = block[~np.isnan(block)]
     return out

@@ -104,7 +104,7 @@ def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
     u = vectors.u[picked]
     share = np.einsum("ij,ij->j", u, u) / np.einsum("ij,ij->", u, u)
     # A sample with share h adds about h to a correlation, against 1/√n from all the others.
-    if share.max() > max(1.2 / math.sqrt(n), 4 / n, 0.1):
+    if share.max() > max(1.5 / math.sqrt(n), 4 / n, 0.1):
         notes.append(
             f"One outlying sample, {listing([samples[share.argmax()]])}, holds {share.max():.0%} of "
             "the variance and drives most correlations. Drop it with .drop_sel(), or pass "

@@ -39,7 +39,7 @@ def labels_only(table: Table, reserved: frozenset[str] = frozenset()) -> xr.Data
     indexes = table.data.coords.to_dataset()
     indexes = indexes.drop_vars([name for name in indexes.coords if name not in table.coords])
     others = {name: note for name, note in table.coords.items() if name not in indexes.coords}
-    core = indexes.assign_coords(others).copy(deep=True).compute()
+    core = indexes.assign_coords(others).copy(deep=True)
     for name in [name for name in core.coords if name in taken]:
         new = f"{name}_input"
         while new in core.coords:
@@ -149,7 +149,7 @@ def _core(
 def fit(table: Table, options: Options) -> xr.Dataset:
     """Run the whole method."""
     limits.check_size(table, options)
-    labelled = labels_only(table, schema.RESERVED)
+    labelled = labels_only(table, schema.RESERVED).compute()
     with Runner(options.progress) as runner:
         problem = pose(table, options)
         for note in problem.notes:
@@ -172,7 +172,7 @@ def correlation(table: Table, options: Options) -> xr.DataArray:
     basis = covariate_basis(table, options.covariates)
     if basis is not None:
         x = matrices.without_covariates(x, basis)
-    labelled = labels_only(table).drop_dims(table.sample, errors="ignore")
+    labelled = labels_only(table).drop_dims([table.sample], errors="ignore")
     labelled = labelled.assign_coords(schema.second_axis(labelled, table.feature))
     return xr.DataArray(
         matrices.correlation(x, options.method),

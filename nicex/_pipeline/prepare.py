@@ -21,7 +21,7 @@ def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArra
             "leave log out; if the negative values are background, raise them with floor=."
         )
     if log == "cpm":
-        totals = x.sum(table.feature).compute()
+        totals = x.sum([table.feature]).compute()
         if (totals == 0).any():
             empty = x.get_index(table.sample)[totals.values == 0]
             raise ValueError(f"The samples {listing(empty)} have no counts. Drop them first.")
@@ -53,7 +53,7 @@ def prepare(
     absent = x.isnull() | (x == 0)
     if floor is not None:
         absent, x = absent | (x <= floor), x.clip(min=floor)
-    keep = absent.mean(table.sample).values <= max_missing
+    keep = absent.mean([table.sample]).values <= max_missing
     if not keep.any():
         raise ValueError(
             f"Every feature is missing or zero in over {max_missing:.0%} of the samples. Raise max_missing."
@@ -64,7 +64,7 @@ def prepare(
         steps.append(step)
     positions = np.flatnonzero(keep)
     if top is not None and top < len(positions):
-        variance = x.isel({table.feature: positions}).var(table.sample).values
+        variance = x.isel({table.feature: positions}).var([table.sample]).values
         positions = np.sort(positions[np.argsort(-variance, kind="stable")[:top]])
         steps.append(f"kept the {top:,} most variable")
     if isinstance(obj, xr.Dataset):

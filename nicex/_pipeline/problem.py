@@ -60,7 +60,7 @@ def _from_matrix(table: Table, options: Options) -> Problem:
     r = given + given.T
     np.clip(np.divide(r, 2, out=r), -1, 1, out=r)
     np.fill_diagonal(r, np.nan)
-    good = ~np.isnan(r).all(axis=1)
+    good = np.isfinite(r).sum(axis=1) > 0
     keep = _usable_positions(good, options)
     r[keep, keep] = 1
     source = Matrix.clean(r if good.all() else r[np.ix_(keep, keep)], table.n_samples)

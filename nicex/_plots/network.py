@@ -47,7 +47,8 @@ def network(result: Result, ax: Axes | None, max_edges: int | None, label: Hasha
     ax.add_collection(LineCollection(list(segments), colors=shades, linewidths=widths, zorder=1))
     diameter = min(unit, 26) * (0.45 + 0.45 * np.clip(centrality, 0, 1))
     ax.scatter(
-        *xy[drawn].T,
+        places[drawn].real,
+        places[drawn].imag,
         s=diameter**2,
         c=[colour(c) for c in membership],
         edgecolors="w",

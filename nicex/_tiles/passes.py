@@ -43,7 +43,7 @@ def inside_pairs(runner: Runner, source: Source, partition: Partition) -> Histog
 
 def _score(source: Source, job: tuple[list[Array], Array]) -> list[float]:
     groups, scores = job
-    return [count_pairs(source, g, range(0, len(g), TILE)) @ scores for g in groups]
+    return [float(count_pairs(source, g, range(0, len(g), TILE)) @ scores) for g in groups]
 
 
 def score_totals(runner: Runner, source: Source, partition: Partition, scores: Array) -> Array:

@@ -14,7 +14,7 @@ from nicex._kernels.partition import Partition
 from nicex._kernels.scan import pilot_histogram, strongest_edges
 from nicex._kernels.search import local_search
 from nicex._kernels.shuffle import Urn
-from nicex._kernels.sources import Source
+from nicex._kernels.sources import Source, Vectors
 from nicex._kernels.spectral import spectral_search
 from nicex._kernels.split import split
 from nicex._kernels.statistic import align, likelihood_statistic
@@ -24,6 +24,7 @@ from nicex._options import Options
 from nicex._tiles.runner import Runner
 
 _FEWEST = 39
+_WORTH = {99: 5.0, 199: 0.5, 999: 0.5}  # seconds that a finer p-value is worth
 _MOST_TASKS = 1000
 
 
@@ -55,18 +56,19 @@ def search_again(source: Source, options: Options) -> float:
 
 
 def stream(seed: int, index: int) -> np.random.Generator:
-    """Give the seed's `index`-th child, so that batching cannot change a permutation."""
+    """Give the seed's `index`-th child, so that no scheduler can change a permutation."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
 
 
-def _searched(surrogates: Surrogates, job: tuple[Options, range]) -> list[float]:
+def _searched(data: Surrogates | Vectors, job: tuple[Options, range]) -> list[float]:
     options, indices = job
+    surrogates = Scrambled(data, options.test == "shifts") if isinstance(data, Vectors) else data
     return [search_again(surrogates.draw(stream(options.seed, i)), options) for i in indices]
 
 
 def _shuffled(urn: Urn, job: tuple[Options, range]) -> list[float]:
     options, indices = job
-    return [urn.shuffled_maximum(stream(options.seed, i)) for i in indices]
+    return urn.shuffled_maxima(stream(options.seed, indices.start), len(indices)).tolist()
 
 
 def _maxima(
@@ -78,12 +80,12 @@ def _maxima(
 ) -> Array:
     """Run permutations of about `seconds` each (a guess from sizes, never a timing)."""
     if isinstance(options.n_permutations, str):
-        affordable = [count for count in (99, 199, 999) if count * seconds <= 0.7]
+        affordable = [count for count, wait in _WORTH.items() if count * seconds <= wait]
         count = max(_FEWEST, math.ceil(2 / options.alpha) - 1, *affordable)
     else:
         count = int(options.n_permutations)
     # Short permutations hold the GIL, and run faster on one thread than on two.
-    step = max(1, int((0.7 if seconds < 0.005 else 0.1) / seconds), -(-count // _MOST_TASKS))
+    step = max(1, int((0.7 if seconds < 0.008 else 0.1) / seconds), -(-count // _MOST_TASKS))
     batches = [range(k, min(k + step, count)) for k in range(0, count, step)]
     jobs = [(options, batch) for batch in batches]
     steps = [len(batch) for batch in batches]
@@ -93,10 +95,12 @@ def _maxima(
 def searched_maxima(runner: Runner, surrogates: Surrogates, size: int, options: Options) -> Array:
     """Search each of many surrogate data sets."""
     width = surrogates.vectors.u.shape[1] if isinstance(surrogates, Scrambled) else 100
-    seconds = 1.5e-3 + size * (5e-6 + 2e-8 * width) + size**2 * (1e-9 + 2e-11 * width)
+    seconds = 3e-3 + size * (8e-6 + 1e-8 * width) + size**2 * (1e-9 + 3e-11 * width)
     if isinstance(surrogates, Recomputed) or options.search == "spectral":
         seconds = max(seconds, 0.1)
-    return _maxima(runner, _searched, surrogates, seconds, options)
+    # The vectors are on the workers already.
+    data = surrogates.vectors if isinstance(surrogates, Scrambled) else surrogates
+    return _maxima(runner, _searched, data, seconds, options)
 
 
 def shuffled_maxima(runner: Runner, urn: Urn, options: Options) -> Array:

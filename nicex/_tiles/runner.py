@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, Self, TypeVar
 
-import dask
-from dask.base import get_scheduler
+from dask.base import compute, get_scheduler
 from dask.callbacks import Callback
+from dask.delayed import delayed
 from threadpoolctl import ThreadpoolController
 
 from nicex._kernels.interrupt import stop_flag, watching
@@ -104,14 +104,14 @@ class Runner:
         if self._client is not None:
             return self._on_cluster(stage, function, shared, items, steps)
         keys = {self._key(stage, i): step for i, step in enumerate(steps)}
-        task, hidden = dask.delayed(_run), _Opaque(shared)
+        task, hidden = delayed(_run), _Opaque(shared)
         tasks = [
             task(self._name, function, hidden, _Opaque(item), dask_key_name=key)
             for key, item in zip(keys, items, strict=True)
         ]
         counter = Callback(posttask=lambda key, *_: self.progress.advance(keys.get(key, 0)))
         callbacks = [*Callback.active, counter._callback]
-        return list(dask.compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1))
+        return list(compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1))
 
     def _key(self, stage: str, index: int) -> str:
         return f"nicex-{stage.lower().replace(' ', '-')}-{index}-{uuid.uuid4().hex}"

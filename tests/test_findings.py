@@ -1,0 +1,217 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import noise, table
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.covariance import ledoit_wolf
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+import nicex
+from nicex.datasets import planted
+
+QUICK = {"n_permutations": 19}
+
+
+@pytest.mark.filterwarnings("ignore:One factor")
+def test_eigenfeatures_and_hubs_agree_with_wgcna(reference):
+    fit = table(reference["x"]).nice.fit(**QUICK)
+    membership = reference["membership"]
+    assert_array_equal(fit.membership, membership)
+    scores, hubs = fit.nice.eigenfeatures(), fit.nice.hubs()
+    assert_allclose(scores, reference["eigengenes"], atol=1e-9)
+    assert_allclose(scores.variance_explained, reference["explained"], atol=1e-9)
+    own = reference["kme"][np.arange(14), membership[:14] - 1]
+    assert_allclose(hubs.kme[fit.gene.values[:14]], own, atol=1e-9)
+    assert hubs.connectivity["g0"] == pytest.approx(
+        np.corrcoef(reference["x"][:, :8].T)[0, 1:].sum()
+    )
+    assert fit.nice.hubs(top=1).index.tolist() == [
+        f"g{own[:8].argmax()}",
+        f"g{8 + own[8:].argmax()}",
+    ]
+
+
+def test_eigenfeatures_with_gaps_and_signs(data, fit):
+    x = data.measurements.where(noise(80, 60) < 1.3) * np.where(np.arange(60) % 5, 1, -1)
+    x[0, data.truth == 3] = np.nan
+    gappy = x.nice.fit(signed=False, **QUICK)
+    scores = gappy.nice.eigenfeatures()
+    assert (xr.corr(scores, fit.nice.eigenfeatures(), "sample") > 0.97).all()
+    assert_array_equal(np.argwhere(scores.isnull().values), [[0, 2]])
+    assert "batch" in scores.coords
+    hubs = gappy.nice.hubs()
+    assert_array_equal(np.sign(hubs.kme), hubs.member_sign)
+
+
+@pytest.fixture(scope="module")
+def sheet(fit):
+    first = fit.nice.eigenfeatures().values[:, 0]
+    weight = first + 0.1 * noise(80, 1)[:, 0]
+    weight[:7] = np.nan
+    columns = {
+        "weight": weight,
+        "state": np.where(first > 0, "ill", "fit"),
+        "site": list("abcd") * 20,
+    }
+    return pd.DataFrame(columns, fit.sample.values)
+
+
+def test_traits_agree_with_scipy(fit, sheet):
+    found, score = fit.nice.traits(sheet[::-1]), fit.nice.eigenfeatures().values[:, 0]
+    first = found.sel(community=1)
+    pearson = stats.pearsonr(score[7:], sheet.weight[7:])
+    two, four = (
+        [score[sheet[name] == level] for level in np.unique(sheet[name])]
+        for name in ("state", "site")
+    )
+    assert_allclose(
+        first.p_value, [pearson.pvalue, stats.ttest_ind(*two).pvalue, stats.f_oneway(*four).pvalue]
+    )
+    assert first.correlation[0] == pytest.approx(pearson.statistic)
+    assert first.correlation[1] > 0.7
+    assert first.n.values.tolist() == [73, 80, 80]
+    assert first.kind.values.tolist() == ["numeric", "ill vs fit", "4 groups"]
+    assert_allclose(
+        found.q_value.values.ravel(), stats.false_discovery_control(found.p_value.values.ravel())
+    )
+    xr.testing.assert_identical(fit.nice.annotate(sheet).nice.traits(list(sheet)), found)
+
+
+def test_traits_respect_covariates(data):
+    trait = noise(80, 1)[:, 0] + 3 * data.age.values
+    fit = data.assign_coords(trait=("sample", trait)).nice.fit(covariates="age", **QUICK)
+    found = fit.nice.traits().sel(community=1)
+    rest = trait - np.polyval(np.polyfit(data.age, trait, 1), data.age)
+    r = np.corrcoef(rest, fit.nice.eigenfeatures()[:, 0])[0, 1]
+    assert found.p_value.sel(trait="trait") == pytest.approx(
+        2 * stats.t.sf(abs(r) * np.sqrt(77 / (1 - r * r)), 77)
+    )
+    assert found.p_value.sel(trait="age").isnull()
+
+
+def test_untestable_traits_are_reported(fit, sheet):
+    with pytest.warns(nicex.NiceWarning, match="'code', 'same'"):
+        assert (
+            fit.nice.traits(sheet.assign(code=[f"c{i}" for i in range(80)], same=1)).sizes["trait"]
+            == 3
+        )
+    with pytest.raises(ValueError, match="'height' is neither.*'age'"):
+        fit.nice.traits("height")
+
+
+def test_stability_tells_firm_from_marginal():
+    fit = planted(50, 100, [15, 8], [0.75, 0.4], seed=2).nice.fit(**QUICK)
+    found = fit.nice.stability(n_resamples=10, fraction=0.6)
+    assert found.jaccard[0] > 0.95
+    assert found.jaccard[1] < 0.7
+    assert found.retention[fit.membership == 1].min() > 0.85
+    assert_array_equal(found.retention.isnull(), fit.membership == 0)
+    xr.testing.assert_identical(found, fit.nice.stability(n_resamples=10, fraction=0.6))
+
+
+def test_preservation_tells_kept_weakened_and_destroyed_apart():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2, 3], [210, 30, 30, 30])
+    loading = rng.uniform(0.5, 0.95, 300)
+
+    def cohort(strength):
+        a = loading * np.array(strength)[truth]
+        return table(
+            a * rng.standard_normal((100, 4))[:, truth]
+            + np.sqrt(1 - a**2) * rng.standard_normal((100, 300))
+        )
+
+    fit = cohort([0, 1, 1, 1]).nice.fit(**QUICK)
+    with pytest.warns(nicex.NiceWarning, match="1 member absent"):
+        found = fit.nice.preservation(
+            cohort([0, 1, 0.4, 0]).drop_sel(gene="g210")[:, ::-1], n_permutations=199
+        )
+    kept, weakened, destroyed = (
+        found.sel(community=fit.membership.values[i + 5]) for i in (210, 240, 270)
+    )
+    assert kept.z_density > 3 * weakened.z_density > 15
+    assert kept.z_connectivity > 3
+    assert abs(destroyed.z_summary) < 2
+    assert kept.p_density == weakened.p_density == 1 / 200
+    assert destroyed.p_density > 0.05
+    assert kept.n_shared == 29
+    with pytest.raises(ValueError, match="share only 0"):
+        fit.nice.preservation(planted())
+
+
+def test_enrichment_is_fishers_exact_test(fit, tmp_path):
+    inside, outside = (fit.gene.values[fit.membership == c].tolist() for c in (2, 0))
+    sets = {"hit": [*inside[:6], *outside[:3], "unmeasured", inside[0]], "miss": outside[:9]}
+    found = fit.nice.enrichment(sets)
+    best = found.iloc[0]
+    assert (best.community, best.set, best.overlap, best.set_size, best.members) == (
+        2,
+        "hit",
+        6,
+        9,
+        inside[:6],
+    )
+    assert best.p_value == pytest.approx(stats.fisher_exact([[6, 3], [4, 47]], "greater").pvalue)
+    assert_allclose(found.q_value, stats.false_discovery_control(found.p_value))
+    text = "".join("\t".join([name, "", *members]) + "\t\r\n" for name, members in sets.items())
+    (tmp_path / "sets.gmt").write_text(text, "utf-16")
+    pd.testing.assert_frame_equal(fit.nice.enrichment(tmp_path / "sets.gmt"), found)
+    with pytest.raises(ValueError, match="label="):
+        fit.nice.enrichment({"other": ["HBB", "HBA1"]})
+
+
+def test_enrichment_counts_a_gene_with_many_probes_once(fit):
+    named = fit.assign_coords(symbol=("gene", np.where(fit.membership == 1, "ONE", fit.gene)))
+    found = named.nice.enrichment({"set": ["ONE"]}, label="symbol", min_size=1)
+    assert found.p_value[0] == pytest.approx(1 / 46)
+
+
+def test_shrunk_is_positive_definite_and_beats_ledoit_wolf():
+    ds = planted(60, 400, [60, 30, 15], 0.5)
+    truth = ds.truth.values
+    real = np.maximum(0.5 * ((truth[:, None] == truth) & (truth > 0)), np.eye(400))
+    shrunk = ds.nice.fit(**QUICK).nice.shrunk()
+    assert shrunk.chunks
+    assert shrunk.dims == ("feature", "feature_2")
+    assert_array_equal(shrunk, shrunk.T.values)
+    assert_array_equal(np.diagonal(shrunk), 1)
+    assert np.linalg.eigvalsh(shrunk).min() > 0
+    rival = ledoit_wolf(stats.zscore(ds.measurements.values))[0]
+    assert np.linalg.norm(shrunk.values - real) < np.linalg.norm(rival - real) / 3
+
+
+def test_shrunk_with_gaps_and_a_constant_feature(data):
+    x = data.measurements.where(noise(80, 60) < 1).where(data.gene != "f0", 1)
+    with pytest.warns(nicex.NiceWarning):
+        assert np.linalg.eigvalsh(x.nice.fit(**QUICK).nice.shrunk()).min() > 0
+
+
+def test_findings_without_communities_are_empty(empty_fit):
+    fit = empty_fit.assign_coords(age=("sample", np.arange(40)))
+    assert fit.nice.eigenfeatures().shape == (40, 0)
+    assert fit.nice.traits().p_value.shape == (0, 1)
+    assert len(fit.nice.hubs()) == len(fit.nice.enrichment({"s": ["f1", "f2"]})) == 0
+    assert fit.nice.stability(n_resamples=2).sizes["community"] == 0
+    assert fit.nice.preservation(fit).sizes["community"] == 0
+    assert_allclose(fit.nice.shrunk(), np.eye(30), atol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_estimator_passes_scikit_learns_checks():
+    results = check_estimator(nicex.NICE(**QUICK))
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+def test_estimator_in_a_pipeline():
+    ds = planted(160, 60, [15, 10], 0.6)
+    x = ds.measurements.to_pandas()
+    y = x.loc[:, ds.truth.values == 2].mean(axis=1)
+    model = make_pipeline(nicex.NICE(**QUICK), LinearRegression()).set_output(transform="pandas")
+    assert model.fit(x[:100], y[:100]).score(x[100:], y[100:]) > 0.99
+    assert model[0].feature_names_in_.tolist() == x.columns.tolist()
+    scores = model[0].transform(x[:100])
+    assert list(scores) == ["community_1", "community_2"]
+    assert_allclose(scores, model[0].result_.nice.eigenfeatures() * np.sqrt(99))

@@ -1,0 +1,77 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import AWKWARD, noise
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+from nicex._graphs.style import colour
+from nicex._pipeline.result import Result
+from nicex._tiles.images import picture, window
+from nicex.datasets import planted
+
+PLOTS = ["heatmap", "edges", "mixture", "network", "objective", "permutations", "traits"]
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize("name", ["empty_fit", "awkward_fit"])
+def test_plots_draw_on_the_axes_given_and_touch_nothing_else(request, name, plot):
+    fit = request.getfixturevalue(name)
+    fit = fit.assign_coords({"$\\bad{$": ("sample", np.arange(fit.n_samples))})
+    ax, settings, figures = Figure().subplots(), dict(plt.rcParams), plt.get_fignums()
+    assert getattr(fit.nice.plot, plot)(ax=ax) is ax
+    ax.figure.savefig(io.BytesIO(), format="svg")
+    assert ax.get_title()
+    assert (dict(plt.rcParams), plt.get_fignums()) == (settings, figures)
+
+
+def test_heatmap_shows_the_ordered_matrix_with_its_labels(fit):
+    ax = fit.nice.plot.heatmap(Figure((8, 8)).subplots())
+    order = [label.get_text() for label in ax.get_yticklabels()]
+    assert_allclose(
+        ax.images[0].get_array(), fit.correlation.sel(gene=order, gene_2=order), atol=1e-6
+    )
+    assert (
+        fit.membership.sel(gene=order).values.tolist()
+        == np.repeat([1, 2, 3, 0], [15, 10, 6, 29]).tolist()
+    )
+    assert ax.images[0].get_clim() == (-1, 1)
+
+
+def test_labels_are_not_mathematics(awkward_fit):
+    labels = awkward_fit.nice.plot.heatmap(Figure().subplots(), ordered=False).get_xticklabels()
+    assert labels[AWKWARD.index("$x$")].get_text() == "$x$"
+    assert not any(label.get_parse_math() for label in labels)
+
+
+def test_a_community_keeps_its_colour(fit):
+    part, expected = fit.sel(community=[2, 3]).nice.plot, {colour(2).lower(), colour(3).lower()}
+    strip = part.heatmap(Figure().subplots()).patches
+    assert {to_hex(patch.get_facecolor()) for patch in strip if patch.get_fill()} == expected
+    for plot in (part.network, part.permutations):
+        assert (
+            set(map(to_hex, plot(Figure().subplots()).collections[-1].get_facecolors())) == expected
+        )
+
+
+def test_overview_has_four_panels(matrix_fit):
+    figure = matrix_fit.nice.plot.overview()
+    assert [ax.get_title("left") for ax in figure.axes] == list("abcd")
+    plt.close(figure)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_pictures_are_block_means(gaps):
+    ds = planted(30, 1200, [100], 0.8)
+    fit = ds.where(noise(30, 1200, 1) < (2 if gaps else 99)).nice.fit(test="edges")
+    network, order = Result(fit).network, np.arange(1200)[::-1]
+    for name, edges_only in (("correlation", False), ("estimate", True)):
+        matrix = fit[name].values[::-1, ::-1] - edges_only * np.eye(1200)
+        expected = matrix.reshape(40, 30, 40, 30).mean(axis=(1, 3))
+        assert_allclose(picture(network, order, 40, edges_only=edges_only), expected, atol=1e-6)
+    assert_allclose(
+        window(network, order[:9], order[50:59], 40), fit.correlation.values[::-1, ::-1][:9, 50:59]
+    )
