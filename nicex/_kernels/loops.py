@@ -100,7 +100,7 @@ def move_units(
 ) -> int:
     """Move each unit (a run of `nodes`) to the community where it gains most; count the moves.
 
-    `pull` (zeros) and `touched` are scratch space, one entry per node.
+    `pull` (zeros) and `touched` are scratch space, one entry per node and one to spare.
     """
     moves, vacant = 0, 0
     for unit in range(starts.size - 1):
@@ -108,16 +108,16 @@ def move_units(
         size, home = stop - first, labels[nodes[first]]
         sizes[home] -= size
         for k in range(first, stop):
-            labels[nodes[k]] = -1
+            labels[nodes[k]] = sizes.size  # in transit
+        pull[sizes.size] = 1.0
         found = 0
         for k in range(first, stop):
-            for edge in range(indptr[nodes[k]], indptr[nodes[k] + 1]):
-                label = labels[indices[edge]]
-                if label >= 0:
-                    if pull[label] == 0.0:
-                        touched[found] = label
-                        found += 1
-                    pull[label] += weights[edge]
+            # Unsigned indices spare the check for negative ones, and no branch can be mispredicted.
+            for edge in range(numba.uint32(indptr[nodes[k]]), numba.uint32(indptr[nodes[k] + 1])):
+                label = numba.uint32(labels[numba.uint32(indices[edge])])
+                touched[numba.uint32(found)] = label
+                found += pull[label] == 0.0
+                pull[label] += weights[edge]
         best, best_gain = home, pull[home] - gamma * size * sizes[home]
         for k in range(found):
             gain = pull[touched[k]] - gamma * size * sizes[touched[k]]

@@ -11,6 +11,8 @@ from nicex._kernels import Array
 from nicex._kernels.interrupt import checkpoint
 from nicex._options import Options
 
+_SETTLED = 100  # a sweep that moves under one unit in this many is the last
+
 
 class Searched(NamedTuple):
     """The best labels found, and the criterion at each setting tried (γ, or a cluster count)."""
@@ -48,16 +50,17 @@ def _settle(graph: csr_array, order: Array, gamma: float, labels: Array) -> None
     from nicex._kernels.loops import move_units
 
     size, parts = len(labels), _csr_parts(graph)
-    state = (gamma, labels, np.bincount(labels, minlength=size), np.zeros(size), labels.copy())
+    scratch = np.zeros(size + 1), np.empty(size + 1, dtype=np.int64)
+    state = (gamma, labels, np.bincount(labels, minlength=size), *scratch)
     singly = np.arange(len(order) + 1)
     for _ in range(6):
         for _ in range(6):
             checkpoint()
-            if move_units(*parts, order, singly, *state) <= len(order) // 500:
+            if move_units(*parts, order, singly, *state) <= len(order) // _SETTLED:
                 break
         nodes = order[np.argsort(labels[order], kind="stable")]
         starts = np.concatenate([[0], np.flatnonzero(np.diff(labels[nodes])) + 1, [len(nodes)]])
-        if not move_units(*parts, nodes, starts, *state):
+        if move_units(*parts, nodes, starts, *state) <= len(starts) // _SETTLED:
             break
 
 

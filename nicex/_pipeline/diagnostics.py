@@ -79,7 +79,7 @@ def scale_note(x: Array, keep: Array) -> list[str]:
         kind = "raw counts", "log='cpm'"
     else:
         u = unit_rows(scores(x, "pearson"))
-        skew = np.median((u**3).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
+        skew = np.median((u * u * u).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
         wide = np.quantile(positive, 0.99) > 10 * np.median(positive)
         if values.max() <= 30 or not (skew > 0.7 or (wide and skew > 0.1)):
             return []

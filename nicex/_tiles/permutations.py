@@ -105,5 +105,5 @@ def searched_maxima(runner: Runner, surrogates: Surrogates, size: int, options: 
 
 def shuffled_maxima(runner: Runner, urn: Urn, options: Options) -> Array:
     """Shuffle the edges many times."""
-    seconds = 2e-4 + 4e-8 * float(np.minimum(urn.pairs, 2000).sum())
+    seconds = 2e-4 + 1e-7 * float(np.minimum(urn.pairs, 2000).sum())
     return _maxima(runner, _shuffled, urn, seconds, options)

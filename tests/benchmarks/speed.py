@@ -1,15 +1,17 @@
-"""Time and memory, as ratios within one run. Each case has a process of its own.
+"""Time and memory, as ratios within one run. Each case has a process of its own (Linux).
 
 python tests/benchmarks/speed.py [PART ...]
 """
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 from common import DATA, print_table, run, wgcna
@@ -138,10 +140,8 @@ def case_first_fit():
 
 
 def measure(name, *arguments, **options):
-    output, memory = run(
-        [sys.executable, __file__, "--case", json.dumps([name, *arguments])], **options
-    )
-    return json.loads(output) | {"GB": memory}
+    command = [sys.executable, __file__, "--case", json.dumps([name, *arguments])]
+    return json.loads(run(command, **options)[0])
 
 
 def cost(result):
@@ -242,7 +242,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:2] == ["--case"]:
         name, *arguments = json.loads(sys.argv[2])
-        print(json.dumps(globals()[f"case_{name}"](*arguments)))
+        found = globals()[f"case_{name}"](*arguments)
+        # Unlike getrusage, this peak does not start from the parent's.
+        peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+        print(json.dumps(found | {"GB": int(peak) * 1024 / 1e9}))
     else:
         parts = {
             f.__name__: f
