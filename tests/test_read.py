@@ -68,6 +68,11 @@ def test_however_it_was_saved(read, content):
     xr.testing.assert_identical(read(content), read(CLEAN))
 
 
+def test_a_point_that_may_separate_thousands(read):
+    with pytest.warns(nicex.NiceWarning, match="'1.234'.*decimal=','"):
+        assert read("gene\ta\nx\t1.234\ny\t5\n").measurements[0, 0] == 1.234
+
+
 def test_code_pages(read):
     with pytest.warns(nicex.NiceWarning, match="Windows-1252.*µ-crystallin.*encoding="):
         xr.testing.assert_identical(read(CLEAN.encode("cp1252")), read(CLEAN))
@@ -96,7 +101,8 @@ def test_numbers_are_read_exactly(tmp_path_factory, values, decimal):
         ("gene_1,gene_2\n3,4\n5,7\n1,2\n", [0, 1, 2], ["gene_1", "gene_2"], "no labels"),
         (",gene,a,b\n1,x,3,4\n2,y,5,7\n", ["a", "b"], ["x", "y"], "'gene'"),
         ("Sample,a,b\nLabel,0,1\nx,3,4\ny,5,7\nz,1,1\n", ["a", "b"], ["x", "y", "z"], "'Label'"),
-        ("Sample,a,b\nLabel,ill,well\nx,3,4\n", ["a", "b"], ["x"], "'Label'"),
+        ("Patient,a,b\nMuscle loss,ill,well\nx,3,4\n", ["a", "b"], ["x"], "'Muscle loss'"),
+        ("sample,x,y\n,mg,ml\na,3,4\n", ["a"], ["x", "y"], "'line_2'"),
         ("Sample,Label,x,y\na,0,3,4\nb,1,5,7\n", ["a", "b"], ["x", "y"], "'Label'"),
         (
             "# Program\nGeneid\tChr\tLength\ta.bam\nx\t1\t90\t3\ny\tX\t80\t5\n",
@@ -133,6 +139,7 @@ def test_arguments_settle_what_the_file_leaves_open(read):
         (CLEAN.replace(",5,", ",oops,"), r"Line 3 \(row 'HBB'\), column 's2': 'oops'"),
         ("sample,x,y\na,1,<LOD\nb,2,<LOD\nc,3,4\n", "column 'y': '<LOD'.*missing="),
         ("gene,a,b\nx,1,2\ny,3,1_0\nz,4,4\n", "'1_0' is not a number"),
+        ("gene;a;b;c\nx;1,5;2,5;1.5\ny;3,5;4,5;2.5\nz;5,5;6,5;3.5\n", "column 'c': '1.5'"),
         ("gene\ta\nx\t1,234\ny\t5\n", "'1,234' is ambiguous.*decimal="),
         (CLEAN[:-4], "line 4: 4 fields where the header has 5"),
         (CLEAN.replace("globin", "glo,bin"), "line 3: 6 fields"),

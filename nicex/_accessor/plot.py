@@ -30,7 +30,8 @@ class Plots(Methods):
         ax : matplotlib.axes.Axes, optional
             Where to draw.
         ordered : bool
-            Order by community, with outlines and a colour strip. False keeps the order given.
+            Order by community, with outlines and a colour strip. False keeps the order given,
+            and shows 400 evenly spaced features of a larger matrix.
         community : int or list of int, optional
             Only these communities.
         label : str, optional

@@ -11,6 +11,7 @@ import pandas as pd
 
 from nicex._kernels import Array
 from nicex._kernels.standardise import bands
+from nicex._messages import warn
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "nd"}
@@ -35,6 +36,12 @@ _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?)?", re.ASCII)
 
 
+def resembles_number(cell: str) -> bool:
+    """Whether a word is a number gone wrong: '<0.5', '9%', '1.5 mg', or the other decimal mark."""
+    bare = re.sub(r"^[<>≤≥~(]=? ?|(\)| ?%| [a-zA-Zµ/]{1,6})$", "", cell)
+    return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
 def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
     """Tell a decimal point from a decimal comma, or refuse where 1,234 could be either."""
     flat = cells.ravel()
@@ -51,6 +58,16 @@ def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
     with_comma = [cell for cell in doubtful if "," in cell]
     whole = any(cell.isdigit() and int(cell) for cell in fits["."])
     if not with_comma and not (doubtful and whole and delimiter == ";"):
+        if (
+            doubtful
+            and whole
+            and delimiter == "\t"
+            and not any(re.fullmatch(r"\d{4,}", c) for c in sample)
+        ):
+            warn(
+                f"In {name}, {doubtful[0]!r} was read with a decimal point. If points separate "
+                "thousands there, pass decimal=','."
+            )
         return "."
     if len(with_comma) in (0, len(doubtful)):
         # Among whole numbers, so many values with exactly three more digits are thousands.
@@ -125,7 +142,9 @@ class Reading:
             return np.array(["" if cell.lower() in gaps else cell for cell in text], dtype=object)
         if all(_INTEGER.fullmatch(cell) for cell in text):
             return np.array(text, dtype=np.int64)
-        return np.array(values, dtype=float)
+        numbers = np.array(values, dtype=float)
+        whole = (np.abs(numbers) < 2**53).all() and (numbers == numbers.round()).all()
+        return numbers.astype(np.int64) if whole else numbers
 
 
 def typed_labels(text: list[str], *, as_float: bool = False) -> Array:

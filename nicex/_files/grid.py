@@ -10,6 +10,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections import Counter
@@ -78,11 +79,13 @@ def _bytes(path: Path) -> bytes:
 
 def _decode(data: bytes, name: str, encoding: str | None) -> str:
     chosen = encoding or next((e for mark, e in _MARKS.items() if data.startswith(mark)), None)
-    if chosen is None and b"\0" in data[:200]:  # UTF-16 without its mark
+    if chosen is None and data[:200].count(0) > len(data[:200]) // 5:  # UTF-16 without its mark
         chosen = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         if re.search("[\x00-\x08]", data[:4000].decode(chosen or "utf-8", "ignore")):
-            raise ValueError(f"{name} is not a text table. Save it as CSV, TSV or Excel (.xlsx).")
+            raise ValueError(
+                f"{name} is not a text table: it holds control bytes. Save it as CSV, TSV or Excel (.xlsx)."
+            )
         text = data.decode(chosen or "utf-8")
     except LookupError as error:
         raise ValueError(
@@ -102,7 +105,7 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
             f"{name} is not UTF-8, so it was read as Windows-1252. If {word and word.group()!r} on "
             f"line {line} looks wrong, pass its encoding=."
         )
-    return text.lstrip("\ufeff").rstrip("\x1a\x00")
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a\x00")
 
 
 def _delimiter(text: str) -> str:
@@ -180,7 +183,7 @@ def _cell_text(value: Any) -> str:
         return value.date().isoformat()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    return "" if value is None else str(value)
+    return "" if value is None else unicodedata.normalize("NFC", str(value))
 
 
 def excel_grid(path: Path, sheet: str | int | None) -> Grid:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nicex._files import vocabulary
-from nicex._files.cells import Reading
+from nicex._files.cells import Reading, resembles_number
 from nicex._files.grid import Grid
 from nicex._kernels import Array
 from nicex._messages import counted, distinct, listing
@@ -111,8 +111,10 @@ def _is_text(cells: Array, numbers: Array, words: Array) -> Array:
     """Mark the columns of words. One word, however often, among numbers is a fault instead."""
     count, others = words.sum(axis=0), numbers.sum(axis=0)
     text = count > others
-    for j in np.flatnonzero(text & (others > 0)):
-        text[j] = len(set(cells[words[:, j], j].tolist())) > 1
+    for j in np.flatnonzero(text):
+        kinds = set(cells[words[:, j], j][:1000].tolist())
+        spoiled = j > 0 and sum(map(resembles_number, kinds)) > max(len(kinds) / 2, 2)
+        text[j] = not spoiled and (len(kinds) > 1 or not others[j])
     return text
 
 
@@ -146,9 +148,8 @@ def _orientation(
         if text or vocabulary.squashed(i) in _CLASSES
     ]
     # MetaboAnalyst writes 'Sample' in the corner either way; its row of classes tells them apart.
-    if classes and (
-        role == "features" or vocabulary.squashed(classes[0]) in vocabulary.SAMPLE_NOTES
-    ):
+    classes = [name for name in classes if name and not name.lower().startswith("unit")]
+    if classes and not {vocabulary.squashed(cell) for cell in table.header} & _CLASSES:
         return "columns", f"the row {classes[0]!r} describes them"
     if role is not None:
         return "rows" if role == "samples" else "columns", f"the header says {corner!r}"
@@ -217,6 +218,7 @@ def parse_table(
     noted_rows = text_rows.copy()
     if ids is not None:
         noted_rows |= [label in annotations for label in ids.tolist()]
+        noted_rows |= (ids == "") & ~numbers[:, ~noted].any(axis=1)
 
     def cut() -> tuple[Array, Array, list[str] | None, list[str]]:
         rows, columns = np.flatnonzero(~noted_rows), np.flatnonzero(~noted)
@@ -254,8 +256,10 @@ def parse_table(
             add_note(down_axis, header[j] or f"column_{j + 1}", reading.annotation(cells[rows, j]))
     across_axis = Axis(across)
     for i in np.flatnonzero(noted_rows):
-        if cells[i, columns].tolist() != across:  # not just the header again
-            title = "" if ids is None else ids[i]
+        title = "" if ids is None else ids[i]
+        if cells[i, columns].tolist() != across and (
+            title or text_rows[i]
+        ):  # it says something new
             add_note(
                 across_axis,
                 title or f"line_{table.body.lines[i]}",

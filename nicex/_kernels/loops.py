@@ -22,16 +22,22 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 @_compiled
-def tally(tile: Array, upper: bool, counts: Array) -> None:
-    """Add a tile's values, or those above its diagonal, to equal bins on [-1, 1]. Skips NaN."""
-    half = counts.size / 2
-    last = counts.size - 1.0
+def tally(tile: Array, upper: bool, places: Array, counts: Array) -> None:
+    """Add a tile's values, or those above its diagonal, to equal bins on [-1, 1].
+
+    One more bin, the last, takes NaN. `places` is scratch space for a row.
+    """
+    zero, one = numba.float32(0), numba.float32(1)
+    half, last = numba.float32((counts.size - 1) / 2), numba.float32(counts.size - 2)
     for i in range(tile.shape[0]):
-        row = tile[i, i + 1 :] if upper else tile[i, 0:]
+        row = tile[i, (i + 1) * upper :]
+        for j in range(row.size):  # apart from the counting, so that it is vectorised
+            place = (row[j] + one) * half
+            place = last if place > last else place
+            place = zero if place < zero else place
+            places[j] = numba.int32(place if place == place else last + one)
         for j in range(row.size):
-            place = (row[j] + 1.0) * half
-            if place > -half:
-                counts[numba.uint32(place if 0.0 < place < last else (place > 0.0) * last)] += 1
+            counts[places[j]] += 1
 
 
 @_compiled

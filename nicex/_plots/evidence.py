@@ -16,6 +16,7 @@ from nicex._pipeline.result import Result
 from nicex._plots.canvas import axes, open_frame, say
 
 _OUTSIDE = "0.45"
+_NUMBERED = 8  # pins, each at a height of its own
 
 
 def mixture(result: Result, ax: Axes | None) -> Axes:
@@ -46,7 +47,7 @@ def mixture(result: Result, ax: Axes | None) -> Axes:
             )
         shown += [
             *z[np.searchsorted(counts.cumsum() / counts.sum(), [0.0005, 0.9995])],
-            *np.arctanh(cuts),
+            *np.clip(np.arctanh(cuts), z[0], z[-1]),
         ]
     mean, sd = attrs["null_mean"], attrs["null_sd"]
     grid = mean + sd * np.linspace(-4.5, 4.5, 300)
@@ -58,7 +59,7 @@ def mixture(result: Result, ax: Axes | None) -> Axes:
         xlim=(low - 0.04 * (high - low), high + 0.04 * (high - low)),
         ylim=(0, 1.38 * ax.get_ylim()[1]),
     )
-    ax.legend(fontsize=8, loc="upper right", framealpha=0.9, edgecolor="none")
+    ax.legend(fontsize=8, loc="upper right", framealpha=1, edgecolor="none")
     title = "Pairs inside and outside communities" + ("" if result.whole else " (whole fit)")
     return open_frame(ax, "Fisher's z", "density", title)
 
@@ -72,13 +73,11 @@ def objective(result: Result, ax: Axes | None) -> Axes:
         x, best = setting if spectral else 1 + np.arange(len(score)), int(score.argmax())
         ax.plot(x, score, ".-", color="0.3", linewidth=1)
         chosen = f"C = {setting[best]:.0f}" if spectral else f"γ = {setting[best]:.3g}"
-        ax.plot(x[best], score[best], "o", color=POSITIVE, label=f"chosen: {chosen}")
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if not spectral:
-            ax.set_xticks(x, [f"{k}\nγ = {gamma:.2f}" for k, gamma in zip(x, setting, strict=True)])
+        ax.plot(x[best], score[best], "o", color=POSITIVE)
+        ax.annotate(chosen, (x[best], score[best]), (0, 7), textcoords="offset points", ha="center")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.ticklabel_format(axis="y", useOffset=False)
-        ax.margins(0.08, 0.15)
-        ax.legend(frameon=False)
+        ax.margins(0.15)
     else:
         say(ax, "No pair was strong enough to search")
     formula = "ΣS / (ΣE)$^λ$" if result.attrs["criterion"] == "pooled" else "Σ S / E$^λ$"
@@ -94,9 +93,11 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
     span = np.concatenate([null, statistic])
     if len(span):
         # Communities often lie orders of magnitude past the null.
-        linear = 10 ** math.ceil(math.log10(max(np.abs(null).max(initial=0), 1)))
-        if span.max() > 3 * linear:
+        linear = 10 ** round(math.log10(max(np.abs(null).max(initial=0), 1)))
+        if span.max() > 5 * linear:
             ax.set_xscale("symlog", linthresh=linear, linscale=1.5)
+            decades = linear * 10.0 ** np.arange(math.log10(span.max() / linear))
+            ax.set_xticks([*[-linear] * bool(span.min() < -linear / 2), 0, *decades])
             ax.xaxis.set_major_formatter("{x:,.0f}")
         name = f"best of each of {len(everything):,} permutations"
         ax.hist(null, bins=min(25, max(len(null) // 4, 1)), color="0.7", label=name)
@@ -107,17 +108,15 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
             ax.axvline(
                 bar, color="k", linestyle="--", linewidth=1, label=f"α = {result.attrs['alpha']:g}"
             )
-        heights = top * (0.9 - 0.1 * (np.argsort(np.argsort(-statistic)) % 8))
+        heights = top * (0.9 - 0.1 * (np.arange(len(statistic)) % _NUMBERED))
         shades = [colour(c) for c in result.communities]
         ax.vlines(statistic, 0, heights, colors=shades, linewidth=0.8)
         ax.scatter(statistic, heights, c=shades, s=30, zorder=3)
-        for c, x, y in list(zip(result.communities, statistic, heights, strict=True))[:20]:
-            ax.annotate(str(c), (x, y), (0, 4), textcoords="offset points", ha="center", size=7)
+        for c, x, y in list(zip(result.communities, statistic, heights, strict=True))[:_NUMBERED]:
+            ax.annotate(str(c), (x, y), (5, 0), textcoords="offset points", va="center", size=8)
         ax.set_ylim(0, 1.2 * top)
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
         ax.legend(fontsize=8, loc="upper right", ncols=2, framealpha=0.9, edgecolor="none")
     else:
         say(ax, "There was no candidate to test")
-    return open_frame(
-        ax, "test statistic", "permutations", "Communities against the permutation null"
-    )
+    return open_frame(ax, "test statistic", "permutations", "Permutation test")

@@ -19,6 +19,7 @@ from nicex._plots.canvas import DIVERGING, LITERAL, axes, say, short, width_in_p
 from nicex._tiles.images import picture
 
 _PIXELS = 800
+_SAMPLED = 400
 _STRIP = 0.04  # of the matrix's side
 
 
@@ -61,10 +62,12 @@ def heatmap(
     """Draw the correlation or the estimate, with blocks of features averaged to fit the pixels."""
     names, size = result.names(label), len(result.labels)
     order = result.network.display_order() if ordered else np.arange(size)
-    values = picture(result.network, order, _PIXELS, edges_only=edges_only)
+    # Averaging unrelated neighbours would give a blank square, so an unordered matrix is sampled.
+    drawn = order if ordered else order[:: -(-size // _SAMPLED)]
+    values = picture(result.network, drawn, _PIXELS, edges_only=edges_only)
     ax = axes(ax, 7, 6.2)
     image = _image(ax, values, size, size, "estimate" if edges_only else "correlation")
-    image.set_interpolation("nearest" if size < 300 else "antialiased")
+    image.set_interpolation("nearest" if len(values) <= _SAMPLED else "antialiased")
     if ordered and len(result.communities):
         _mark_communities(ax, result.membership[order])
     room = 0.8 * width_in_points(ax) / size
@@ -78,6 +81,8 @@ def heatmap(
         ax.set(xticks=ticks, yticks=ticks)
         ax.set_xlabel(f"{short(result.feature)} (position among {size:,})", **LITERAL)
     title = "Correlation by community" if ordered else "Correlation as given"
+    if len(drawn) < size:
+        title += f" ({len(drawn)} of {size:,} features)"
     if ordered and not len(result.communities):
         title = "Correlation (no community found)"
     ax.set_title("Kept edges" if edges_only else title)
@@ -101,7 +106,7 @@ def traits(table: xr.Dataset, ax: Axes | None) -> Axes:
     )
     for i, j in np.argwhere(~np.isnan(r)):
         number = (
-            f"{r[i, j]:.2f}".replace("0.", ".").replace("-", "−")
+            f"{r[i, j]:z.2f}".replace("0.", ".").replace("-", "−")
             if min(height, width / 2.2) > 9
             else ""
         )

@@ -69,7 +69,7 @@ def network(result: Result, ax: Axes | None, max_edges: int | None, label: Hasha
                 path_effects=halo,
                 **LITERAL,
             )
-    for community in np.unique(membership)[:31]:
+    for community in np.unique(membership)[:200]:
         own = xy[drawn][membership == community]
         name = str(community or "none")
         ax.annotate(
@@ -79,7 +79,7 @@ def network(result: Result, ax: Axes | None, max_edges: int | None, label: Hasha
             textcoords="offset points",
             ha="center",
             va="bottom",
-            size=8,
+            size=8 if len(result.communities) < 50 else 5,
             weight="bold",
             path_effects=halo,
         )
