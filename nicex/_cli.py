@@ -121,25 +121,26 @@ def _demo(arguments: argparse.Namespace) -> None:
 
     from nicex._files.atomic import replacing
 
-    cancer = nicex.from_pandas(load_breast_cancer(as_frame=True).data)
+    shipped = load_breast_cancer(as_frame=True)
+    cancer = nicex.from_pandas(shipped.data.assign(diagnosis=shipped.target_names[shipped.target]))
     spectra = nicex.datasets.mass_spectrum().nice.prepare(log=True, quiet=True)
-    examples = {
+    examples: dict[str, tuple[str, xr.Dataset, dict[str, Any]]] = {
         "breast_cancer": (
             "Wisconsin breast cancer table (real; ships with scikit-learn)",
             cancer,
-            "spearman",
+            {"method": "spearman", "covariates": "diagnosis"},
         ),
-        "mass_spectrum": ("Mass spectra of five proteins (simulated)", spectra, "pearson"),
+        "mass_spectrum": ("Mass spectra of five proteins (simulated)", spectra, {}),
     }
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for name, (title, ds, method) in examples.items():
+    for name, (title, ds, options) in examples.items():
         print(f"== {title}", flush=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", nicex.NiceWarning)  # the summary repeats them
-            fit = ds.nice.fit(method=method)
+            fit = ds.nice.fit(**options)
         print(fit.nice.summary())
         figure, picture = (
-            Figure((7.5, 7), layout="constrained"),
+            Figure((7.5, 7), layout="compressed"),
             arguments.out / f"{name}_heatmap.png",
         )
         fit.nice.plot.heatmap(figure.subplots())
@@ -167,7 +168,8 @@ def _write(fit: xr.Dataset, out: Path, label: str | None, max_edges: int | None)
     fit.nice.export(out / "report.html", label=label)
     print(summary)
     print(
-        f"Wrote result.nc, nodes.csv, communities.csv, edges.csv, network.cx2 and report.html in {out}"
+        "Wrote result.nc, nodes.csv, communities.csv, edges.csv, network.cx2 and report.html in "
+        f"{out}"
     )
 
 

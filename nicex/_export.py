@@ -45,7 +45,8 @@ def export(
             kept, left_out = drawing.graph.number_of_edges(), drawing.left_out
     if left_out:
         warn(
-            f"{target.name} holds {kept:,} of {kept + left_out:,} edges, shared among the communities; "
-            f"{left_out:,} are left out. For more, raise max_edges or export one community at a time."
+            f"{target.name} holds {kept:,} of {kept + left_out:,} edges, shared among the "
+            f"communities; {left_out:,} are left out. For more, raise max_edges or export one "
+            "community at a time."
         )
     return target

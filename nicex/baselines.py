@@ -49,7 +49,8 @@ class _Input:
     def of(cls, data: Labelled, limit: int, layout: dict[str, Any]) -> _Input:
         if not isinstance(data, xr.Dataset | xr.DataArray):
             raise TypeError(
-                f"data must be a Dataset or DataArray; got {type(data).__name__}. See nicex.from_pandas."
+                f"data must be a Dataset or DataArray; got {type(data).__name__}. See "
+                "nicex.from_pandas."
             )
         table = as_table(data, **layout)
         if table.size > limit:
@@ -151,7 +152,8 @@ def hard_threshold(
     Examples
     --------
     >>> import nicex
-    >>> nicex.baselines.hard_threshold(nicex.datasets.planted(n_samples=500), 3).edge.sum().item() // 2
+    >>> found = nicex.baselines.hard_threshold(nicex.datasets.planted(n_samples=500), 3)
+    >>> int(found.edge.sum()) // 2
     150
     """
     check_between("delta", delta, 0, math.inf)

@@ -178,8 +178,8 @@ def proteomics(*, url: str = _PROTEOMICS_URL, cache: str | None = None) -> xr.Da
         path = pooch.retrieve(url, f"sha256:{_PROTEOMICS_SHA256}", "cor_fvicc.csv", folder)
     except OSError as error:  # which includes the errors of requests
         raise ConnectionError(
-            f"Could not download the proteomics matrix ({type(error).__name__}); you may be offline. "
-            f"Try again with a connection, or save {url} in {folder}."
+            f"Could not download the proteomics matrix ({type(error).__name__}); you may be "
+            f"offline. Try again with a connection, or save {url} in {folder}."
         ) from error
     r = squareform(np.tanh(np.loadtxt(path)))
     np.fill_diagonal(r, 1)

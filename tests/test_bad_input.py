@@ -50,7 +50,7 @@ def test_bad_data(obj, message):
         *[("penalty", v) for v in (0, 1, np.nan, "high")],
         *[("alpha", v) for v in (0, 1.5)],
         *[("n_permutations", v) for v in (0, 10, 99.5, "many")],
-        *[(name, "other") for name in ("method", "null", "test", "search", "criterion", "mixture", "weights")],
+        *[(name, "other") for name in "method null test search criterion mixture weights".split()],
         *[(name, "yes") for name in ("signed", "refine", "progress", "feature_dim", "variable")],
         ("odds", 0), ("merge", 1.1), ("min_size", 1), ("chunks", 0), ("seed", -1), ("seed", None),
     ],

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-import nicex
 from nicex._tiles import matrices
 
 shapes = st.tuples(st.integers(5, 30), st.integers(2, 12), st.integers(0, 1000))

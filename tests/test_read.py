@@ -212,7 +212,8 @@ def test_gct(read):
 def test_geo(read):
     ds = read(
         '!Series_title\t"A, B"\n\n!Sample_title\t"one"\t"two"\n'
-        '!Sample_characteristics_ch1\t"age: 3"\t"sex: m"\n!Sample_characteristics_ch1\t"sex: f"\t""\n'
+        '!Sample_characteristics_ch1\t"age: 3"\t"sex: m"\n'
+        '!Sample_characteristics_ch1\t"sex: f"\t""\n'
         '!series_matrix_table_begin\n"ID_REF"\t"GSM1"\t"GSM2"\n1\t2.5\tnull\n2\t3\t4\n!series_matrix_table_end\n'
     )
     assert_array_equal(ds.measurements, [[2.5, 3], [np.nan, 4]])
@@ -225,8 +226,8 @@ def test_geo(read):
 )
 def test_maxquant(read, capsys, best):
     ds = read(
-        f"Protein IDs\tScore\tIntensity\tIntensity a\t{best} a\t{best} b\tReverse\tPotential contaminant\n"
-        "P1\t9\t5\t5\t0\t2\t\t\nREV__P2\t9\t5\t5\t1\t2\t+\t\nP3\t9\t5\t5\t1\t2\t\t+\nP4\t8\t5\t5\t3\t4\t\t\n"
+        f"Protein IDs\tScore\tIntensity\tIntensity a\t{best} a\t{best} b\tReverse\tPotential "
+        "contaminant\nP1\t9\t5\t5\t0\t2\t\t\nREV__P2\t9\t5\t5\t1\t2\t+\t\nP3\t9\t5\t5\t1\t2\t\t+\nP4\t8\t5\t5\t3\t4\t\t\n"
     )
     assert_array_equal(ds.measurements, [[np.nan, 3], [2, 4]])
     assert (ds.sample.values.tolist(), ds.Score.values.tolist()) == (["a", "b"], [9, 8])

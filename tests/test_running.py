@@ -31,7 +31,7 @@ before = state()
 import nicex
 assert state() == before
 assert hasattr(xarray.Dataset, "nice") and hasattr(xarray.DataArray, "nice")
-print([m for m in ("numba", "matplotlib", "sklearn", "networkx", "distributed") if m in sys.modules])
+print(list({"numba", "matplotlib", "sklearn", "networkx", "distributed"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 

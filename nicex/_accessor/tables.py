@@ -51,7 +51,7 @@ class TableMethods(Methods):
         variable : str, optional
             The variable of a Dataset; by default its only 2-D numeric one.
         feature_dim, sample_dim : str, optional
-            By default from the usual names (gene, mz, peak; sample, cell, time), else samples first.
+            By default from the usual names (gene, mz; sample, cell, time), else samples first.
         n_samples : int, optional
             The samples behind a ready matrix; by default its ``n_samples`` attribute.
         method : {"pearson", "spearman", "bicor", "kendall", "polychoric"} or callable
@@ -154,7 +154,7 @@ class TableMethods(Methods):
         Returns
         -------
         xarray.DataArray
-            Pairwise-complete correlations, with ``n_samples`` (less any covariates) as an attribute.
+            Pairwise-complete correlations, with the attribute ``n_samples`` (less covariates).
 
         Examples
         --------

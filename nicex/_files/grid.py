@@ -54,8 +54,9 @@ class Grid:
 
 def _too_large(path: Path, limit: int) -> ValueError:
     return ValueError(
-        f"{path.name} is too large: it holds over {limit / 1e6:,.0f} MB, the limit for this kind of "
-        "file. Convert it to h5ad, netCDF or Zarr, or load it yourself and use nicex.from_pandas()."
+        f"{path.name} is too large: it holds over {limit / 1e6:,.0f} MB, the limit for this kind "
+        "of file. Convert it to h5ad, netCDF or Zarr, or load it yourself and use "
+        "nicex.from_pandas()."
     )
 
 
@@ -84,7 +85,8 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
     try:
         if re.search("[\x00-\x08]", data[:4000].decode(chosen or "utf-8", "ignore")):
             raise ValueError(
-                f"{name} is not a text table: it holds control bytes. Save it as CSV, TSV or Excel (.xlsx)."
+                f"{name} is not a text table: it holds control bytes. Save it as CSV, TSV or Excel "
+                "(.xlsx)."
             )
         text = data.decode(chosen or "utf-8")
     except LookupError as error:
@@ -97,8 +99,8 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
             text = data.decode(chosen or "cp1252")
         except UnicodeDecodeError:
             raise ValueError(
-                f"{name} is not {chosen or 'UTF-8'} text (line {line}). Pass its encoding=, or save "
-                "it as CSV UTF-8."
+                f"{name} is not {chosen or 'UTF-8'} text (line {line}). Pass its encoding=, or "
+                "save it as CSV UTF-8."
             ) from error
         word = re.search(r"[^\t,;\r\n]{0,20}[^\x00-\x7f][^\t,;\r\n]{0,20}", text)
         warn(
@@ -213,7 +215,8 @@ def excel_grid(path: Path, sheet: str | int | None) -> Grid:
         sheet = max(names, key=lambda name: sheets[name].size)
         if sum(not frame.empty for frame in sheets.values()) > 1:
             warn(
-                f"{path.name} has the sheets {listing(names)}. Read the largest, {sheet!r}; pass sheet= for another."
+                f"{path.name} has the sheets {listing(names)}. Read the largest, {sheet!r}; pass "
+                "sheet= for another."
             )
     elif isinstance(sheet, int) and 0 <= sheet < len(names):
         sheet = names[sheet]

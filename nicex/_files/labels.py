@@ -21,8 +21,9 @@ def warn_of_dates(names: Iterable[Any], where: str) -> None:
     dates = [name for name in text if EXCEL_DATE.fullmatch(name)]
     if dates and len(dates) < 0.8 * len(text):
         warn(
-            f"{listing(dict.fromkeys(dates))} in {where} look like gene names that Excel turned into "
-            "dates (MARCH1 becomes 1-Mar, SEPT2 becomes 2-Sep). Restore them from the original file."
+            f"{listing(dict.fromkeys(dates))} in {where} look like gene names that Excel turned "
+            "into dates (MARCH1 becomes 1-Mar, SEPT2 becomes 2-Sep). Restore them from the "
+            "original file."
         )
 
 

@@ -66,7 +66,8 @@ def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -
         raise TypeError(f"The sheet must be a DataFrame or a path; got {type(sheet).__name__}.")
     if frame.columns.has_duplicates:
         raise ValueError(
-            f"The sheet repeats the columns {listing(frame.columns[frame.columns.duplicated()])}. Rename them."
+            f"The sheet repeats the columns {listing(frame.columns[frame.columns.duplicated()])}. "
+            "Rename them."
         )
     options: dict[Hashable, Any] = {name: frame[name] for name in frame}
     if not (options and isinstance(frame.index, pd.RangeIndex)) or labels.equals(frame.index):

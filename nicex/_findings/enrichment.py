@@ -61,8 +61,9 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
     found = {name: at[at >= 0] for name, at in found.items() if (at >= 0).sum() >= min_size}
     if not found:
         raise ValueError(
-            f"No set has {min_size} or more of the fitted features, such as {listing(universe[:3])}. "
-            "If the sets use other names, give the coordinate that holds those with label=."
+            f"No set has {min_size} or more of the fitted features, such as "
+            f"{listing(universe[:3])}. If the sets use other names, give the coordinate that holds "
+            "those with label=."
         )
     sizes, rows = np.array([len(at) for at in found.values()]), []
     for community in result.communities:

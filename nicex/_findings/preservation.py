@@ -89,7 +89,8 @@ def preservation(
     absent = np.setdiff1d(np.flatnonzero(result.membership), shared)
     if len(absent):
         warn(
-            f"{counted(len(absent), 'member')} absent or constant in the other cohort, and left out: {listing(result.labels[absent])}."
+            f"{counted(len(absent), 'member')} absent or constant in the other cohort, and left "
+            f"out: {listing(result.labels[absent])}."
         )
     network = result.network.subset(shared)
     partition = network.partition()

@@ -42,7 +42,7 @@ def _sunflower(count: int) -> Array:
 
 
 def layout(membership: Array, centrality: Array) -> Array:
-    """Give x + iy per feature: a disc per community with its hubs in the middle, and none touching."""
+    """Give x + iy per feature: a separate disc per community, with its hubs in the middle."""
     places = np.zeros(len(membership), dtype=complex)
     labels, sizes = np.unique(membership, return_counts=True)
     centres, radii = np.zeros(len(labels), dtype=complex), np.zeros(len(labels))

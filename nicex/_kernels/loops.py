@@ -35,9 +35,9 @@ def tally(tile: Array, upper: bool, places: Array, counts: Array) -> None:
             place = (row[j] + one) * half
             place = last if place > last else place
             place = zero if place < zero else place
-            places[j] = numba.int32(place if place == place else last + one)
+            places[j] = place if place == place else last + one
         for j in range(row.size):
-            counts[places[j]] += 1
+            counts[numba.uint32(places[j])] += 1
 
 
 @_compiled

@@ -29,7 +29,7 @@ def count_pairs(source: Source, members: Array | None, starts: range) -> Array:
     def part(start: int) -> slice | Array:
         return slice(start, start + TILE) if members is None else members[start : start + TILE]
 
-    places, counts = np.empty(TILE, dtype=np.uint32), np.zeros(BINS + 1, dtype=np.int64)
+    places, counts = np.empty(TILE, dtype=np.int32), np.zeros(BINS + 1, dtype=np.int64)
     for row in starts:
         for column in range(row, len(source if members is None else members), TILE):
             checkpoint()
@@ -48,7 +48,7 @@ def pilot_histogram(source: Source) -> Histogram:
     """Histogram all pairs of a small problem, or a fixed sample of a large one's."""
     from nicex._kernels.loops import tally
 
-    places, counts = np.empty(TILE, dtype=np.uint32), np.zeros(BINS + 1, dtype=np.int64)
+    places, counts = np.empty(TILE, dtype=np.int32), np.zeros(BINS + 1, dtype=np.int64)
     for group in _pilot_groups(len(source)):
         tally(source.block(group, group), True, places, counts)
     return Histogram(counts[:BINS])

@@ -215,7 +215,7 @@ function communityPanels(context) {
     const svg = make("svg", { viewBox: `${-reach} ${-reach} ${2 * reach} ${2 * reach}` });
     for (const [a, b, r] of edges) {
       const [[first, x1, y1], [second, x2, y2]] = [nodes[a], nodes[b]];
-      const opacity = first === chosen || second === chosen ? 1 : 0.25;
+      const opacity = first === chosen || second === chosen ? 1 : 0.4;
       svg.append(make("line", { x1, y1, x2, y2, opacity, stroke: r > 0 ? positive : negative, "stroke-width": 0.05 * Math.abs(r) }));
     }
     for (const [place, cx, cy] of nodes) {
@@ -223,7 +223,8 @@ function communityPanels(context) {
       svg.append(make("circle", { cx, cy, r: 0.24, fill: c.colour, ...ring, onclick: () => choose("_place", place) },
         make("title", {}, names[place])));
     }
-    for (const [place, x, y] of nodes.filter(([place]) => nodes.length <= 35 || place === chosen)) {
+    const letters = nodes.reduce((sum, [place]) => sum + Math.min(names[place].length, 16), 0);
+    for (const [place, x, y] of nodes.filter(([place]) => letters <= 250 || place === chosen)) {
       const font = { "font-size": reach / 21, "stroke-width": reach / 110 };
       svg.append(make("text", { x, y: y + 0.27 + reach / 21, ...font }, names[place].slice(0, 16)));
     }

@@ -12,7 +12,7 @@ import traitlets
 from nicex._graphs.graph import plain, printable
 from nicex._graphs.style import NEGATIVE, POSITIVE, colour, layout
 from nicex._messages import listing
-from nicex._notebook.report import asset
+from nicex._notebook import asset
 from nicex._notebook.summary import community_table
 from nicex._pipeline.result import Result
 from nicex._tiles.images import window
@@ -94,7 +94,8 @@ class Explorer(anywidget.AnyWidget):
     def _check_feature(self, proposal: Any) -> Any:
         if proposal.value is not None and proposal.value not in self._labels:
             raise ValueError(
-                f"feature must be None or a label such as {listing(self._labels[:2])}; got {proposal.value!r}."
+                f"feature must be None or a label such as {listing(self._labels[:2])}; got "
+                f"{proposal.value!r}."
             )
         return proposal.value
 

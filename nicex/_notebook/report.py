@@ -7,13 +7,13 @@ import io
 import json
 from collections.abc import Hashable, Iterator
 from html import escape
-from importlib.resources import files
 from string import Template
 
 from matplotlib.figure import Figure
 
 from nicex._graphs.graph import one_type, printable
 from nicex._graphs.style import colour
+from nicex._notebook import asset
 from nicex._notebook.summary import summarise
 from nicex._pipeline.result import Result
 from nicex._plots import evidence
@@ -23,16 +23,11 @@ from nicex._plots.overview import SIZE, overview
 _ANNOTATIONS = 6
 
 
-def asset(name: str) -> str:
-    """Read a file that ships in this package."""
-    return files("nicex._notebook").joinpath(name).read_text("utf-8")
-
-
 def _figures(
     result: Result, label: Hashable | None, max_edges: int | None
 ) -> Iterator[tuple[Figure, str]]:
     yield (
-        overview(result, Figure(SIZE, layout="constrained"), label),
+        overview(result, Figure(SIZE, layout="compressed"), label),
         "The correlation as given (a) and ordered by community (b), the two groups of pairs that "
         "set the cut-offs (c), and the edges that pass them (d).",
     )
@@ -68,10 +63,14 @@ def _members(result: Result, label: Hashable | None) -> str:
     return json.dumps(data).replace("<", "\\u003c")  # so that no label can end the script element
 
 
+def _cell(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else escape(str(value))
+
+
 def render(result: Result, title: str, label: Hashable | None, max_edges: int | None) -> str:
     """Give the page."""
     options = "".join(
-        f"<tr><th>{escape(str(name))}</th><td>{escape(f'{value:.4g}' if isinstance(value, float) else str(value))}</td></tr>"
+        f"<tr><th>{_cell(name)}</th><td>{_cell(value)}</td></tr>"
         for name, value in result.attrs.items()
         if name != "warnings"
     )

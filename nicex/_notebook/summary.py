@@ -62,7 +62,8 @@ class Summary:
                 f"<th {right}>{t}</th>" for t in ("community", "size", "mean r", "p-value")
             )
             parts.append(
-                f"<table><thead><tr>{titles}<th {left}>most central members</th></tr></thead><tbody>"
+                f"<table><thead><tr>{titles}<th {left}>most central "
+                "members</th></tr></thead><tbody>"
             )
             for community, *numbers, hubs in self._rows(most):
                 swatch = f'<span style="color:{colour(int(community))}">●</span>'
@@ -112,7 +113,8 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         with Runner() as runner:
             census = count_edges(runner, result.network)
         facts[0] += (
-            f" {counted(census.total, 'edge')} kept, {census.degree.sum() // 2:,} inside communities."
+            f" {counted(census.total, 'edge')} kept, {census.degree.sum() // 2:,} inside "
+            "communities."
         )
     elif result.whole:
         edges = int(attrs["n_edges_approx"])
@@ -125,6 +127,8 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         f"pairs {attrs['pi0_all']:.3f}"
         + (f", {attrs['pi0_in']:.3f} inside, {attrs['pi0_out']:.3f} outside." if members else "."),
     ]
+    if attrs["test"] == "edges":
+        facts.append("Shuffling edges ignores the search, so these p-values are too small.")
     headline = f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}"
     return Summary(
         headline,

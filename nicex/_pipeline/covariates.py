@@ -62,7 +62,8 @@ def covariate_basis(table: Table, names: Sequence[Hashable]) -> Array | None:
     basis = orthonormal(np.hstack(columns))
     if table.n_samples - basis.shape[1] + 1 < MIN_SAMPLES:
         raise ValueError(
-            f"The covariates {listing(names)} use {basis.shape[1] - 1} of {table.n_samples} samples' "
-            f"degrees of freedom, and {MIN_SAMPLES} must be left. Use fewer covariates or levels."
+            f"The covariates {listing(names)} use {basis.shape[1] - 1} of {table.n_samples} "
+            f"samples' degrees of freedom, and {MIN_SAMPLES} must be left. Use fewer covariates or "
+            "levels."
         )
     return basis

@@ -106,8 +106,8 @@ def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
     # A sample with share h adds about h to a correlation, against 1/√n from all the others.
     if share.max() > max(1.5 / math.sqrt(n), 4 / n, 0.1):
         notes.append(
-            f"One outlying sample, {listing([samples[share.argmax()]])}, holds {share.max():.0%} of "
-            "the variance and drives most correlations. Drop it with .drop_sel(), or pass "
+            f"One outlying sample, {listing([samples[share.argmax()]])}, holds {share.max():.0%} "
+            "of the variance and drives most correlations. Drop it with .drop_sel(), or pass "
             "method='spearman' or 'bicor'."
         )
     elif np.quantile(np.abs(vectors.leading(picked)[1][:, 0]), 0.3) > max(0.45, 2 / math.sqrt(n)):

@@ -52,7 +52,8 @@ def check_matrix(p: int) -> None:
     if p > MAX_MATRIX or need > physical_memory():
         raise ValueError(
             f"A ready matrix of {p:,} features would need about {need / 1e9:,.1f} GB of memory; "
-            f"the limit is {MAX_MATRIX:,} features, memory permitting. Fit from the samples instead."
+            f"the limit is {MAX_MATRIX:,} features, memory permitting. Fit from the samples "
+            "instead."
         )
 
 

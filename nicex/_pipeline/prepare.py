@@ -56,7 +56,8 @@ def prepare(
     keep = absent.mean([table.sample]).values <= max_missing
     if not keep.any():
         raise ValueError(
-            f"Every feature is missing or zero in over {max_missing:.0%} of the samples. Raise max_missing."
+            f"Every feature is missing or zero in over {max_missing:.0%} of the samples. Raise "
+            "max_missing."
         )
     steps = [f"dropped {int((~keep).sum()):,} missing or zero in over {max_missing:.0%} of samples"]
     if log:  # before the drop, so that library sizes count every feature

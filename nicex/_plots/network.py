@@ -96,5 +96,6 @@ def network(result: Result, ax: Axes | None, max_edges: int | None, label: Hasha
         ncols=2,
     )
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.07)
+    ax.update_datalim([xy[drawn].min(axis=0) - 0.6, xy[drawn].max(axis=0) + 0.6])
+    ax.margins(0.04)
     return ax

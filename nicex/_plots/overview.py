@@ -18,7 +18,7 @@ def overview(result: Result, figure: Figure | None, label: Hashable | None) -> F
     if figure is None:
         import matplotlib.pyplot as plt
 
-        figure = plt.figure(figsize=SIZE, layout="constrained")
+        figure = plt.figure(figsize=SIZE, layout="compressed")
     panels = figure.subplots(2, 2).ravel()
     heatmap(result, panels[0], False, label, edges_only=False)
     heatmap(result, panels[1], True, label, edges_only=False)

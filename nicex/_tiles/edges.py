@@ -45,7 +45,7 @@ def row_jobs(network: Network) -> list[range]:
 
 
 def upper_tiles(network: Network, starts: range) -> Iterator[tuple[Array, Array]]:
-    """Give the rows and columns of each upper tile in some rows; a diagonal tile's are one array."""
+    """Give the rows and columns of some rows' upper tiles; on the diagonal they are one array."""
     step = min(tile_size("auto", len(network), network.samples), 1024)
     everything = np.arange(len(network))
     for start in starts:

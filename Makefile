@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs tutorials cytoscape table1 accuracy speed
+
+demo: $(VENV)/.core
+	$(BIN)/nicex demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
+
+# Stores fresh output in the notebooks, so that their figures show without running them.
+tutorials: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" python docs/refresh_tutorials.py
+
+cytoscape:
+	npm install --silent --no-package-lock --prefix tests/cytoscape
+
+table1 accuracy speed: $(VENV)/.dev
+	$(BIN)/python tests/benchmarks/$@.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("nicex needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.core
