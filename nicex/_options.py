@@ -121,6 +121,11 @@ class Options:
         """Whether a tile of the association is a single matrix product."""
         return self.method in PRODUCT_METHODS
 
+    @property
+    def smallest_candidate(self) -> int:
+        """The smallest set to test. Refinement may yet build a community from fragments."""
+        return min(self.min_size, 3) if self.refine else self.min_size
+
     def as_attrs(self) -> dict[str, Any]:
         """Give the options that bear on the answer, as values that netCDF can store."""
         attrs = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -37,6 +37,7 @@ def matrix(change):
         (matrix(lambda r: 0.5 * r), "1 on its diagonal"),
         (matrix(lambda r: 2 - np.eye(4)), "from -1 to 1"),
         (matrix(lambda r: r).drop_attrs(), "pass n_samples="),
+        (xr.DataArray(np.eye(5)), "like a correlation matrix"),
     ],
 )
 def test_bad_data(obj, message):

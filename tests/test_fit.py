@@ -200,7 +200,7 @@ def test_a_community_past_the_edge_budget_is_put_back_together(monkeypatch):
     monkeypatch.setattr("nicex._kernels.scan._EDGE_BUDGET", 1)
     monkeypatch.setattr("nicex._kernels.merge._BATCH", 10)
     ds = planted(100, 1200, [500, 200], 0.5)
-    assert pair_f1(ds.nice.fit(**QUICK).membership, ds.truth) > 0.99
+    assert pair_f1(ds.nice.fit(min_size=100, **QUICK).membership, ds.truth) > 0.99
 
 
 def test_covariates_undo_a_batch_effect():

@@ -200,6 +200,12 @@ def test_excel_and_its_dates(tmp_path):
     assert ds.feature[0] == "007"
 
 
+@pytest.mark.parametrize("date", ["1-Mar", "Sep-02", "3/1/2024", "45352"])
+def test_gene_names_turned_into_dates(read, date):
+    with pytest.warns(nicex.NiceWarning, match=f"'{date}'.*Excel"):
+        read(f"gene,a\nHBB,1\nTP53,2\nACTB,3\n{date},4\n")
+
+
 def test_gct(read):
     old = read("#1.2\n2\t2\nName\tDescription\ta\tb\nx\t11\t1\t2\ny\t12\t3\t4\n")
     new = read(

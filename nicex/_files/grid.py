@@ -28,6 +28,7 @@ MAX_EXCEL_BYTES = 50_000_000
 _MAX_CELLS = 100_000_000
 _DELIMITERS = "\t;,|"
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_WORKBOOKS = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -188,18 +189,16 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else unicodedata.normalize("NFC", str(value))
 
 
-def excel_grid(path: Path, sheet: str | int | None) -> Grid:
+def excel_grid(path: Path, sheet: str | int | None, engine: Any) -> Grid:
     """Read one sheet of a workbook."""
     import pandas as pd
 
     if path.stat().st_size > MAX_EXCEL_BYTES:
         raise _too_large(path, MAX_EXCEL_BYTES)
-    modern = zipfile.is_zipfile(path)
-    if modern:
+    if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             if sum(item.file_size for item in archive.infolist()) > 2 * MAX_TEXT_BYTES:
                 raise _too_large(path, 2 * MAX_TEXT_BYTES)
-    engine: Any = "openpyxl" if modern else "xlrd"
     require(engine, "Reading an Excel file")
     try:
         sheets = pd.read_excel(
@@ -231,8 +230,8 @@ def read_grid(path: Path, encoding: str | None = None, sheet: str | int | None =
     """Read a workbook or text, by what the file holds and not by its name."""
     with open(path, "rb") as file:
         start = file.read(4)
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return excel_grid(path, sheet)
+    if start in _WORKBOOKS:
+        return excel_grid(path, sheet, _WORKBOOKS[start])
     if sheet is not None:
         raise ValueError(f"sheet= is for Excel workbooks, and {path.name} is not one.")
     return text_grid(path, encoding)

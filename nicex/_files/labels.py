@@ -19,6 +19,9 @@ def warn_of_dates(names: Iterable[Any], where: str) -> None:
     """Warn when a few names among many look like dates."""
     text = [name for name in names if isinstance(name, str) and name]
     dates = [name for name in text if EXCEL_DATE.fullmatch(name)]
+    digits = [name for name in text if name.isdigit()]
+    if all(len(name) == 5 and name[0] in "34" for name in digits) and len(digits) < len(text) / 3:
+        dates += digits  # Excel's count of days, among names that are not numbers
     if dates and len(dates) < 0.8 * len(text):
         warn(
             f"{listing(dict.fromkeys(dates))} in {where} look like gene names that Excel turned "

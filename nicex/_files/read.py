@@ -53,6 +53,8 @@ def _read_container(path: Path, samples: str | None) -> tuple[xr.Dataset, str]:
     """Read h5ad, netCDF or Zarr, checking the size before any value."""
     try:
         if path.suffix.lower() == ".h5ad":
+            if samples == "columns":
+                raise ValueError("An h5ad file has its samples in rows. Leave samples= out.")
             anndata = require("anndata", "Reading h5ad")
             adata = anndata.read_h5ad(path, backed="r")
             try:
@@ -156,9 +158,10 @@ def read(
         mark = decimal or decimal_mark(grid.cells, grid.delimiter, path.name)
         reading = Reading.of(mark, as_names(missing))
         if parser := recognise(grid, path.name):
-            if samples == "rows":
+            if samples == "rows" or annotations:
                 raise ValueError(
-                    f"The format of {path.name} has samples in columns. Leave samples= out."
+                    f"The format of {path.name} fixes its annotations, and has samples in columns. "
+                    "Leave samples= and annotations= out."
                 )
             parsed = parser(grid, reading, path.name)
         else:

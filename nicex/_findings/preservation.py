@@ -15,7 +15,7 @@ from nicex._kernels.partition import Partition
 from nicex._kernels.sources import Source, Vectors
 from nicex._kernels.standardise import usable
 from nicex._messages import counted, listing, warn
-from nicex._options import PRODUCT_METHODS, check_integer
+from nicex._options import check_integer
 from nicex._pipeline import diagnostics, limits
 from nicex._pipeline.convert import from_pandas
 from nicex._pipeline.inputs import as_table, dense
@@ -98,7 +98,7 @@ def preservation(
     counts = pd.Series(partition.sizes, present).reindex(result.communities, fill_value=0)
     tested = np.flatnonzero(partition.sizes >= _FEWEST)
     partition = partition.take(tested)
-    method = network.method if network.method in PRODUCT_METHODS else "spearman"
+    method = str(result.options().method)
     centrality = _standardised(partition, network.centrality()[partition.members])
     comparison = _Comparison(
         Vectors.standardise(y, place[shared], method, None), partition, centrality, seed

@@ -7,7 +7,6 @@ import xarray as xr
 
 from nicex._kernels.shrinkage import Shrinkage
 from nicex._kernels.standardise import bands, scores, unit_rows
-from nicex._options import PRODUCT_METHODS
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import second
 from nicex._pipeline.result import Result
@@ -18,11 +17,11 @@ def shrunk(result: Result) -> xr.DataArray:
     """Fit the shrinkage, and give the lazy labelled matrix."""
     _, x = result.samples("shrunk()")
     network = result.network
-    method = network.method if network.method in PRODUCT_METHODS else "spearman"
+    method = str(result.options().method)
     # Gaps count as average values: pairwise-complete correlations need not be positive definite.
     u = np.vstack([unit_rows(scores(x[band], method)) for band in bands(*x.shape)])
     partition = network.partition()
-    model = Shrinkage.fit(u, partition)
+    model = Shrinkage.fit(u, partition, result.options())
     step = matrices.tile_size("auto", *u.shape)
     lazy = matrices.shrunk(matrices.banded(u, step), model, partition.labels(len(u)))
     labelled = result.fit["membership"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from nicex._kernels.sources import Vectors
 from nicex._kernels.standardise import MIN_SAMPLES, orthonormal, usable
 from nicex._kernels.statistic import likelihood_statistic, p_values
 from nicex._kernels.surrogates import Scrambled, discount_autocorrelation
-from nicex._options import PRODUCT_METHODS, Options, check_between, check_integer
+from nicex._options import Options, check_between, check_integer
 from nicex._pipeline.result import Result
 from nicex._tiles.permutations import find_candidates, search_again, stream
 from nicex._tiles.runner import Runner
@@ -64,15 +64,10 @@ def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
 
 
 def _options(result: Result, seed: int) -> Options:
-    skipped = ("covariates", "n_permutations", "chunks", "progress")
-    stored = {f.name: result.attrs[f.name] for f in fields(Options) if f.name not in skipped}
-    if stored["method"] not in PRODUCT_METHODS:
-        stored["method"] = "spearman" if stored["method"] in ("kendall", "polychoric") else None
-    if stored["method"] is None:
+    if str(result.attrs["method"]).startswith("callable"):
         raise ValueError("stability() cannot repeat a callable method. Fit subsamples yourself.")
-    stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
-    test = "shifts" if stored["test"] == "shifts" else "samples"
-    return replace(Options(**stored), seed=seed, test=test, search="local")
+    test = "shifts" if result.attrs["test"] == "shifts" else "samples"
+    return replace(result.options(), seed=seed, test=test, search="local")
 
 
 def stability(

@@ -10,7 +10,10 @@ from scipy.optimize import minimize
 from nicex._kernels import Array
 from nicex._kernels.interrupt import checkpoint
 from nicex._kernels.partition import Partition
+from nicex._kernels.reassign import consolidate
+from nicex._kernels.sources import Vectors
 from nicex._kernels.standardise import bands, centre, unit_rows
+from nicex._options import Options
 
 _FOLDS = 5
 _MOST = 0.999  # the identity keeps the rest, which makes the estimate positive definite
@@ -69,7 +72,7 @@ class Shrinkage:
     between: Array  #: its last row and column, of zeros, serve the features in no community
 
     @classmethod
-    def fit(cls, u: Array, partition: Partition) -> Shrinkage:
+    def fit(cls, u: Array, partition: Partition, options: Options) -> Shrinkage:
         """Choose the weights that best predict held-out samples' correlations."""
         n = u.shape[1]
         folds = int(np.clip(n // 4, 2, _FOLDS))
@@ -77,8 +80,12 @@ class Shrinkage:
         gram, fit = np.zeros((3, 3)), np.zeros(3)
         for k in range(folds):
             checkpoint()
-            parts = (unit_rows(centre(u[:, side])) for side in (fold != k, fold == k))
-            a, b = _normal_equations(next(parts), next(parts), partition)
+            train, test = (unit_rows(centre(u[:, side])) for side in (fold != k, fold == k))
+            # Members chosen with the held-out samples' help would flatter the factor models.
+            own, _ = consolidate(
+                Vectors(train.astype(np.float32), train.shape[1]), partition, options
+            )
+            a, b = _normal_equations(train, test, own)
             gram, fit = gram + a, fit + b
         scale = max(np.abs(gram).max(), 1e-12)
         weights = minimize(

@@ -57,4 +57,4 @@ def split(source: Source, partition: Partition, options: Options) -> Partition:
             count += len(pieces)
     if count == len(partition):
         return partition
-    return Partition.from_labels(labels, signs, options.min_size)
+    return Partition.from_labels(labels, signs, options.smallest_candidate)

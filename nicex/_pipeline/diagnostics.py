@@ -29,6 +29,20 @@ def check_finite(values: Array, table: Table) -> None:
         )
 
 
+def check_not_matrix(values: Array) -> None:
+    """Refuse to take a correlation matrix, whose labels did not give it away, for samples."""
+    square = values.shape[0] == values.shape[1]
+    if (
+        square
+        and np.allclose(np.diagonal(values), 1)
+        and np.allclose(values, values.T, equal_nan=True)
+    ):
+        raise ValueError(
+            "The values are symmetric with 1 on the diagonal, like a correlation matrix. Pass "
+            "n_samples=, the number of samples behind it."
+        )
+
+
 def check_correlation(r: Array, table: Table) -> None:
     """Refuse a matrix that is not a correlation matrix, naming the first bad cell."""
     size = len(r)

@@ -137,7 +137,7 @@ def _core(
         "pi0_in": found.pi0_in,
         "pi0_out": found.pi0_out,
         **options.as_attrs(),
-        "n_permutations": found.n_permutations,
+        "n_permutations": len(found.maxima),
         "covariate_df": samples_spent(problem.basis),
         "warnings": "\n".join(problem.notes),
         "nicex_version": __version__,

@@ -48,7 +48,7 @@ def check_table(n: int, p: int) -> None:
 
 def check_matrix(p: int) -> None:
     """Refuse a ready matrix that is too large to hold."""
-    need = 22 * p * p
+    need = 28 * p * p
     if p > MAX_MATRIX or need > physical_memory():
         raise ValueError(
             f"A ready matrix of {p:,} features would need about {need / 1e9:,.1f} GB of memory; "

@@ -71,6 +71,7 @@ def _from_matrix(table: Table, options: Options) -> Problem:
 def _from_samples(table: Table, options: Options, basis: Array | None) -> Problem:
     values = dense(table.data)
     diagnostics.check_finite(values, table)
+    diagnostics.check_not_matrix(values)
     # Always a copy, so that later changes to the input cannot reach the result.
     narrow = values.dtype == np.float32 and basis is None
     x = np.array(values.T, dtype=np.float32 if narrow else np.float64, order="C")

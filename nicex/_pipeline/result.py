@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ import xarray as xr
 from nicex._kernels import Array
 from nicex._kernels.network import Network
 from nicex._messages import listing
-from nicex._options import as_names
+from nicex._options import PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import Labelled
 
@@ -93,6 +94,15 @@ class Result:
         if values.ndim != 2:
             raise ValueError(f"{purpose} needs several samples, but only one is selected.")
         return values.dims[1], np.ascontiguousarray(values.values)
+
+    def options(self) -> Options:
+        """Give the fit's options for further searches; Spearman stands in for a slow measure."""
+        skipped = ("covariates", "n_permutations", "chunks", "progress")
+        stored = {f.name: self.attrs[f.name] for f in fields(Options) if f.name not in skipped}
+        stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
+        if stored["method"] not in PRODUCT_METHODS:
+            stored["method"] = "spearman"
+        return Options(**stored)
 
     def covariate_basis(self, sample: Hashable) -> Array | None:
         """Give samples × what was regressed out, the constant included; None without covariates."""

@@ -74,11 +74,12 @@ def lazy_matrices(
     if "measurements" in core.variables:
         x = core.variables["measurements"].transpose(feature, ...).values
     step = matrices.tile_size(chunks, core.sizes[feature], 0 if x is None else x.shape[1])
+    bands: Any = None if x is None else matrices.banded(x, step)
     if stored is None:
-        r = matrices.correlation(matrices.banded(x, step), core.attrs["method"])
+        r = matrices.correlation(bands, core.attrs["method"])
     else:
         r = matrices.banded(stored, step, square=True)
-    gappy = matrices.banded(x, step) if x is not None and np.isnan(x).any() else None
+    gappy = bands if x is not None and np.isnan(x).any() else None
     spent = int(core.attrs["covariate_df"])
     lazy = matrices.thresholded(r, gappy, spent, codes_of(core), rule_of(core))
     return {

@@ -40,11 +40,6 @@ class Detection:
     pi0_in: float
     pi0_out: float
 
-    @property
-    def n_permutations(self) -> int:
-        """The permutations that were run."""
-        return len(self.maxima)
-
 
 def _search(runner: Runner, source: Source, mixture: Mixture, options: Options) -> Searched:
     if options.test == "edges":

@@ -28,7 +28,7 @@ def banded(x: Any, step: int, *, square: bool = False) -> da.Array:
     chunks = (step, step if square else -1)[: x.ndim]
     if isinstance(x, da.Array):
         return x.rechunk(chunks)
-    if square:  # no copy, and no hash, of what may be gigabytes
+    if square:  # spares a hash of what may be gigabytes
         return da.from_array(x, chunks=chunks, name=False)
     return da.from_array(x, chunks=chunks)
 

@@ -36,7 +36,7 @@ def pilot_weights(source: Source, options: Options) -> Weights:
 
 def candidates(source: Source, labels: Array, options: Options) -> Partition:
     """Turn a search's labels into the candidates to test."""
-    partition = Partition.from_labels(labels, least=options.min_size)
+    partition = Partition.from_labels(labels, least=options.smallest_candidate)
     if not options.signed:
         partition = align(source, partition)
     return split(source, partition, options) if options.refine else partition

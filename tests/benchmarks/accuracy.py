@@ -1,6 +1,6 @@
 """Compare communities with WGCNA's and scikit-learn's, and with the paper's proteomics example.
 
-python tests/benchmarks/accuracy.py [designs] [noise] [halves] [proteomics]
+python tests/benchmarks/accuracy.py [designs] [noise] [halves] [shrinkage] [proteomics]
 """
 
 import sys
@@ -108,57 +108,50 @@ def rmse(estimate, target):
     return np.sqrt(np.nanmean(squareform(np.asarray(estimate) - target, checks=False) ** 2))
 
 
-def rivals(x):
-    """Give a fit, and its estimates beside the sample correlation and Ledoit and Wolf's."""
+def halve(name, seed):
+    x = nicex.read(DATA / f"{name}_expression.csv.gz", quiet=True).measurements.values
+    x = x[:, np.argsort(-np.nanvar(x, axis=0))[: 3600 if name == "liver" else 3000]]
+    order = np.random.default_rng(seed).permutation(len(x))
+    return x[order[::2]], x[order[1::2]]
+
+
+def agreement(job):
+    both = halve(*job)
+    ours = pair_f1(*(table(half).nice.fit().membership.values for half in both))
+    return ours, pair_f1(*(wgcna(half, "signed", "12", "20")[0] for half in both))
+
+
+def errors(job):
+    if job[0] == "many":
+        x, truth = simulate(*job)
+        target = 0.5 * ((truth[:, None] == truth) & (truth > 0))
+    else:
+        x, held_out = halve(*job)
+        target = table(held_out).nice.correlation().values
     fit, z = table(x).nice.fit(), np.nan_to_num(stats.zscore(x, nan_policy="omit"))
-    return fit, [
+    estimates = [
         fit.correlation,
         fit.estimate,
         fit.nice.shrunk(),
         ledoit_wolf(z / z.std(axis=0))[0],
     ]
+    found = [rmse(estimate, target) for estimate in estimates]
+    return [*found, found[2] / found[3]]
 
 
-def split_half(job):
-    name, seed = job
-    if name == "many":
-        x, truth = simulate(name, seed)
-        real = 0.5 * ((truth[:, None] == truth) & (truth > 0))
-        return [np.nan, np.nan, *(rmse(estimate, real) for estimate in rivals(x)[1])]
-    x = nicex.read(DATA / f"{name}_expression.csv.gz", quiet=True).measurements.values
-    x = x[:, np.argsort(-np.nanvar(x, axis=0))[: 3600 if name == "liver" else 3000]]
-    order = np.random.default_rng(seed).permutation(len(x))
-    a, b = x[order[::2]], x[order[1::2]]
-    (first, estimates), second = rivals(a), table(b).nice.fit()
-    peer = pair_f1(*(wgcna(half, "signed", "12", "20")[0] for half in (a, b)))
-    held_out = second.correlation.values
-    return [
-        pair_f1(first.membership, second.membership),
-        peer,
-        *(rmse(e, held_out) for e in estimates),
-    ]
+def print_means(function, names, header):
+    found = on_all_cores(function, [(name, seed) for name in names for seed in range(REPEATS)])
+    means = np.reshape(found, (len(names), REPEATS, -1)).mean(axis=1)
+    print_table(header, [[n, *(f"{v:.3f}" for v in m)] for n, m in zip(names, means, strict=True)])
 
 
 def halves():
-    names = ["liver", "leukemia", "many"]
-    found = on_all_cores(split_half, [(name, seed) for name in names for seed in range(REPEATS)])
-    means = np.reshape(found, (len(names), REPEATS, -1)).mean(axis=1)
-    header = [
-        "data",
-        "pair F1: nicex",
-        "WGCNA",
-        "RMSE: correlation",
-        "estimate",
-        "shrunk()",
-        "Ledoit–Wolf",
-    ]
-    print_table(
-        header,
-        [
-            [n, *(f"{v:.3f}".replace("nan", "–") for v in m)]
-            for n, m in zip(names, means, strict=True)
-        ],
-    )
+    print_means(agreement, ["liver", "leukemia"], ["data", "nicex", "WGCNA"])
+
+
+def shrinkage():
+    header = ["data", "`correlation`", "`estimate`", "`shrunk()`", "Ledoit–Wolf", "ratio"]
+    print_means(errors, ["liver", "leukemia", "many"], header)
 
 
 def proteomics():
@@ -202,6 +195,6 @@ def proteomics():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (proteomics, designs, noise, halves)}
+    parts = {part.__name__: part for part in (proteomics, designs, noise, halves, shrinkage)}
     for name in sys.argv[1:] or parts:
         parts[name]()
