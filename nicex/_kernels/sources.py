@@ -43,6 +43,7 @@ class Vectors:
     n: float  #: independent samples, after covariates and autocorrelation
     seen: Array | None = None
     basis: Array | None = None  #: of the covariates, with the constant
+    seam: float = 1.0  #: how many times `n` the series are worth once rotated
 
     @classmethod
     def standardise(cls, x: Array, keep: Array, method: str, basis: Array | None) -> Vectors:
@@ -94,7 +95,7 @@ class Vectors:
             u = self._off(basis, np.multiply(self.u, weights, out=None if u is self.u else u))
         if u is self.u:
             return self
-        return Vectors(u, self.n, self.seen, None if self.basis is None else basis)
+        return replace(self, u=u, basis=None if self.basis is None else basis)
 
     def subset(self, members: Array) -> Vectors:
         """Keep some features, for products alone."""

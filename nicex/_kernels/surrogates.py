@@ -37,12 +37,20 @@ def scramble(x: Array, seen: Array | None, rotate: bool, rng: np.random.Generato
 
 
 def discount_autocorrelation(vectors: Vectors) -> Vectors:
-    """Lower n to the number of independent samples that gives rotated series' spread of r."""
-    power = np.zeros(vectors.u.shape[1])
+    """Lower n to the number of independent samples that would give the same spread of r."""
+    n = vectors.u.shape[1]
+    power = np.zeros(n + 1)
     for band in bands(*vectors.u.shape):
-        power += (np.abs(np.fft.fft(unit_rows(vectors.u[band]))) ** 2).sum(axis=0)
-    variance = ((power / power.sum()) ** 2).sum()
-    return replace(vectors, n=float(np.clip(1 + 1 / variance, min(5, vectors.n), vectors.n)))
+        power += (np.abs(np.fft.rfft(unit_rows(vectors.u[band]), 2 * n)) ** 2).sum(axis=0)
+    lagged = np.fft.irfft(power)[:n]
+    lagged /= lagged[0]
+    rotated = (1 + ((lagged[1:] + lagged[:0:-1]) ** 2).sum()) / n  # the variance of r
+    # Rotation cuts each series once, which narrows the null; short series would be over-called.
+    lags = np.arange(1, n // 4 + 1)
+    near = 2 * lagged[lags] ** 2
+    seam = float((1 + near @ (n / (n - lags))) / (1 + near.sum()))
+    effective = np.clip(1 + 1 / (rotated * seam), min(5, vectors.n), vectors.n)
+    return replace(vectors, n=float(effective), seam=seam)
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,8 @@ class Scrambled:
 
     def draw(self, rng: np.random.Generator) -> Vectors:
         """Draw one data set."""
-        return self.vectors.adjusted(scramble(self.vectors.u, self.vectors.seen, self.rotate, rng))
+        drawn = self.vectors.adjusted(scramble(self.vectors.u, self.vectors.seen, self.rotate, rng))
+        return replace(drawn, n=drawn.n * drawn.seam)
 
 
 @dataclass(frozen=True)
