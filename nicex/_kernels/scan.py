@@ -69,13 +69,16 @@ def strongest_edges(
     values = np.empty((stop - first, room), dtype=np.float32)
     partners = np.empty(values.shape, dtype=np.int32)
     counts = np.zeros(len(values), dtype=np.int64)
+    # Reused, because Dask's workers hand freed memory straight back to the system.
+    space, marks = (np.empty(min(size, TILE) ** 2, dtype=kind) for kind in (np.float32, bool))
     for row in range(first, stop, TILE):
+        band = slice(row, min(row + TILE, stop))
         for column in range(row if mirror else 0, size, TILE):
             checkpoint()
-            tile = source.block(slice(row, min(row + TILE, stop)), slice(column, column + TILE))
+            tile = source.block(band, slice(column, column + TILE), space)
             if not signed:
                 np.abs(tile, out=tile)
-            hits = np.flatnonzero(tile > weights.cutoff)
+            hits = np.flatnonzero(np.greater(tile.ravel(), weights.cutoff, out=marks[: tile.size]))
             keep_strongest(tile, hits, row, column, first, mirror, values, partners, counts)
     filled = np.arange(counts.max()) < counts[:, None]
     values, partners = (x[:, : filled.shape[1]][filled] for x in (values, partners))

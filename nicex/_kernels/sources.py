@@ -101,9 +101,11 @@ class Vectors:
         """Keep some features, for products alone."""
         return Vectors(self.u[members], self.n)
 
-    def block(self, rows: Index, columns: Index) -> Array:
-        """Give a new tile of correlations."""
-        return self.u[rows] @ self.u[columns].T
+    def block(self, rows: Index, columns: Index, space: Array | None = None) -> Array:
+        """Give a writable tile of correlations, in the flat array `space` if there is one."""
+        a, b = self.u[rows], self.u[columns]
+        out = None if space is None else space[: len(a) * len(b)].reshape(len(a), len(b))
+        return np.matmul(a, b.T, out=out)
 
     def evidence(self, rows: Index, columns: Index) -> Array:
         """Give a tile on the scale that is thresholded: pairwise-complete, then discounted."""
@@ -175,7 +177,7 @@ class Matrix:
     def subset(self, members: Array) -> Matrix:
         return Matrix(self.block(members, members), self.n)
 
-    def block(self, rows: Index, columns: Index) -> Array:
+    def block(self, rows: Index, columns: Index, space: Array | None = None) -> Array:
         return self._cut(self.r, rows, columns)
 
     def evidence(self, rows: Index, columns: Index) -> Array:
