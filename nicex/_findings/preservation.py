@@ -99,7 +99,7 @@ def preservation(
     tested = np.flatnonzero(partition.sizes >= _FEWEST)
     partition = partition.take(tested)
     method = str(result.options().method)
-    centrality = _standardised(partition, network.centrality()[partition.members])
+    centrality = _standardised(partition, network.centrality[partition.members])
     comparison = _Comparison(
         Vectors.standardise(y, place[shared], method, None), partition, centrality, seed
     )
@@ -110,7 +110,7 @@ def preservation(
     spread = null.std(axis=0, ddof=1)
     z = (observed - null.mean(axis=0)) / np.where(spread > 1e-6, spread, np.nan)
     p = (1 + (null >= observed - 1e-6).sum(axis=0)) / (1 + n_permutations)
-    reference = partition.total(network.centrality()[partition.members]) / partition.sizes
+    reference = partition.total(network.centrality[partition.members]) / partition.sizes
     columns = {
         "density_fitted": reference,
         "density": observed[0],

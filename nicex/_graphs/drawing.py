@@ -51,7 +51,7 @@ def draw(result: Result, max_edges: int | None, label: Hashable | None) -> Drawi
         zip(columns, distinct(columns, [*_TAKEN, "shared name"], fold=True), strict=True)
     )
     # From all the correlations inside the community, so that a cap does not change a node's size.
-    centrality = result.network.centrality()
+    centrality = result.network.centrality
     fellows = np.bincount(result.membership)[result.membership] - 1
     graph: nx.Graph = nx.Graph()
     for k, (_, data) in enumerate(plain.nodes(data=True)):

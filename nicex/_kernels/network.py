@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -85,8 +86,9 @@ class Network:
         assert self.x is not None
         return Vectors.standardise(self.x, np.arange(len(self)), self.method, None)
 
+    @cached_property
     def centrality(self) -> Array:
-        """Give each member's mean aligned correlation with its fellows; 0 for the rest."""
+        """Each member's mean aligned correlation with its fellows; 0 for the rest."""
         partition, out = self.partition(), np.zeros(len(self))
         sums = self.source().own_sums(partition) * partition.signs
         out[partition.members] = sums / np.maximum(partition.sizes - 1, 1)[partition.owner]
@@ -95,4 +97,4 @@ class Network:
     def display_order(self) -> Array:
         """Order features by community, then sign, then centrality; non-members come last."""
         community = np.where(self.codes == 0, np.iinfo(np.int32).max, np.abs(self.codes))
-        return np.lexsort((-self.centrality(), self.codes < 0, community))
+        return np.lexsort((-self.centrality, self.codes < 0, community))

@@ -33,7 +33,7 @@ def network(result: Result, ax: Axes | None, max_edges: int | None, label: Hasha
     if not drawn.any():
         say(ax, "No community and no edge was found")
         return ax
-    membership, centrality = result.membership[drawn], result.network.centrality()[drawn]
+    membership, centrality = result.membership[drawn], result.network.centrality[drawn]
     places = np.zeros(len(drawn), dtype=complex)
     places[drawn] = layout(membership, centrality)
     xy = np.column_stack([places.real, places.imag])
