@@ -153,7 +153,7 @@ def test_arguments_settle_what_the_file_leaves_open(read):
         ("gene,a,b\n", "no table"),
         (b"\x89PNG\r\n\x1a\n\x01\x02", "not a text table"),
         (b"PK\x03\x04junk", "not an Excel workbook"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         ("#1.2\n3\t2\nName\tDescription\ta\tb\nx\tna\t1\t2\n", "promises 3 rows"),
         ('!Series_title\t"t"\n!series_matrix_table_begin\nID_REF\tGSM1\n1\t2\n', "cut short"),
         ("Name\tLength\tEffectiveLength\tTPM\tNumReads\nt\t1\t1\t1\t1\n", "single sample"),
