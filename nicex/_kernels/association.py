@@ -11,6 +11,7 @@ import numpy as np
 from nicex._kernels import Array
 from nicex._kernels.interrupt import checkpoint
 from nicex._kernels.polychoric import polychoric
+from nicex._kernels.ranking import Ranking
 from nicex._kernels.standardise import MIN_SAMPLES, bands, median, scores, unit_rows, usable
 from nicex._options import Method
 
@@ -74,8 +75,8 @@ def _by_product(a: Array, b: Array, method: str) -> Array:
         from nicex._kernels.loops import rerank_pairs
 
         redo = (shared < seen_a.sum(axis=1)[:, None]) | (shared < seen_b.sum(axis=1))
-        a, b = (np.array(x, dtype=np.float64, order="C") for x in (a, b))
-        rerank_pairs(a, b, a.argsort(axis=1), b.argsort(axis=1), redo, np.empty((2, a.shape[1])), r)
+        below = np.zeros((2, a.shape[1] + 1))
+        rerank_pairs(Ranking.of(a), Ranking.of(b), redo, below, r)
     return r
 
 

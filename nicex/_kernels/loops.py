@@ -181,34 +181,28 @@ def shuffle_rows(block: Array, draws: Array) -> None:
 
 
 @_compiled
-def rank_shared(values: Array, order: Array, other: Array, ranks: Array) -> int:
-    """Write mid-ranks over the samples that `other` has too, and return how many there are."""
-    done, k = 0, 0
-    while k < order.size and values[order[k]] == values[order[k]]:
-        stop, tied = k, 0
-        while stop < order.size and values[order[stop]] == values[order[k]]:
-            tied += other[order[stop]] == other[order[stop]]
-            stop += 1
-        for t in range(k, stop):
-            ranks[order[t]] = done + (tied + 1) / 2
-        done, k = done + tied, stop
-    return done
+def rerank_pairs(a: Any, b: Any, redo: Array, below: Array, out: Array) -> None:
+    """Compute Spearman's rho on the shared samples, for the pairs marked in `redo`.
 
-
-@_compiled
-def rerank_pairs(
-    a: Array, b: Array, order_a: Array, order_b: Array, redo: Array, ranks: Array, out: Array
-) -> None:
-    """Compute Spearman's rho on the shared samples, for the pairs marked in `redo`."""
-    for i in range(a.shape[0]):
-        for j in range(b.shape[0]):
+    `a` and `b` are `Ranking`s. `below` (zeros) is scratch space for each feature's count of shared
+    samples before each place in its order.
+    """
+    seen_a, count_a, order_a, first_a, stop_a = a
+    seen_b, _, order_b, first_b, stop_b = b
+    for i in range(redo.shape[0]):
+        for j in range(redo.shape[1]):
             if not redo[i, j]:
                 continue
-            middle = (rank_shared(a[i], order_a[i], b[j], ranks[0]) + 1) / 2
-            rank_shared(b[j], order_b[j], a[i], ranks[1])
+            in_a = in_b = 0
+            for k in range(seen_a.shape[1]):
+                in_a += seen_b[j, order_a[i, k]]
+                in_b += seen_a[i, order_b[j, k]]
+                below[0, k + 1], below[1, k + 1] = in_a, in_b
+            shared = below[0, count_a[i]]
             xy = xx = yy = 0.0
-            for s in range(a.shape[1]):
-                if a[i, s] == a[i, s] and b[j, s] == b[j, s]:
-                    x, y = ranks[0, s] - middle, ranks[1, s] - middle
-                    xy, xx, yy = xy + x * y, xx + x * x, yy + y * y
+            for s in range(seen_a.shape[1]):  # x and y are twice the centred mid-ranks
+                both = seen_a[i, s] & seen_b[j, s]
+                x = (below[0, first_a[i, s]] + below[0, stop_a[i, s]] - shared) * both
+                y = (below[1, first_b[j, s]] + below[1, stop_b[j, s]] - shared) * both
+                xy, xx, yy = xy + x * y, xx + x * x, yy + y * y
             out[i, j] = xy / (xx * yy) ** 0.5

@@ -80,7 +80,10 @@ def _lfdr_tile(
 
 def _tiled(function: Any, *arguments: Any, dtype: type = float, **constants: Any) -> da.Array:
     meta: Array = np.empty((0, 0), dtype=dtype)
-    return da.blockwise(function, "ij", *arguments, concatenate=True, meta=meta, **constants)
+    # The bands match already, and aligning them warns that p × p has more chunks than p.
+    return da.blockwise(
+        function, "ij", *arguments, concatenate=True, align_arrays=False, meta=meta, **constants
+    )
 
 
 def correlation(x: da.Array, method: Method) -> da.Array:
