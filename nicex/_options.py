@@ -16,6 +16,8 @@ Method = str | Callable[[Any, Any], float]
 #: Measures whose tile is one matrix product, so that the whole matrix is never held.
 PRODUCT_METHODS = ("pearson", "spearman", "bicor")
 
+MAX_PERMUTATIONS = 10_000_000
+
 CHOICES = {
     "method": (*PRODUCT_METHODS, "kendall", "polychoric"),
     "null": ("auto", "empirical", "theoretical"),
@@ -114,6 +116,13 @@ class Options:
         if self.n_permutations != "auto":
             name = f"n_permutations (unless 'auto'), for a p-value to reach alpha={self.alpha},"
             check_integer(name, self.n_permutations, math.ceil(1 / self.alpha - 1e-9) - 1)
+        count = 2 / self.alpha if isinstance(self.n_permutations, str) else self.n_permutations
+        if count > MAX_PERMUTATIONS:
+            raise ValueError(
+                f"n_permutations={self.n_permutations!r} at alpha={self.alpha} would take "
+                f"{count:,.0f} permutations; the limit is {MAX_PERMUTATIONS:,}. Raise alpha, or "
+                "ask for fewer."
+            )
         object.__setattr__(self, "covariates", as_names(self.covariates))
 
     @property

@@ -49,8 +49,8 @@ def test_bad_data(obj, message):
     ("name", "value"),
     [
         *[("penalty", v) for v in (0, 1, np.nan, "high")],
-        *[("alpha", v) for v in (0, 1.5)],
-        *[("n_permutations", v) for v in (0, 10, 99.5, "many")],
+        *[("alpha", v) for v in (0, 1.5, 1e-9)],
+        *[("n_permutations", v) for v in (0, 10, 99.5, "many", 10**8)],
         *[(name, "other") for name in "method null test search criterion mixture weights".split()],
         *[(name, "yes") for name in ("signed", "refine", "progress", "feature_dim", "variable")],
         ("odds", 0), ("merge", 1.1), ("min_size", 1), ("chunks", 0), ("seed", -1), ("seed", None),
@@ -105,6 +105,9 @@ def test_too_large_is_refused_before_any_value_is_read(shape, options, message):
     [
         (lambda fit: fit.sel(gene="f1"), "with a list"),
         (lambda fit: fit.sel(gene=["f1"], gene_2=["f2"]), "rectangle"),
+        (lambda fit: fit.assign_coords(gene=range(60)), "labels must go on both"),
+        (lambda fit: fit.where(fit.membership > 0, drop=True), "with a mask"),
+        (lambda fit: fit.where(fit.p_value < 0.05), "with a mask"),
         (lambda fit: fit.isel(gene=[1, 1]), "repeats"),
         (lambda fit: fit.isel(gene=[]), "no feature"),
         (lambda fit: fit.isel(sample=slice(9)), "fitted on 80 samples"),
@@ -114,6 +117,10 @@ def test_too_large_is_refused_before_any_value_is_read(shape, options, message):
 def test_selections_that_are_no_network_say_why(fit, select, message):
     with pytest.raises(ValueError, match=message):
         select(fit).nice.edges()
+
+
+def test_the_mask_that_the_message_advises(fit):
+    assert len(fit.sel(gene=fit.membership > 0).nice.nodes()) == 31
 
 
 @pytest.mark.parametrize("call", ["eigenfeatures", "hubs", "traits", "stability", "shrunk"])

@@ -79,6 +79,11 @@ def test_nothing_is_computed_early(data, fit):
         assert "dask.array" in repr(r) + repr(fit)
 
 
+@pytest.mark.filterwarnings("error")
+def test_many_tiles_raise_no_warning(data):
+    assert data.nice.fit(chunks=4, n_permutations=19).lfdr.data.numblocks == (15, 15)
+
+
 def test_a_selection_computes_only_its_tiles(data, monkeypatch):
     fit, calls, associate = data.nice.fit(chunks=10, n_permutations=39), [], matrices.associate
     monkeypatch.setattr(matrices, "associate", lambda *a: calls.append(1) or associate(*a))

@@ -81,6 +81,13 @@ def test_traits_agree_with_scipy(fit, sheet):
     xr.testing.assert_identical(fit.nice.annotate(sheet).nice.traits(list(sheet)), found)
 
 
+def test_traits_from_xarray_and_numbered_groups(fit, sheet):
+    expected = fit.nice.traits(sheet)
+    numbered = xr.Dataset(sheet.assign(site=[1, 2, 3, 4] * 20).rename_axis("sample"))
+    xr.testing.assert_identical(fit.nice.traits(numbered.sortby("weight")), expected)
+    assert_allclose(fit.nice.traits(numbered.weight).p_value[:, 0], expected.p_value[:, 0])
+
+
 def test_traits_respect_covariates(data):
     trait = noise(80, 1)[:, 0] + 3 * data.age.values
     fit = data.assign_coords(trait=("sample", trait)).nice.fit(covariates="age", **QUICK)
@@ -161,6 +168,14 @@ def test_enrichment_is_fishers_exact_test(fit, tmp_path):
     pd.testing.assert_frame_equal(fit.nice.enrichment(tmp_path / "sets.gmt"), found)
     with pytest.raises(ValueError, match="label="):
         fit.nice.enrichment({"other": ["HBB", "HBA1"]})
+
+
+def test_enrichment_matches_numeric_ids_that_a_gap_made_floats(fit):
+    named = fit.assign_coords(entrez=("gene", [np.nan, *range(101, 160)]))
+    members = named.entrez[named.membership == 2].dropna("gene")
+    sets = {"text": [str(int(value)) for value in members], "array": members.astype(int)}
+    found = named.nice.enrichment(sets, label="entrez").query("community == 2")
+    assert found.overlap.tolist() == [len(members)] * 2
 
 
 def test_enrichment_counts_a_gene_with_many_probes_once(fit):

@@ -203,9 +203,10 @@ def test_a_community_past_the_edge_budget_is_put_back_together(monkeypatch):
     assert pair_f1(ds.nice.fit(min_size=100, **QUICK).membership, ds.truth) > 0.99
 
 
-def test_covariates_undo_a_batch_effect():
-    ds = planted(120, 150, [20, 20], 0.5).assign_coords(batch=("sample", list("abc") * 40))
-    ds["measurements"] = ds.measurements + 4 * (ds.batch == "a") * (ds.truth > 0)
+@pytest.mark.parametrize("batches", [["a", "b", "c"], [1, 2, 3]])
+def test_covariates_undo_a_batch_effect(batches):
+    ds = planted(120, 150, [20, 20], 0.5).assign_coords(batch=("sample", batches * 40))
+    ds["measurements"] = ds.measurements + 4 * (ds.batch == batches[1]) * (ds.truth > 0)
     assert ds.nice.fit(**QUICK).community_size.values.tolist() == [40]
     fit = ds.nice.fit(covariates=["batch"], **QUICK)
     assert pair_f1(fit.membership, ds.truth) == 1

@@ -65,6 +65,7 @@ def test_selections(request, name, tmp_path):
         fit.sortby("membership"),
         fit.isel(gene=slice(30), gene_2=slice(30)),
         fit.sel(community=2),
+        fit.transpose("gene_2", "gene", ...),
     ):
         part.nice.save(path)
         xr.testing.assert_allclose(nicex.load(path), part, rtol=0, atol=1e-12)

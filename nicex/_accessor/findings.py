@@ -58,7 +58,7 @@ class FindingMethods(Methods):
 
         Parameters
         ----------
-        traits : str, list of str, pandas.DataFrame or path, optional
+        traits : str, list of str, pandas.DataFrame, xarray.DataArray or path, optional
             Names of sample coordinates (by default all), or a table to join by label.
         key : str, optional
             The table's column of sample labels, as in :meth:`annotate`.

@@ -57,7 +57,8 @@ class TableMethods(Methods):
         method : {"pearson", "spearman", "bicor", "kendall", "polychoric"} or callable
             The association. A callable takes two columns and returns a number from -1 to 1.
         covariates : str or list of str, optional
-            Sample coordinates to regress out. Numbers count as amounts, text as categories.
+            Sample coordinates to regress out. Text counts as categories, and numbers as amounts,
+            except repeated whole numbers under a name such as batch, plate or site.
         signed : bool
             False lets anticorrelated features share a community. Edges have both signs either way.
         penalty : float

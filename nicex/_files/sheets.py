@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from nicex._files.cells import Reading, decimal_mark
 from nicex._files.grid import read_grid
@@ -15,7 +16,7 @@ from nicex._files.layout import find_header
 from nicex._messages import counted, distinct, listing, warn
 from nicex._pipeline.convert import as_coordinate
 from nicex._pipeline.inputs import Labelled, as_table
-from nicex._pipeline.result import Result, as_text, is_result
+from nicex._pipeline.result import Result, as_keys, is_result
 
 
 def _read_sheet(path: Path) -> pd.DataFrame:
@@ -51,19 +52,18 @@ def _mend_numbers(column: pd.Series, name: Hashable) -> pd.Series:
     return pd.to_numeric(column, errors="coerce")
 
 
-def _keys(values: Any) -> pd.Index:
-    """Spell keys alike, so that 7, 7.0 and '7' meet."""
-    whole = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
-    return pd.Index([as_text(value).strip() for value in whole])
-
-
 def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -> pd.DataFrame:
     """Give a sheet's rows in the order of `labels`, and warn of labels that it lacks."""
     if isinstance(sheet, str | Path):
         sheet = _read_sheet(Path(sheet).expanduser())
+    elif isinstance(sheet, xr.Dataset | xr.DataArray) and tuple(sheet.dims) == (dim,):
+        sheet = sheet.to_pandas()
     frame = sheet.to_frame() if isinstance(sheet, pd.Series) else sheet
     if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"The sheet must be a DataFrame or a path; got {type(sheet).__name__}.")
+        raise TypeError(
+            f"The sheet must be a DataFrame, a path, or xarray data along {dim!r} alone; got "
+            f"{type(sheet).__name__}."
+        )
     if frame.columns.has_duplicates:
         raise ValueError(
             f"The sheet repeats the columns {listing(frame.columns[frame.columns.duplicated()])}. "
@@ -76,11 +76,11 @@ def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -
         raise ValueError(
             f"key must be a column of the sheet: {listing(frame.columns, 20)}; got {key!r}."
         )
-    wanted = _keys(labels)
+    wanted = as_keys(labels)
     if key is None:
-        matched = {name: wanted.isin(_keys(values)).sum() for name, values in options.items()}
+        matched = {name: wanted.isin(as_keys(values)).sum() for name, values in options.items()}
         key = max(matched, key=lambda name: matched[name])
-    keys = _keys(options[key])
+    keys = as_keys(options[key])
     relevant = keys.isin(wanted)
     if not relevant.any():
         raise ValueError(
@@ -115,7 +115,8 @@ def annotate(obj: Labelled, sheet: Any, key: Hashable | None, dim: Hashable | No
     clashes = [
         name
         for name in new
-        if name in present and not np.array_equal(_keys(np.ravel(obj[name])), _keys(new[name][1]))
+        if name in present
+        and not np.array_equal(as_keys(np.ravel(obj[name])), as_keys(new[name][1]))
     ]
     if clashes:
         raise ValueError(

@@ -168,18 +168,22 @@ def _variable(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> xr.Variab
     return xr.Variable(entry["dims"], values, entry["attrs"])
 
 
-def _unpack(packed: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
+def _unpack(packed: xr.Dataset) -> xr.Dataset:
     arrays = {str(name): variable.values for name, variable in packed.variables.items()}
     manifest = arrays.pop(_MANIFEST).tobytes()
     if _digest(manifest, arrays) != packed.attrs["sha256"]:
         raise ValueError("its checksum does not match")
     header = json.loads(zlib.decompress(manifest))
-    entries = [entry for entry in decode(header["variables"]) if {"array", "values"} & set(entry)]
+    described = decode(header["variables"])
+    entries = [entry for entry in described if {"array", "values"} & set(entry)]
     stacked = {dim: levels for dim, *levels in decode(header["levels"])}
     variables = {e["name"]: _variable(e, arrays) for e in entries if e["name"] not in stacked}
     coords = [e["name"] for e in entries if e["coordinate"] and e["name"] in variables]
     fit = xr.Dataset(variables, attrs=decode(header["attrs"])).set_coords(coords)
-    return fit.set_index(stacked) if stacked else fit, decode(header["axes"])
+    fit = _revive(fit.set_index(stacked) if stacked else fit, *decode(header["axes"]))
+    dims = {entry["name"]: entry["dims"] for entry in described}
+    turned = [name for name in schema.MATRICES if name in dims]
+    return fit.assign({name: fit.variables[name].transpose(*dims[name]) for name in turned})
 
 
 def _revive(fit: xr.Dataset, feature: Hashable, other: Hashable) -> xr.Dataset:
@@ -207,8 +211,7 @@ def _load(path: Path) -> xr.Dataset:
         if version != schema.FORMAT_VERSION:
             raise ValueError("it has no nicex format_version")
         if _MANIFEST in raw:
-            fit, axes = _unpack(raw)
-            return _revive(fit, *axes)
+            return _unpack(raw)
     with open_dataset(path) as plain:  # written by xarray's own to_netcdf or to_zarr
         if not is_result(plain):
             raise ValueError("it lacks the variables of a result")

@@ -13,8 +13,8 @@ from scipy import stats
 from nicex._files.grid import read_text
 from nicex._findings.traits import q_values
 from nicex._messages import listing
-from nicex._options import check_integer
-from nicex._pipeline.result import Result, as_text
+from nicex._options import as_names, check_integer
+from nicex._pipeline.result import Result, as_keys
 
 _COLUMNS = "community set overlap set_size community_size fold p_value q_value members".split()
 
@@ -53,10 +53,11 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
     # Several probes of one gene count once, and a probe without a name cannot be in any set.
     names = np.array(result.names(label, fallback=False), dtype=object)
     counted = result.network.usable() & (names != "")
-    codes, universe = pd.factorize(names[counted])
-    index = pd.Index(universe)
+    codes, index = pd.factorize(as_keys(names[counted]))
+    universe = names[counted][np.unique(codes, return_index=True)[1]]
     found = {
-        name: np.unique(index.get_indexer([as_text(m) for m in ms])) for name, ms in sets.items()
+        name: np.unique(index.get_indexer(as_keys(as_names(members))))
+        for name, members in sets.items()
     }
     found = {name: at[at >= 0] for name, at in found.items() if (at >= 0).sum() >= min_size}
     if not found:

@@ -64,9 +64,9 @@ def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None)
     is_path = isinstance(traits, Path) or (
         isinstance(traits, str) and traits not in own and Path(traits).is_file()
     )
-    if is_path or isinstance(traits, pd.DataFrame | pd.Series):
+    if is_path or isinstance(traits, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset):
         return aligned(traits, key, result.fit.get_index(sample), sample)
-    if isinstance(traits, Mapping | np.ndarray | xr.DataArray | xr.Dataset):
+    if isinstance(traits, Mapping | np.ndarray):
         raise TypeError(
             "traits must be names of coordinates, or a DataFrame or file with sample labels."
         )

@@ -187,7 +187,7 @@ def rerank_pairs(a: Any, b: Any, redo: Array, below: Array, out: Array) -> None:
     `a` and `b` are `Ranking`s. `below` (zeros) is scratch space for each feature's count of shared
     samples before each place in its order.
     """
-    seen_a, count_a, order_a, first_a, stop_a = a
+    seen_a, present_a, order_a, first_a, stop_a = a
     seen_b, _, order_b, first_b, stop_b = b
     for i in range(redo.shape[0]):
         for j in range(redo.shape[1]):
@@ -198,7 +198,7 @@ def rerank_pairs(a: Any, b: Any, redo: Array, below: Array, out: Array) -> None:
                 in_a += seen_b[j, order_a[i, k]]
                 in_b += seen_a[i, order_b[j, k]]
                 below[0, k + 1], below[1, k + 1] = in_a, in_b
-            shared = below[0, count_a[i]]
+            shared = below[0, present_a[i]]
             xy = xx = yy = 0.0
             for s in range(seen_a.shape[1]):  # x and y are twice the centred mid-ranks
                 both = seen_a[i, s] & seen_b[j, s]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -12,10 +13,21 @@ from nicex._kernels.standardise import MIN_SAMPLES, orthonormal
 from nicex._messages import listing
 from nicex._pipeline.inputs import Table
 
+_NUMBERED = re.compile(
+    r"(.*[\W_])?(batch|plate|lane|run|chip|slide|site|cent(er|re)|cohort|group|donor|litter|cage)"
+    r"([\W_]?(id|no|nr|num|number))?",
+    re.IGNORECASE,
+)
+
 
 def is_quantity(column: pd.Series) -> bool:
-    """Whether a column holds amounts, not categories."""
-    return column.dtype.kind in "fiumM" and not isinstance(column.dtype, pd.CategoricalDtype)
+    """Whether a column holds amounts. Batches and the like are categories even when numbered."""
+    if column.dtype.kind not in "fiumM" or isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    if column.dtype.kind in "mM" or not _NUMBERED.fullmatch(str(column.name)):
+        return True
+    given = column.dropna()
+    return bool((given != given.round()).any() or given.nunique() > len(given) / 2)
 
 
 def as_numbers(column: pd.Series) -> Array:
@@ -46,7 +58,7 @@ def covariate_basis(table: Table, names: Sequence[Hashable]) -> Array | None:
                 f"The covariate {name!r} is not a coordinate of {table.sample!r}. "
                 f"Those are: {listing(available, 20) or 'none'}. Add it with .nice.annotate()."
             )
-        column = pd.Series(table.coords[name].to_index()).infer_objects()
+        column = pd.Series(table.coords[name].to_index(), name=name).infer_objects()
         gaps = is_missing(column)
         if gaps.any():
             raise ValueError(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,8 @@ from nicex._messages import listing
 from nicex._options import PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import Labelled
+
+_WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 
 def is_result(obj: Any) -> bool:
@@ -39,6 +42,11 @@ class Result:
                 "coordinates and attributes. Fit first: fit = ds.nice.fit()."
             )
         assert isinstance(obj, xr.Dataset)
+        if obj["p_value"].ndim > 1 or obj["membership"].ndim > 1:
+            raise ValueError(
+                "Variables of this result have gained a dimension, as they do under .where(). "
+                "Select with a mask instead, as in fit.sel(gene=fit.membership > 0)."
+            )
         if obj["correlation"].ndim != 2 or obj["membership"].ndim != 1:
             raise ValueError(
                 "This selection has lost a feature dimension, so it is no longer a network. "
@@ -54,7 +62,8 @@ class Result:
         if wanted.sum() < min(len(rows), len(columns)):
             raise ValueError(
                 f"{self.feature!r} and {self.other!r} hold different features, which makes a "
-                "rectangle, not a network. Select the same features on both, or on one alone."
+                "rectangle, not a network. Select the same features on both, or on one alone. "
+                "New labels must go on both too; to show other names, pass label= instead."
             )
         if fit.sizes["community"] < fit.attrs["n_communities"]:
             wanted &= np.isin(fit["membership"].values, fit["community"].values)
@@ -181,3 +190,8 @@ def as_text(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(as_text, value))})"
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def as_keys(values: Iterable[Any]) -> pd.Index:
+    """Spell labels alike for matching, so that 7, 7.0, '7' and '7.0' meet."""
+    return pd.Index([_WHOLE.sub(r"\1", as_text(value).strip()) for value in values], dtype=object)
