@@ -18,6 +18,7 @@ from nicex._messages import require
 from nicex._options import CHOICES, Options
 
 _TABLE_EDGES = 1_000_000
+_READING = "samples duplicates annotations measurements missing decimal encoding sheet".split()
 
 
 class _Parser(argparse.ArgumentParser):
@@ -67,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="numeric rows or columns that are no measurements",
     )
+    add("--measurements", nargs="+", metavar="NAME", help="measurements named like annotations")
     add("--missing", nargs="+", metavar="WORD", help="further spellings of a missing value")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
     add("--encoding", help="the code page, such as cp1250")
@@ -184,10 +186,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--max-edges must be 0 or more; got {arguments.max_edges}.")
     if not next(path for path in (arguments.out, *arguments.out.parents) if path.exists()).is_dir():
         raise ValueError(f"--out must be a folder, but a file is in the way of {arguments.out}.")
-    reading = _given(
-        arguments, "samples", "duplicates", "annotations", "missing", "decimal", "encoding", "sheet"
-    )
-    ds = nicex.read(arguments.file, **reading)
+    ds = nicex.read(arguments.file, **_given(arguments, *_READING))
     if arguments.label is not None and arguments.label not in ds.coords:
         raise ValueError(
             f"--label must be one of {', '.join(map(str, ds.coords))}; got {arguments.label!r}."

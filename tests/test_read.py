@@ -1,4 +1,5 @@
 import gzip
+import io
 
 import anndata
 import numpy as np
@@ -102,6 +103,11 @@ def test_numbers_are_read_exactly(tmp_path_factory, values, decimal):
         (",gene,a,b\n1,x,3,4\n2,y,5,7\n", ["a", "b"], ["x", "y"], "'gene'"),
         ("Sample,a,b\nLabel,0,1\nx,3,4\ny,5,7\nz,1,1\n", ["a", "b"], ["x", "y", "z"], "'Label'"),
         ("Patient,a,b\nMuscle loss,ill,well\nx,3,4\n", ["a", "b"], ["x"], "'Muscle loss'"),
+        (",mz,rt,a,b\nx,90,2,3,4\ny,80,1,5,7\n", ["a", "b"], ["x", "y"], "describe features"),
+        (",a\n2020-01-01,3\n2020-01-02,5\n", ["2020-01-01", "2020-01-02"], ["a"], "the labels"),
+        ("sample,1e+03,1.5e3\na,3,4\nb,5,7\n", ["a", "b"], [1000.0, 1500.0], "'sample'"),
+        ("gene,a\n231009E13,3\n231009E14,5\n", ["a"], ["231009E13", "231009E14"], "'gene'"),
+        ("gene,a,b\nx,3,4\n__no_feature,50,70\n", ["a", "b"], ["x"], "'__no_feature'"),
         ("sample,x,y\n,mg,ml\na,3,4\n", ["a"], ["x", "y"], "'line_2'"),
         ("Sample,Label,x,y\na,0,3,4\nb,1,5,7\n", ["a", "b"], ["x", "y"], "'Label'"),
         (
@@ -131,6 +137,16 @@ def test_arguments_settle_what_the_file_leaves_open(read):
     )
     assert_array_equal(ds.measurements, [[np.nan], [np.nan], [1]])
     assert ds.weight.values.tolist() == [70, 80, 9]
+    ds = read("gene,Length,total,polysome\nx,900,1,2\ny,800,3,5\n", measurements="total")
+    assert ds.sample.values.tolist() == ["total", "polysome"]
+    with pytest.raises(ValueError, match="measurements= names no row or column.*'s9'"):
+        read(CLEAN, measurements="s9")
+
+
+@pytest.mark.parametrize("source", [io.StringIO(CLEAN), "https://example.org/table.csv"])
+def test_only_files_on_disk_are_read(source):
+    with pytest.raises(TypeError, match="file on disk"):
+        nicex.read(source)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +154,13 @@ def test_arguments_settle_what_the_file_leaves_open(read):
     [
         (CLEAN.replace(",5,", ",oops,"), r"Line 3 \(row 'HBB'\), column 's2': 'oops'"),
         ("sample,x,y\na,1,<LOD\nb,2,<LOD\nc,3,4\n", "column 'y': '<LOD'.*missing="),
+        ("sample,x,y\na,1,low\nb,2,low\nc,3,high\nd,4,1.5\ne,5,2.5\n", "column 'y': 'low'"),
+        ("sample,x,y\na,1,<LOD\nb,2,BDL\nc,3,<LOD\n", "column 'y': '<LOD'"),
+        (
+            "gene,a,b,c\nx,<LOD,<LOD,3\ny,1,2,3\nz,4,4,1\n",
+            r"'<LOD'.*annotations=\['x'\] if the row",
+        ),
+        ("sample,gene,value\na,x,1\na,y,2\nb,x,3\nb,y,4\n", "pivot"),
         ("gene,a,b\nx,1,2\ny,3,1_0\nz,4,4\n", "'1_0' is not a number"),
         ("gene;a;b;c\nx;1,5;2,5;1.5\ny;3,5;4,5;2.5\nz;5,5;6,5;3.5\n", "column 'c': '1.5'"),
         ("gene\ta\nx\t1,234\ny\t5\n", "'1,234' is ambiguous.*decimal="),

@@ -59,6 +59,11 @@ def test_sample_sheet_is_joined_by_key(data, tmp_path):
         assert_array_equal(ds.dose, [np.nan, np.nan, *np.arange(2, 80) * 1.5])
 
 
+def test_a_sheet_of_one_column_under_a_blank_corner(data, tmp_path):
+    pd.Series(np.arange(80.5, 160), data.sample.values, name="weight").to_csv(tmp_path / "w.csv")
+    assert_array_equal(data.nice.annotate(tmp_path / "w.csv").weight, np.arange(80.5, 160))
+
+
 def test_feature_annotations_and_a_stray_word(data):
     sheet = pd.DataFrame({"mass": ["heavy", *map(str, range(59))]}, data.gene.values)
     with pytest.warns(nicex.NiceWarning, match="'mass'.*'heavy' \\(at 'f0'\\)"):

@@ -33,13 +33,23 @@ _TO_PLAIN = {
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
-_DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?)?", re.ASCII)
+# 2310009E13 is a gene, so an exponent needs its sign or a decimal mark before it.
+_DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?|[eE][+-]\d+)?", re.ASCII)
+_FAILED = re.compile(
+    r"[<>]? ?[lu]?lo[dq]|bdl|blq|bql|n\.?q\.?|undetermined|undetected|not detected|#[a-z/0]+[!?]",
+    re.IGNORECASE,
+)
 
 
 def resembles_number(cell: str) -> bool:
     """Whether a word is a number gone wrong: '<0.5', '9%', '1.5 mg', or the other decimal mark."""
     bare = re.sub(r"^[<>≤≥~(]=? ?|(\)| ?%| [a-zA-Zµ/]{1,6})$", "", cell)
     return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
+def is_failed_measurement(cell: str) -> bool:
+    """Whether a word is what instruments and spreadsheets write in place of a number."""
+    return bool(_FAILED.fullmatch(cell))
 
 
 def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:

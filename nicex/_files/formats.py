@@ -10,7 +10,8 @@ import numpy as np
 
 from nicex._files.cells import Reading
 from nicex._files.grid import Grid
-from nicex._files.layout import Axis, Headed, Parsed, add_note, find_header, refuse_words
+from nicex._files.header import Headed, find_header
+from nicex._files.layout import Axis, Parsed, refuse_words
 from nicex._kernels import Array
 from nicex._messages import counted
 
@@ -34,7 +35,7 @@ def _features_in_rows(
     refuse_words(table, words, rows, columns, cells[:, key])
     features = Axis(cells[rows, key].tolist())
     for j in notes:
-        add_note(features, table.header[j], reading.annotation(cells[rows, j]))
+        features.add_note(table.header[j], reading.annotation(cells[rows, j]))
     return Parsed(values, features, Axis([table.header[j] for j in columns]), "columns", "")
 
 
@@ -54,7 +55,7 @@ def _gct(grid: Grid, reading: Reading, name: str) -> Parsed:
     rows, columns = column_notes + np.arange(p), 1 + row_notes + np.arange(n)
     parsed = _features_in_rows(table, reading, rows, columns, list(range(1, 1 + row_notes)))
     for row in table.body.cells[:column_notes]:
-        add_note(parsed.columns, row[0], reading.annotation(row[columns]))
+        parsed.columns.add_note(row[0], reading.annotation(row[columns]))
     return replace(parsed, why=f"GCT {version[1:]}")
 
 
@@ -75,9 +76,9 @@ def _geo_notes(preamble: Array, samples: Axis, reading: Reading) -> None:
                     column = traits.setdefault(key.strip().replace("/", "_") + channel, [""] * n)
                     column[i] = "; ".join(filter(None, [column[i], value.strip()]))
         else:
-            add_note(samples, field, reading.annotation(cells))
+            samples.add_note(field, reading.annotation(cells))
     for key, values in traits.items():
-        add_note(samples, key, reading.annotation(np.array(values)))
+        samples.add_note(key, reading.annotation(np.array(values)))
 
 
 def _geo(grid: Grid, reading: Reading, name: str) -> Parsed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,9 +13,10 @@ from nicex._files import vocabulary
 from nicex._files.atomic import PathLike
 from nicex._files.cells import Reading, decimal_mark, typed_labels
 from nicex._files.formats import recognise
-from nicex._files.grid import read_grid
+from nicex._files.grid import Grid, read_grid
+from nicex._files.header import find_header
 from nicex._files.labels import REMEDIES, settle_duplicates, warn_of_dates
-from nicex._files.layout import Axis, Parsed, find_header, parse_table
+from nicex._files.layout import Axis, Hints, Parsed, parse_table
 from nicex._files.store import open_dataset
 from nicex._messages import counted, listing, require
 from nicex._options import as_names, check_choice
@@ -29,10 +31,9 @@ def _labels(axis: Axis, size: int, *, as_float: bool = False) -> np.ndarray:
 
 def _dataset(parsed: Parsed) -> xr.Dataset:
     if parsed.samples == "matrix":
-        r = np.where(
-            np.isnan(parsed.values), parsed.values.T, parsed.values
-        )  # one triangle will do
-        labels = _labels(parsed.rows, len(r))
+        # One triangle will do, and so will labels on one side.
+        r = np.where(np.isnan(parsed.values), parsed.values.T, parsed.values)
+        labels = _labels(parsed.rows if parsed.rows.labels else parsed.columns, len(r))
         notes = {name: ("feature", values) for name, values in parsed.rows.notes.items()}
         coords = {**notes, "feature": labels, "feature_2": labels}
         return xr.Dataset({"correlation": (("feature", "feature_2"), r)}, coords)
@@ -47,6 +48,31 @@ def _dataset(parsed: Parsed) -> xr.Dataset:
         samples.notes,
         features.notes,
     )
+
+
+def _read_table(
+    grid: Grid, reading: Reading, hints: Hints, name: str
+) -> tuple[xr.Dataset, list[str]]:
+    """Read text or a workbook; also say how."""
+    parser = recognise(grid, name)
+    if parser is None:
+        parsed = parse_table(find_header(grid, name), reading, hints, name)
+    elif hints.samples == "rows" or hints.annotations or hints.measurements:
+        raise ValueError(
+            f"The format of {name} fixes its annotations, and has samples in columns. Leave "
+            "samples=, annotations= and measurements= out."
+        )
+    else:
+        parsed = parser(grid, reading, name)
+    ds = _dataset(parsed)
+    for title, note in ds.coords.items():
+        if note.dims == ("feature",) and vocabulary.heads(str(title)) == "features":
+            warn_of_dates(note.values, f"the {title} labels")
+    how = [] if parsed.samples == "matrix" else [f"samples in {parsed.samples} ({parsed.why})"]
+    how += parsed.remarks
+    if reading.decimal == ",":
+        how.append("decimal commas")
+    return ds, how
 
 
 def _read_container(path: Path, samples: str | None) -> tuple[xr.Dataset, str]:
@@ -103,6 +129,7 @@ def read(
     samples: str | None = None,
     duplicates: str | None = None,
     annotations: str | Iterable[str] | None = None,
+    measurements: str | Iterable[str] | None = None,
     missing: str | Iterable[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -124,6 +151,8 @@ def read(
         What to do with repeated IDs, which are otherwise an error.
     annotations : str or list of str, optional
         Rows or columns of numbers that are not measurements.
+    measurements : str or list of str, optional
+        Rows or columns that are measurements despite their name, such as a sample called "total".
     missing : str or list of str, optional
         Further spellings of a missing value, such as ``"<LOD"``.
     decimal : {".", ","}, optional
@@ -144,6 +173,11 @@ def read(
     check_choice("samples", samples, (None, "rows", "columns"))
     check_choice("duplicates", duplicates, REMEDIES)
     check_choice("decimal", decimal, (None, ".", ","))
+    if not isinstance(path, str | os.PathLike) or "://" in str(path):
+        raise TypeError(
+            "read() takes the path of a file on disk. Download or save the table first, or pass a "
+            "DataFrame to nicex.from_pandas()."
+        )
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
     if not path.exists():
@@ -154,25 +188,11 @@ def read(
         ds, layout = _read_container(path, samples)
         how = [layout]
     else:
+        named = ([str(name) for name in as_names(names)] for names in (annotations, measurements))
         grid = read_grid(path, encoding, sheet)
         mark = decimal or decimal_mark(grid.cells, grid.delimiter, path.name)
         reading = Reading.of(mark, as_names(missing))
-        if parser := recognise(grid, path.name):
-            if samples == "rows" or annotations:
-                raise ValueError(
-                    f"The format of {path.name} fixes its annotations, and has samples in columns. "
-                    "Leave samples= and annotations= out."
-                )
-            parsed = parser(grid, reading, path.name)
-        else:
-            noted = [str(name) for name in as_names(annotations)]
-            parsed = parse_table(find_header(grid, path.name), reading, samples, noted, path.name)
-        ds = _dataset(parsed)
-        how = [f"samples in {parsed.samples} ({parsed.why})"] * (parsed.samples != "matrix")
-        how += [*parsed.remarks, *["decimal commas"] * (mark == ",")]
-        for name, note in ds.coords.items():
-            if note.dims == ("feature",) and vocabulary.heads(str(name)) == "features":
-                warn_of_dates(note.values, f"the {name} labels")
+        ds, how = _read_table(grid, reading, Hints(samples, *named), path.name)
     if "measurements" in ds:
         for dim in ("feature", "sample"):
             if dim in ds.dims and ds.get_index(dim).has_duplicates:

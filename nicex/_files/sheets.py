@@ -12,7 +12,7 @@ import xarray as xr
 
 from nicex._files.cells import Reading, decimal_mark
 from nicex._files.grid import read_grid
-from nicex._files.layout import find_header
+from nicex._files.header import find_header
 from nicex._messages import counted, distinct, listing, warn
 from nicex._pipeline.convert import as_coordinate
 from nicex._pipeline.inputs import Labelled, as_table

@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
+from nicex._kernels import Array
 from nicex._pipeline.inputs import FEATURE_NAMES, SAMPLE_NAMES
 
 _FEATURE_WORDS = FEATURE_NAMES | set(
@@ -20,17 +23,23 @@ FEATURE_NOTES = frozenset(
     "position pos gc gccontent entrez entrezid entrezgene entrezgeneid geneid locuslinkid id mz "
     "mzmed mzmin mzmax rt rtmed rtmin rtmax retentiontime rowid rowmz rowretentiontime mass "
     "charge npeaks basemean logfc log2fc log2foldchange pvalue padj qvalue fdr description "
-    "total sum mean average".split()
+    "total sum mean average efflength txlength genename genesymbol symbol ensemblid taxid lfcse "
+    "logcpm aveexpr pval adjpval nsequences nproteotypicsequences molweight mw".split()
 )
 #: Numbers under these names describe a sample, and are not one more feature.
 SAMPLE_NOTES = frozenset(
     "age sex gender bmi batch plate group class label condition treatment dose diagnosis "
     "phenotype outcome status replicate run runorder injectionorder visit day time timepoint "
-    "id sampleid patientid subjectid patient subject total sum".split()
+    "id sampleid patientid subjectid patient subject total sum libsize librarysize "
+    # HTSeq's and STAR's counts of the reads that belong to no gene
+    "nofeature ambiguous toolowaqual notaligned alignmentnotunique nunmapped nmultimapping "
+    "nnofeature nambiguous".split()
 )
 
 _FEATURE_LIKE = re.compile(r"(ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d)|.*_at$")
-_SAMPLE_LIKE = re.compile(r"(GSM|[SED]RR)\d|TCGA-|.*\.(bam|cel|raw|mzml)$", re.IGNORECASE)
+_SAMPLE_LIKE = re.compile(
+    r"(GSM|[SED]RR)\d|TCGA-|\d{4}-\d\d-\d\d|.*\.(bam|cel|raw|mzml)\b", re.IGNORECASE
+)
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|okt|dez"
 EXCEL_DATE = re.compile(
     rf"\d{{1,2}}[-. ] ?({_MONTHS})t?([-. ]\d{{2,4}})?|({_MONTHS})[- ]\d{{2}}"
@@ -67,6 +76,12 @@ def heads_ids(name: str) -> bool:
     return bool(words & {"id", "name"}) or (
         not re.search(r"\d", name) and bool(_words(squashed(name)) & known)
     )
+
+
+def describe(names: Sequence[str], subject: str) -> Array:
+    """Mark the names under which numbers describe the 'samples' or the 'features'."""
+    known = SAMPLE_NOTES if subject == "samples" else FEATURE_NOTES
+    return np.array([squashed(name) in known for name in names], dtype=bool)
 
 
 def heads_mass(name: str) -> bool:
