@@ -160,6 +160,7 @@ def test_only_files_on_disk_are_read(source):
             "gene,a,b,c\nx,<LOD,<LOD,3\ny,1,2,3\nz,4,4,1\n",
             r"'<LOD'.*annotations=\['x'\] if the row",
         ),
+        ("gene,a,b,c\nx,<0.5,<0.1,<0.2\ny,1,2,3\nz,4,4,1\n", "row 'x'.*'<0.5'"),
         ("sample,gene,value\na,x,1\na,y,2\nb,x,3\nb,y,4\n", "pivot"),
         ("gene,a,b\nx,1,2\ny,3,1_0\nz,4,4\n", "'1_0' is not a number"),
         ("gene;a;b;c\nx;1,5;2,5;1.5\ny;3,5;4,5;2.5\nz;5,5;6,5;3.5\n", "column 'c': '1.5'"),
@@ -261,6 +262,11 @@ def test_maxquant(read, capsys, best):
     assert_array_equal(ds.measurements, [[np.nan, 3], [2, 4]])
     assert (ds.sample.values.tolist(), ds.Score.values.tolist()) == (["a", "b"], [9, 8])
     assert "1 reverse row and 1 contaminant row" in capsys.readouterr().out
+
+
+def test_maxquant_after_a_trip_through_r(read):
+    ds = read("Protein.IDs,LFQ.Intensity.A_1,Potential.contaminant\nP1,0,\nP2,3,+\nP3,5,\n")
+    assert ds.measurements.to_pandas().fillna(-1).T.to_dict() == {"A_1": {"P1": -1, "P3": 5}}
 
 
 @pytest.mark.parametrize("form", ["whole", "triangle", "no index"])

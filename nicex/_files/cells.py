@@ -36,14 +36,15 @@ _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 # 2310009E13 is a gene, so an exponent needs its sign or a decimal mark before it.
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?|[eE][+-]\d+)?", re.ASCII)
 _FAILED = re.compile(
-    r"[<>]? ?[lu]?lo[dq]|bdl|blq|bql|n\.?q\.?|undetermined|undetected|not detected|#[a-z/0]+[!?]",
+    r"[<>]? ?[lu]?lo[dq]|< ?[\d.,]+|bdl|blq|bql|n\.?q\.?|undetermined|undetected|not detected"
+    r"|#[a-z/0]+[!?]",
     re.IGNORECASE,
 )
 
 
 def resembles_number(cell: str) -> bool:
     """Whether a word is a number gone wrong: '<0.5', '9%', '1.5 mg', or the other decimal mark."""
-    bare = re.sub(r"^[<>≤≥~(]=? ?|(\)| ?%| [a-zA-Zµ/]{1,6})$", "", cell)
+    bare = re.sub(r"^[<>≤≥~(]=? ?|([)-]| ?%| [a-zA-Zµ/]{1,6})$", "", cell)
     return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
 
 

@@ -18,13 +18,16 @@ from nicex._messages import counted
 Parser = Callable[[Grid, Reading, str], Parsed]
 
 _INTENSITIES = (
-    r"LFQ intensity (.+)",
-    r"Reporter intensity corrected (.+)",
-    r"Reporter intensity (?!count )(.+)",
-    r"Intensity (.+)",
+    r"lfq intensity (.+)",
+    r"reporter intensity corrected (.+)",
+    r"reporter intensity (?!count )(.+)",
+    r"intensity (.+)",
 )
-_FLAGS = {"reverse": ("Reverse", "Decoy"), "contaminant": ("Potential contaminant", "Contaminant")}
+_PROTEIN_KEYS = ("protein ids", "majority protein ids")
+_FLAGS = {"reverse": ("reverse", "decoy"), "contaminant": ("potential contaminant", "contaminant")}
 _PREFIXES = {"reverse": "REV__", "contaminant": "CON__"}
+#: Lists of peptide and spectrum numbers, which point into MaxQuant's other tables.
+_POINTERS = re.compile(r"id|.*ms.ms.*|peptide is razor|(?!majority).* ids|.* site positions|.*/.*")
 
 
 def _features_in_rows(
@@ -100,38 +103,51 @@ def _geo(grid: Grid, reading: Reading, name: str) -> Parsed:
     return replace(parsed, why="GEO series matrix")
 
 
+def _folded(header: list[str]) -> list[str]:
+    """Undo what versions and R do to MaxQuant's headers, keeping each one's length."""
+    return [re.sub(r"[A-Z._]", lambda m: m[0].lower().strip("._") or " ", cell) for cell in header]
+
+
+def _intensities(header: list[str]) -> dict[int, int]:
+    """Give the columns of the best kind of intensity, and where each one's sample name starts."""
+    for pattern in _INTENSITIES:
+        found = {
+            j: m.start(1) for j, cell in enumerate(header) if (m := re.fullmatch(pattern, cell))
+        }
+        if found:
+            return found
+    return {}
+
+
 def _maxquant(grid: Grid, reading: Reading, name: str) -> Parsed:
     table = find_header(grid, name)
-    header, cells = table.header, table.body.cells
-    key = header.index("Protein IDs" if "Protein IDs" in header else "Majority protein IDs")
-    for pattern in _INTENSITIES:
-        matches = {j: m[1] for j, cell in enumerate(header) if (m := re.fullmatch(pattern, cell))}
-        if matches:
-            break
-    else:
-        raise ValueError(f"{name} has no LFQ, reporter or plain intensity column per sample.")
+    header, cells = _folded(table.header), table.body.cells
+    keys, starts = (
+        [header.index(key) for key in _PROTEIN_KEYS if key in header],
+        _intensities(header),
+    )
+    if not (keys and starts):
+        raise ValueError(f"{name} has lines above MaxQuant's header. Delete them.")
     flagged = {}
     for kind, titles in _FLAGS.items():
         marks = cells[:, [j for j, cell in enumerate(header) if cell in titles]]
-        by_name = np.strings.startswith(cells[:, key], _PREFIXES[kind])
+        by_name = np.strings.startswith(cells[:, keys[0]], _PREFIXES[kind])
         flagged[kind] = (marks == "+").any(axis=1) if marks.size else by_name
     rows = np.flatnonzero(~(flagged["reverse"] | flagged["contaminant"]))
-    per_sample = tuple(f" {sample}" for sample in matches.values())
-    # The lists of peptide and spectrum numbers point into MaxQuant's other tables.
-    pointers = re.compile(r"id|Best MS/MS|Peptide is razor|(?!Majority).* IDs|.* site positions")
+    per_sample = tuple(header[j][start - 1 :] for j, start in starts.items())
     notes = [
         j
         for j, cell in enumerate(header)
-        if j != key and not cell.endswith(per_sample) and not pointers.fullmatch(cell)
-        if "/" not in cell and not any(cell in titles for titles in _FLAGS.values())
+        if j != keys[0] and not cell.endswith(per_sample) and not _POINTERS.fullmatch(cell)
+        if not any(cell in titles for titles in _FLAGS.values())
     ]
-    parsed = _features_in_rows(table, reading, rows, np.array(list(matches)), notes, key)
+    parsed = _features_in_rows(table, reading, rows, np.array(list(starts)), notes, keys[0])
     parsed.values[parsed.values == 0] = np.nan
     removed = " and ".join(counted(int(f.sum()), f"{kind} row") for kind, f in flagged.items())
-    used = header[next(iter(matches))].removesuffix(per_sample[0])
+    used = next(table.header[j][: start - 1] for j, start in starts.items())
     return replace(
         parsed,
-        columns=Axis(list(matches.values())),
+        columns=Axis([table.header[j][start:] for j, start in starts.items()]),
         why=f"MaxQuant, {used!r} columns",
         remarks=(f"removed {removed}", "0 is read as missing"),
     )
@@ -147,9 +163,9 @@ def recognise(grid: Grid, name: str) -> Parser | None:
     ):
         return _geo
     for row in grid.cells[:10].tolist():
-        if {"Protein IDs", "Majority protein IDs"} & set(row):
-            if any(re.fullmatch(pattern, cell) for pattern in _INTENSITIES for cell in row):
-                return _maxquant
+        named = [cell for cell in row if cell[-3:].lower() == "ids"]
+        if set(_folded(named)) & set(_PROTEIN_KEYS) and _intensities(_folded(row)):
+            return _maxquant
         if {"EffectiveLength", "TPM", "NumReads"} <= set(row):
             raise ValueError(
                 f"{name} is salmon's table of a single sample. Read the merged table of all "

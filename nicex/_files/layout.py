@@ -76,9 +76,10 @@ def _is_text(cells: Array, numbers: Array, words: Array) -> Array:
     text = words.sum(axis=0) > numbers.sum(axis=0)
     for j in np.flatnonzero(text):
         kinds, amounts = (set(cells[which[:, j], j].tolist()) for which in (words, numbers))
+        # Beside numbers that vary as measurements do, a few words are codes for gaps.
         varied = len(amounts) >= max(len(kinds), numbers[:, j].sum() / 2)
-        one_word = len(kinds) == 1 and bool(amounts)
-        text[j] = not (varied or one_word or all(map(is_failed_measurement, kinds)))
+        codes = len(kinds) <= (3 if varied else 1) or all(map(resembles_number, kinds))
+        text[j] = not ((amounts and codes) or all(map(is_failed_measurement, kinds)))
     return text
 
 
