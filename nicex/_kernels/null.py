@@ -22,6 +22,11 @@ def theoretical_sd(n: float) -> float:
     return 1 / math.sqrt(max(n - 3, 1))
 
 
+def wider_than_theory(sd: float, n: float, count: float) -> bool:
+    """Whether an sd, read off the quartiles of `count` values, exceeds theory beyond doubt."""
+    return sd > theoretical_sd(n) * (1.05 + 3 / math.sqrt(max(count, 1)))
+
+
 @dataclass(frozen=True)
 class Null:
     """A null with this centre and width, and the tails of a correlation on `n` samples.
@@ -74,7 +79,7 @@ def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
         return theory
     # Communities crowd the positive side, so the negative side decides whether theory holds.
     _, left = _match_quartiles(histogram, theory.sd, left_only=True)
-    if left <= theory.sd * (1.05 + 3 / math.sqrt(max(float(histogram.below(0)), 1))):
+    if not wider_than_theory(left, n, float(histogram.below(0))):
         return theory
     mean, sd = _match_quartiles(histogram, theory.sd, left_only=False)
     if abs(mean) > 0.5 * sd:  # the centre is made of true edges

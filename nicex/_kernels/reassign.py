@@ -10,7 +10,7 @@ from nicex._kernels import Array
 from nicex._kernels.histogram import fisher
 from nicex._kernels.interrupt import checkpoint
 from nicex._kernels.merge import merge
-from nicex._kernels.null import theoretical_sd
+from nicex._kernels.null import theoretical_sd, wider_than_theory
 from nicex._kernels.partition import Partition
 from nicex._kernels.sources import Source
 from nicex._kernels.standardise import bands
@@ -28,19 +28,31 @@ def _crossing(members: tuple[float, float], null: tuple[float, float], odds: flo
     return float(likelier[0]) if len(likelier) else members[0]
 
 
+def _background(outside: Array, n: float) -> tuple[float, float] | None:
+    """Give the non-members' centre and sd, unless chance alone explains them."""
+    sample = np.sort(outside[:: max(1, len(outside) // 1000)])
+    if len(sample) < 10:
+        return None
+    lower, middle, upper = sample[len(sample) * np.arange(1, 4) // 4].tolist()
+    noise, sd = theoretical_sd(n), (upper - lower) / 1.349
+    if middle < noise / 4 and not wider_than_theory(sd, n, len(sample)):
+        return None
+    return middle, max(sd, noise)
+
+
 def _bar(inside: Array, outside: Array, n: float, options: Options) -> float:
     """Give the correlation with a community's mean that a member must reach."""
     noise, typical = theoretical_sd(n), max(float(np.median(inside)), 0.0)
     members = typical, max(float(inside.std()), noise)
     odds = len(inside) / max(len(outside), 1) / (1 if options.signed else 2)
-    bars = [math.tanh(_crossing(members, (0.0, noise), odds)), options.penalty * math.tanh(typical)]
-    sample = np.sort(outside[:: max(1, len(outside) // 1000)])
-    if len(sample) >= 10:
-        lower, middle, upper = sample[len(sample) * np.arange(1, 4) // 4].tolist()
-        if middle < typical / 2:  # else the outsiders follow this factor too, and are no null
-            null = middle, max((upper - lower) / 1.349, noise)
-            # A feature as close as communities must be to merge is in, whatever the others do.
-            bars.append(min(math.tanh(_crossing(members, null, odds)), options.merge))
+    bars = [
+        math.tanh(_crossing(members, (0.0, noise), odds)),
+        options.penalty * float(np.tanh(inside).mean()),
+    ]
+    null = _background(outside, n)
+    if null is not None and null[0] < typical / 2:  # else they follow this factor too
+        # A feature as close as communities must be to merge is in, whatever the others do.
+        bars.append(min(math.tanh(_crossing(members, null, odds)), options.merge))
     return max(bars)
 
 
