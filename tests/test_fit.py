@@ -190,6 +190,15 @@ def test_signs():
         assert (fit.estimate < 0).sum() == 2 * signed.community_size.prod()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loose_background_does_not_swallow_tight_communities(seed):
+    ds = planted(100, 600, [100, 60, 30], 0.6, seed=seed)
+    fit = (ds + 0.45 * noise(100, 1, 9)).nice.fit(**QUICK)
+    inside = ds.truth.values > 0
+    assert pair_f1(fit.membership[inside], ds.truth[inside]) > 0.98
+    assert sorted(fit.community_size.values) == pytest.approx([30, 60, 100, 410], abs=10)
+
+
 def test_merge_sets_the_granularity():
     ds = planted(300, 200, [30, 30], 0.6, between=0.5)
     found = [ds.nice.fit(merge=m, **QUICK).community_size.values.tolist() for m in (0.2, 0.55)]

@@ -67,7 +67,8 @@ def _reassign(source: Source, partition: Partition, options: Options) -> tuple[A
         for label, (r, span) in enumerate(rows, band.start):
             z, members = fisher(r), part.members[span]
             bar = _bar(z[members] * part.signs[span], np.delete(z, members), source.n, options)
-            margin = (r if options.signed else np.abs(r)) - bar
+            # On the scale of r, a loose cloud's low bar would win a tight community's members.
+            margin = (z if options.signed else np.abs(z)) - fisher(bar)
             wins = np.flatnonzero(margin > best)
             labels[wins], signs[wins], best[wins] = label, np.sign(r[wins]), margin[wins]
     return labels, signs
