@@ -12,9 +12,10 @@ from scipy.special import ndtr
 from nicex._kernels import Array
 from nicex._kernels.efron import local_fdr
 from nicex._kernels.histogram import Histogram
-from nicex._kernels.null import Null, estimate_null, theoretical_sd
+from nicex._kernels.null import Null, background_null, estimate_null, theoretical_sd
 from nicex._options import Options
 
+_STEPS = 3000  # of EM
 # Everything below is in null sd. Past ten the verdict is certain, so the outer bins take the rest.
 _EDGES = np.linspace(-10, 10, 61)
 _OUTWARD = np.arange(2, 10.1, 2 / 3)
@@ -81,8 +82,18 @@ def _efron(histogram: Histogram, n: float, kind: str) -> Mixture:
     return Mixture(Null(mean, sd, n), pi0, knots, log_factor)
 
 
-def fit_mixture(histogram: Histogram, n: float, options: Options, steps: int = 3000) -> Mixture:
+def fit_mixture(histogram: Histogram, n: float, options: Options, steps: int = _STEPS) -> Mixture:
     """Fit the model that the options name; `steps` bounds EM."""
     if options.mixture == "efron":
         return _efron(histogram, n, options.null)
     return _shifted(histogram, estimate_null(histogram, n, options.null), steps)
+
+
+def revise(
+    mixture: Mixture, everything: Histogram, outside: Histogram, options: Options
+) -> Mixture:
+    """Fit again if the null was held at zero, and the pairs outside communities show another."""
+    if (options.null, options.mixture) != ("auto", "shifted") or mixture.null.mean != 0:
+        return mixture
+    null = background_null(outside, mixture.null.n)
+    return mixture if null is None else _shifted(everything, null, _STEPS)

@@ -85,3 +85,15 @@ def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
     if abs(mean) > 0.5 * sd:  # the centre is made of true edges
         mean, sd = 0.0, left
     return Null(mean, sd, n) if sd > theory.sd and _has_peak(histogram, mean, sd) else theory
+
+
+def background_null(outside: Histogram, n: float) -> Null | None:
+    """Give the null of the pairs outside communities, if it is a wide peak that still covers zero.
+
+    Among all pairs such a peak might be made of communities, so `estimate_null` distrusts it.
+    """
+    if outside.total < _FEWEST_PAIRS:
+        return None
+    mean, sd = _match_quartiles(outside, theoretical_sd(n), left_only=False)
+    credible = wider_than_theory(sd, n, outside.total) and abs(mean) <= sd
+    return Null(mean, sd, n) if credible and _has_peak(outside, mean, sd) else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from nicex._kernels import Array
 from nicex._kernels.histogram import Histogram
-from nicex._kernels.mixture import Mixture, fit_mixture
+from nicex._kernels.mixture import Mixture, fit_mixture, revise
 from nicex._kernels.partition import Partition
 from nicex._kernels.reassign import consolidate
 from nicex._kernels.search import Searched, local_search
@@ -92,6 +92,7 @@ def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Op
 
     inside = passes.inside_pairs(runner, reported, partition)
     outside = Histogram(np.maximum(everything.counts - inside.counts, 0))
+    mixture = revise(mixture, everything, outside, options)
     shares = null_share(mixture, inside), null_share(mixture, outside)
     return Detection(
         partition, statistics[order], p[order], maxima, searched, mixture, inside, outside, *shares
