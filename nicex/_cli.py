@@ -87,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
         const="cpm",
         help="take log2 of counts per million",
     )
+    add("--normalize", action="store_const", const=True, help="remove each sample's offset")
     add("--floor", type=float, help="raise smaller values to this first")
     add(
         "--max-missing", type=float, metavar="SHARE", help="of samples missing or zero; default 0.5"
@@ -193,7 +194,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         )
     if arguments.sample_sheet:
         ds = ds.nice.annotate(arguments.sample_sheet, key=arguments.key)
-    if preparing := _given(arguments, "log", "floor", "max_missing", "top"):
+    if preparing := _given(arguments, "log", "floor", "normalize", "max_missing", "top"):
         ds = ds.nice.prepare(**preparing)
     with ExitStack() as stack:
         if arguments.scheduler:

@@ -95,6 +95,19 @@ def test_log_cpm_counts_dropped_features_in_the_library(lazy, capsys):
     assert "Kept 3 of 4 features" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_normalising_undoes_dilution(lazy):
+    ds = nicex.datasets.planted(60, 300, [20, 10], 0.7)
+    rng = np.random.default_rng(1)
+    raw = 2 ** (ds + rng.normal(0, 3, (60, 1)) + rng.uniform(5, 15, 300))
+    raw = raw.where(rng.random((60, 300)) > 0.05).transpose()
+    prepared = (raw.chunk(50) if lazy else raw).nice.prepare(log=True, normalize=True)
+    logged = np.log2(raw.measurements.to_pandas().T)
+    expected = logged.sub((logged - logged.median()).median(axis=1), axis=0)
+    assert_allclose(prepared.measurements.T, expected)
+    assert prepared.nice.fit(n_permutations=39).community_size.values.tolist() == [20, 10]
+
+
 def test_log_floor_and_top():
     ds = xr.Dataset({"counts": table(COUNTS - 1)})
     with pytest.raises(ValueError, match="floor="):

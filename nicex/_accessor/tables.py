@@ -176,12 +176,13 @@ class TableMethods(Methods):
         max_missing: float = 0.5,
         log: bool | str = False,
         floor: float | None = None,
+        normalize: bool = False,
         top: int | None = None,
         feature_dim: Hashable | None = None,
         sample_dim: Hashable | None = None,
         quiet: bool = False,
     ) -> Any:
-        """Drop features that are mostly absent, take logs, and keep the most variable.
+        """Drop features that are mostly absent, take logs, normalise, and keep the most variable.
 
         Parameters
         ----------
@@ -194,6 +195,9 @@ class TableMethods(Methods):
             million plus 1, with library sizes from all features.
         floor : float, optional
             Raise smaller values to this first, and count them as absent.
+        normalize : bool
+            After the log, subtract each sample's median offset from the typical sample. This
+            removes differences in loading or dilution, if most features do not change together.
         top : int, optional
             Keep this many features, those of the highest variance after the log.
         quiet : bool
@@ -215,7 +219,7 @@ class TableMethods(Methods):
         from nicex._pipeline.prepare import prepare
 
         table = as_table(self._obj, variable, feature_dim, sample_dim)
-        prepared, line = prepare(self._obj, table, max_missing, log, floor, top)
+        prepared, line = prepare(self._obj, table, max_missing, log, floor, normalize, top)
         if not quiet:
             print(line)
         return prepared

@@ -127,6 +127,7 @@ def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
     elif np.quantile(np.abs(vectors.leading(picked)[1][:, 0]), 0.3) > max(0.45, 2 / math.sqrt(n)):
         notes.append(
             "One factor drives most correlations, so communities may reflect it alone. If it is a "
-            "batch, a group or the total signal, name it in covariates= or normalise the samples."
+            "batch or a group, name it in covariates=; if it is the total signal, use "
+            ".nice.prepare(normalize=True) on logged data."
         )
     return notes

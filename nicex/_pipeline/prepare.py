@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nicex._kernels.standardise import median
 from nicex._messages import counted, listing
 from nicex._options import check_between, check_integer
-from nicex._pipeline.inputs import Labelled, Table
+from nicex._pipeline.inputs import Labelled, Table, dense
 
 
 def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArray, str]:
@@ -31,18 +32,28 @@ def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArra
     return logged, f"took log2({'CPM' if log == 'cpm' else 'x'}{' + 1' * shift})"
 
 
+def _level(x: xr.DataArray, table: Table) -> xr.DataArray:
+    """Give each sample's median offset from the features' own medians, which gaps cannot bias."""
+    values = dense(x)
+    offsets = median(values - median(values.T).T)[:, 0]
+    return xr.DataArray(np.nan_to_num(offsets), dims=[table.sample])
+
+
 def prepare(
     obj: Labelled,
     table: Table,
     max_missing: float,
     log: bool | str,
     floor: float | None,
+    normalize: bool,
     top: int | None,
 ) -> tuple[Labelled, str]:
     """Filter and transform; also say what was done."""
     check_between("max_missing", max_missing, 0, 1, closed=True)
     if log not in (False, True, None, "cpm"):
         raise ValueError(f"log must be False, True or 'cpm'; got {log!r}.")
+    if normalize not in (False, True):
+        raise ValueError(f"normalize must be True or False; got {normalize!r}.")
     if floor is not None:
         check_between("floor", floor, -math.inf, math.inf)
     if top is not None:
@@ -64,6 +75,9 @@ def prepare(
         x, step = _logged(x, log, table)
         steps.append(step)
     positions = np.flatnonzero(keep)
+    if normalize:
+        x = x - _level(x.isel({table.feature: positions}), table)
+        steps.append("removed each sample's median offset")
     if top is not None and top < len(positions):
         variance = x.isel({table.feature: positions}).var([table.sample]).values
         positions = np.sort(positions[np.argsort(-variance, kind="stable")[:top]])
