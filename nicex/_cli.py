@@ -142,10 +142,8 @@ def _demo(arguments: argparse.Namespace) -> None:
             warnings.simplefilter("ignore", nicex.NiceWarning)  # the summary repeats them
             fit = ds.nice.fit(**options)
         print(fit.nice.summary())
-        figure, picture = (
-            Figure((7.5, 7), layout="compressed"),
-            arguments.out / f"{name}_heatmap.png",
-        )
+        figure = Figure((7.5, 7), layout="compressed")
+        picture = arguments.out / f"{name}_heatmap.png"
         fit.nice.plot.heatmap(figure.subplots())
         with replacing(picture) as scratch:
             figure.savefig(scratch, dpi=150)

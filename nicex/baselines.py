@@ -247,9 +247,8 @@ def _clime_column(r: Array, j: int, bound: float) -> Array:
 
     unit = np.eye(1, len(r), j)[0]
     if (1 - bound) * np.abs(r[j] * (1 - unit)).max() <= bound * r[j, j]:
-        return (
-            unit * (1 - bound) / r[j, j]
-        )  # the diagonal alone is feasible, and nothing is smaller
+        # The diagonal alone is feasible, and nothing is smaller.
+        return unit * (1 - bound) / r[j, j]
     within = LinearConstraint(np.hstack([r, -r]), unit - bound, unit + bound)
     solved = milp(np.ones(2 * len(r)), constraints=within, options={"presolve": False})
     if not solved.success:

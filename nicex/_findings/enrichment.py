@@ -72,11 +72,9 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
         inside[codes[result.membership[counted] == community]] = True
         hits = [universe[at[inside[at]]].tolist() for at in found.values()]
         overlap, size = np.array([len(hit) for hit in hits]), int(inside.sum())
-        p = (
-            stats.hypergeom.sf(overlap - 1, len(universe), sizes, size)
-            if size
-            else np.ones(len(hits))
-        )
+        p = np.ones(len(hits))
+        if size:
+            p = stats.hypergeom.sf(overlap - 1, len(universe), sizes, size)
         fold = overlap * len(universe) / (sizes * max(size, 1))
         columns = zip(found, overlap, sizes, fold, p, hits, strict=True)
         rows += [

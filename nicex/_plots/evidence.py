@@ -29,26 +29,21 @@ def mixture(result: Result, ax: Axes | None) -> Axes:
         counts = fit[f"pairs_{place}"].values
         if counts.sum() < 0.5:
             continue
-        joined = (
-            1 if counts.sum() > 20_000 else 2 if counts.sum() > 1500 else 4
-        )  # few pairs, wide bins
+        # Few pairs need wide bins.
+        joined = 1 if counts.sum() > 20_000 else 2 if counts.sum() > 1500 else 4
         density = counts.reshape(-1, joined).mean(axis=1) / counts.sum() / width
         name = f"{place}: {counts.sum():,.0f} pairs"
         ax.stairs(density, edges[::joined], fill=True, color=shade, alpha=0.45, label=name)
         low, high = rule.cutoffs(place == "inside")
         cuts = [high] if place == "inside" and attrs["signed"] else [low, high]
         cuts = [cut for cut in cuts if abs(cut) < 1]
+        name = f"cut-off {place}: r = " + ", ".join(f"{cut:.2f}" for cut in cuts).replace("-", "−")
         for k, cut in enumerate(cuts):
-            name = f"cut-off {place}: r = {', '.join(f'{c:.2f}' for c in cuts)}".replace(
-                "= -", "= −"
-            )
             ax.axvline(
                 math.atanh(cut), color=shade, linestyle="--", linewidth=1, label=None if k else name
             )
-        shown += [
-            *z[np.searchsorted(counts.cumsum() / counts.sum(), [0.0005, 0.9995])],
-            *np.clip(np.arctanh(cuts), z[0], z[-1]),
-        ]
+        shown += list(z[np.searchsorted(counts.cumsum() / counts.sum(), [0.0005, 0.9995])])
+        shown += [np.clip(math.atanh(cut), z[0], z[-1]) for cut in cuts if abs(cut) < 0.99]
     mean, sd = attrs["null_mean"], attrs["null_sd"]
     grid = mean + sd * np.linspace(-4.5, 4.5, 300)
     null = Null(mean, sd, attrs["n_samples"] - attrs["covariate_df"])

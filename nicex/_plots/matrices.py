@@ -104,23 +104,13 @@ def traits(table: xr.Dataset, ax: Axes | None) -> Axes:
     height, width = (
         72 / ax.figure.dpi * side for side in (ax.bbox.height / rows, ax.bbox.width / columns)
     )
+    numbered = min(height, width / 2.2) > 9
     for i, j in np.argwhere(~np.isnan(r)):
-        number = (
-            f"{r[i, j]:z.2f}".replace("0.", ".").replace("-", "−")
-            if min(height, width / 2.2) > 9
-            else ""
-        )
-        text = number + "*" * bool(q[i, j] < 0.05)
+        text = f"{r[i, j]:z.2f}".replace("0.", ".").replace("-", "−") if numbered else ""
+        text += "*" if q[i, j] < 0.05 else ""
         if text:
-            ax.text(
-                j,
-                i,
-                text,
-                ha="center",
-                va="center",
-                size=min(7, height),
-                color="w" if abs(r[i, j]) > 0.6 else "k",
-            )
+            ink = "w" if abs(r[i, j]) > 0.6 else "k"
+            ax.text(j, i, text, ha="center", va="center", size=min(7, height), color=ink)
     kinds = zip(table["trait"].values, table["kind"].values, strict=True)
     names = [
         short(name) + ("" if kind == "numeric" else f" ({short(kind, 20)})") for name, kind in kinds

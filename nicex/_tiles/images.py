@@ -33,11 +33,10 @@ def _reduce(network: Network, job: tuple[range, int, bool]) -> Array:
             r = network.correlation(rows, columns)
         known = ~np.isnan(r)
         down, across = pixel[rows], pixel[columns]
+        span = np.s_[down[0] : down[-1] + 1, across[0] : across[-1] + 1]
+        copies = 2 if columns is rows else 1  # mirroring will count a diagonal tile twice
         for layer, values in zip(out, (np.where(known, r, 0), known), strict=True):
-            small = _pooled(_pooled(values, across, 1), down)
-            layer[down[0] : down[-1] + 1, across[0] : across[-1] + 1] += small / (
-                1 + (columns is rows)
-            )
+            layer[span] += _pooled(_pooled(values, across, 1), down) / copies
     return out
 
 

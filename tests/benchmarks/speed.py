@@ -194,11 +194,8 @@ def scaling():
 
 
 def large():
-    yield (
-        '100 × 200,000, `test="edges"`',
-        cost(measure("fit", [100, 200_000], {"test": "edges"})),
-        "",
-    )
+    found = measure("fit", [100, 200_000], {"test": "edges"})
+    yield '100 × 200,000, `test="edges"`', cost(found), ""
     yield "20,000 × 2,000, sparse", cost(measure("fit", "sparse", {})), ""
 
 
