@@ -78,22 +78,25 @@ def case_fit(source, options, extra=None):
     if extra == "graph":
         out["graph"], graph = timed(lambda: fit.nice.to_networkx(max_edges=100_000))
         out["edges"] = graph.number_of_edges() + graph.edges_left_out
-    if extra == "use":
-        from matplotlib.figure import Figure
+    if extra in ("look", "use"):
+        out["calls"] = time_calls(fit, every_tile=extra == "use")
+    return out
 
+
+def time_calls(fit, every_tile):
+    from matplotlib.figure import Figure
+
+    with tempfile.TemporaryDirectory() as folder:
         calls = {
             "repr and summary": lambda: repr(fit) + repr(fit.nice.summary()),
             "one row": lambda: fit.estimate.isel(feature=7).values,
             "heatmap": lambda: fit.nice.plot.heatmap(Figure().subplots()),
-            "edges of a community": lambda: fit.nice.edges(community=3),
-            "graph of 100,000 edges": lambda: fit.nice.to_networkx(max_edges=100_000),
+            "edges of a community": lambda: fit.nice.edges(community=5),
         }
-        out["calls"] = {name: timed(call)[0] for name, call in calls.items()}
-        with tempfile.TemporaryDirectory() as folder:
-            out["calls"]["estimate.to_zarr"] = timed(
-                lambda: fit.estimate.to_zarr(f"{folder}/e.zarr")
-            )[0]
-    return out
+        if every_tile:
+            calls["graph of 100,000 edges"] = lambda: fit.nice.to_networkx(max_edges=100_000)
+            calls["estimate.to_zarr"] = lambda: fit.estimate.to_zarr(f"{folder}/e.zarr")
+        return "; ".join(f"{name} {timed(call)[0]:.1f} s" for name, call in calls.items())
 
 
 def case_permutation(source, count):
@@ -194,15 +197,14 @@ def scaling():
 
 
 def large():
-    found = measure("fit", [100, 200_000], {"test": "edges"})
-    yield '100 × 200,000, `test="edges"`', cost(found), ""
+    found = measure("fit", [100, 200_000], {"test": "edges"}, "look")
+    yield '100 × 200,000, `test="edges"`', cost(found), found["calls"]
     yield "20,000 × 2,000, sparse", cost(measure("fit", "sparse", {})), ""
 
 
 def using():
     found = measure("fit", [100, 50_000], {"test": "edges"}, "use")
-    calls = "; ".join(f"{name} {seconds:.1f} s" for name, seconds in found["calls"].items())
-    yield "using a 100 × 50,000 result", f"{found['GB']:.2f} GB in all", calls
+    yield "using a 100 × 50,000 result", f"{found['GB']:.2f} GB in all", found["calls"]
 
 
 def small():
