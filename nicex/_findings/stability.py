@@ -16,7 +16,7 @@ from nicex._kernels.statistic import likelihood_statistic, p_values
 from nicex._kernels.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
 from nicex._pipeline.result import Result
-from nicex._tiles.permutations import find_candidates, search_again, stream
+from nicex._tiles.permutations import search_again, search_alone, stream
 from nicex._tiles.runner import Runner
 
 _NULL_SEARCHES = 2  # per subsample; all subsamples then share the pooled null
@@ -53,7 +53,7 @@ def _null(cohort: _Cohort, job: tuple[int, int]) -> list[float]:
 
 def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
     (vectors, keep, _), options = cohort.subsample(job[0]), cohort.options
-    found = find_candidates(vectors, options)
+    _, found = search_alone(vectors, options)
     p = p_values(likelihood_statistic(vectors, found, options.signed), job[1])
     found = found.take(np.flatnonzero(p <= options.alpha))
     if options.refine:

@@ -19,7 +19,7 @@ from nicex._kernels.spectral import ratio_cut, spectral_search
 from nicex._kernels.statistic import gamma_statistic, likelihood_statistic, p_values
 from nicex._kernels.surrogates import Scrambled, Surrogates
 from nicex._kernels.threshold import null_share
-from nicex._kernels.weights import edge_weights
+from nicex._kernels.weights import Weights, edge_weights
 from nicex._options import Options
 from nicex._tiles import passes, permutations
 from nicex._tiles.runner import Runner
@@ -41,16 +41,48 @@ class Detection:
     pi0_out: float
 
 
-def _search(runner: Runner, source: Source, mixture: Mixture, options: Options) -> Searched:
-    if options.test == "edges":
-        weights = edge_weights(mixture, len(source), options)
-    else:
-        weights = permutations.pilot_weights(source, options)
+def _search(runner: Runner, source: Source, weights: Weights, options: Options) -> Searched:
+    """Search with the tiles, and any sweep, spread over tasks."""
     graph = passes.weighted_graph(runner, source, weights, options.signed)
     runner.progress.start("Search", 1)
     if options.search == "spectral":
         return spectral_search(graph, options, partial(runner.map, "Spectral sweep", ratio_cut))
     return local_search(graph, options)
+
+
+def _permute_samples(
+    runner: Runner, source: Source, surrogates: Surrogates, options: Options
+) -> tuple[Searched, Partition, Array]:
+    """Give the search, its candidates, and the largest statistic of each permutation."""
+    if isinstance(source, Vectors) and isinstance(surrogates, Scrambled):
+        if options.search == "local":
+            return permutations.search_and_permute(runner, source, options)
+        surrogates = replace(surrogates, vectors=source)
+    searched = _search(runner, source, permutations.pilot_weights(source, options), options)
+    partition = permutations.candidates(source, searched.labels, options)
+    return (
+        searched,
+        partition,
+        permutations.searched_maxima(runner, surrogates, len(source), options),
+    )
+
+
+def _shuffle_edges(
+    runner: Runner,
+    source: Source,
+    partition: Partition,
+    mixture: Mixture,
+    everything: Histogram,
+    options: Options,
+) -> tuple[Array, Array]:
+    """Give the candidates' statistics, and the largest of each shuffle."""
+    if not len(partition):
+        return np.empty(0), np.empty(0)
+    scores = edge_scores(mixture, options.signed)
+    totals = passes.score_totals(runner, source, partition, scores)
+    urn = Urn.fill(scores, everything, partition.pairs)
+    maxima = permutations.shuffled_maxima(runner, urn, options)
+    return gamma_statistic(totals, partition.pairs), maxima
 
 
 def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Options) -> Detection:
@@ -59,22 +91,15 @@ def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Op
     mixture = fit_mixture(everything, reported.n, options)
     # Communities are sought with outlying samples tempered; edges are judged as reported.
     source = reported.tempered() if options.refine else reported
-    if isinstance(source, Vectors) and isinstance(surrogates, Scrambled):
-        surrogates = replace(surrogates, vectors=source)
-    searched = _search(runner, reported if options.test == "edges" else source, mixture, options)
-    partition = permutations.candidates(source, searched.labels, options)
-
-    if options.test != "edges":
-        statistics = likelihood_statistic(source, partition, options.signed)
-        maxima = permutations.searched_maxima(runner, surrogates, len(source), options)
-    elif len(partition):
-        scores = edge_scores(mixture, options.signed)
-        totals = passes.score_totals(runner, reported, partition, scores)
-        statistics = gamma_statistic(totals, partition.pairs)
-        urn = Urn.fill(scores, everything, partition.pairs)
-        maxima = permutations.shuffled_maxima(runner, urn, options)
+    if options.test == "edges":
+        searched = _search(runner, reported, edge_weights(mixture, len(source), options), options)
+        partition = permutations.candidates(source, searched.labels, options)
+        statistics, maxima = _shuffle_edges(
+            runner, reported, partition, mixture, everything, options
+        )
     else:
-        statistics = maxima = np.empty(0)
+        searched, partition, maxima = _permute_samples(runner, source, surrogates, options)
+        statistics = likelihood_statistic(source, partition, options.signed)
     passed = np.flatnonzero(p_values(statistics, maxima) <= options.alpha)
     passed = passed[np.argsort(-statistics[passed], kind="stable")]
     partition, statistics = partition.take(passed), statistics[passed]

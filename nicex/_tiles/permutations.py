@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from nicex._kernels import Array
 from nicex._kernels.mixture import fit_mixture
 from nicex._kernels.partition import Partition
 from nicex._kernels.scan import pilot_histogram, strongest_edges
-from nicex._kernels.search import local_search
+from nicex._kernels.search import Searched, local_search
 from nicex._kernels.shuffle import Urn
 from nicex._kernels.sources import Source, Vectors
 from nicex._kernels.spectral import spectral_search
@@ -42,16 +41,17 @@ def candidates(source: Source, labels: Array, options: Options) -> Partition:
     return split(source, partition, options) if options.refine else partition
 
 
-def find_candidates(source: Source, options: Options) -> Partition:
-    """Run steps 2 to 4 within one task."""
+def search_alone(source: Source, options: Options) -> tuple[Searched, Partition]:
+    """Run steps 2 to 4 within one task; give the search and its candidates."""
     graph = strongest_edges(source, pilot_weights(source, options), options.signed)
     search = spectral_search if options.search == "spectral" else local_search
-    return candidates(source, search(graph, options).labels, options)
+    searched = search(graph, options)
+    return searched, candidates(source, searched.labels, options)
 
 
 def search_again(source: Source, options: Options) -> float:
     """Search one data set; give its largest statistic, or −inf if it has no candidate."""
-    found = find_candidates(source, options)
+    _, found = search_alone(source, options)
     return float(likelihood_statistic(source, found, options.signed).max(initial=-np.inf))
 
 
@@ -60,10 +60,16 @@ def stream(seed: int, index: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
 
 
-def _searched(data: Surrogates | Vectors, job: tuple[Options, range]) -> list[float]:
+def _searched(surrogates: Surrogates, job: tuple[Options, range]) -> list[float]:
     options, indices = job
-    surrogates = Scrambled(data, options.test == "shifts") if isinstance(data, Vectors) else data
     return [search_again(surrogates.draw(stream(options.seed, i)), options) for i in indices]
+
+
+def _observed_or_searched(vectors: Vectors, job: tuple[Options, range | None]) -> Any:
+    options, indices = job
+    if indices is None:
+        return search_alone(vectors, options)
+    return _searched(Scrambled(vectors, options.test == "shifts"), (options, indices))
 
 
 def _shuffled(urn: Urn, job: tuple[Options, range]) -> list[float]:
@@ -71,14 +77,8 @@ def _shuffled(urn: Urn, job: tuple[Options, range]) -> list[float]:
     return urn.shuffled_maxima(stream(options.seed, indices.start), len(indices)).tolist()
 
 
-def _maxima(
-    runner: Runner,
-    function: Callable[[Any, tuple[Options, range]], list[float]],
-    shared: Any,
-    seconds: float,
-    options: Options,
-) -> Array:
-    """Run permutations of about `seconds` each (a guess from sizes, never a timing)."""
+def _batches(seconds: float, options: Options) -> tuple[list[Any], list[int]]:
+    """Give jobs and their sizes, for permutations of `seconds` each (a guess, never a timing)."""
     if isinstance(options.n_permutations, str):
         affordable = [count for count, wait in _WORTH.items() if count * seconds <= wait]
         count = max(_FEWEST, math.ceil(2 / options.alpha) - 1, *affordable)
@@ -87,23 +87,35 @@ def _maxima(
     # Short permutations hold the GIL, and run faster on one thread than on two.
     step = max(1, int((0.7 if seconds < 0.008 else 0.1) / seconds), -(-count // _MOST_TASKS))
     batches = [range(k, min(k + step, count)) for k in range(0, count, step)]
-    jobs = [(options, batch) for batch in batches]
-    steps = [len(batch) for batch in batches]
-    return np.concatenate(runner.map("Permutations", function, shared, jobs, steps))
+    return [(options, batch) for batch in batches], [len(batch) for batch in batches]
+
+
+def _search_seconds(size: int, width: int) -> float:
+    return 3e-3 + size * (8e-6 + 1e-8 * width) + size**2 * (1e-9 + 3e-11 * width)
+
+
+def search_and_permute(
+    runner: Runner, vectors: Vectors, options: Options
+) -> tuple[Searched, Partition, Array]:
+    """Search the data and its permutations in one batch, so that no worker waits for the first."""
+    jobs, steps = _batches(_search_seconds(*vectors.u.shape), options)
+    (searched, found), *maxima = runner.map(
+        "Permutations", _observed_or_searched, vectors, [(options, None), *jobs], [1, *steps]
+    )
+    return searched, found, np.concatenate(maxima)
 
 
 def searched_maxima(runner: Runner, surrogates: Surrogates, size: int, options: Options) -> Array:
     """Search each of many surrogate data sets."""
     width = surrogates.vectors.u.shape[1] if isinstance(surrogates, Scrambled) else 100
-    seconds = 3e-3 + size * (8e-6 + 1e-8 * width) + size**2 * (1e-9 + 3e-11 * width)
+    seconds = _search_seconds(size, width)
     if isinstance(surrogates, Recomputed) or options.search == "spectral":
         seconds = max(seconds, 0.1)
-    # The vectors are on the workers already.
-    data = surrogates.vectors if isinstance(surrogates, Scrambled) else surrogates
-    return _maxima(runner, _searched, data, seconds, options)
+    jobs, steps = _batches(seconds, options)
+    return np.concatenate(runner.map("Permutations", _searched, surrogates, jobs, steps))
 
 
 def shuffled_maxima(runner: Runner, urn: Urn, options: Options) -> Array:
     """Shuffle the edges many times."""
-    seconds = 2e-4 + 1e-7 * float(np.minimum(urn.pairs, 2000).sum())
-    return _maxima(runner, _shuffled, urn, seconds, options)
+    jobs, steps = _batches(2e-4 + 1e-7 * float(np.minimum(urn.pairs, 2000).sum()), options)
+    return np.concatenate(runner.map("Permutations", _shuffled, urn, jobs, steps))

@@ -7,7 +7,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 from dask.base import compute, get_scheduler
@@ -98,7 +98,10 @@ class Runner:
         items: Sequence[Any],
         steps: Sequence[int] | None = None,
     ) -> list[T]:
-        """Give ``function(shared, item)`` for each item; an item counts `steps` of progress."""
+        """Give ``function(shared, item)`` for each item; an item counts `steps` of progress.
+
+        Items start roughly in order, so put the longest first.
+        """
         steps = steps or [1] * len(items)
         self.progress.start(stage, sum(steps))
         if self._client is not None:
@@ -114,7 +117,8 @@ class Runner:
         return list(compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1))
 
     def _key(self, stage: str, index: int) -> str:
-        return f"nicex-{stage.lower().replace(' ', '-')}-{index}-{uuid.uuid4().hex}"
+        # Dask's local schedulers take independent tasks in falling order of name.
+        return f"nicex-{stage.lower().replace(' ', '-')}-{10**7 - 1 - index}-{uuid.uuid4().hex}"
 
     def _send(self, shared: Any) -> Any:
         if id(shared) not in self._sent:
@@ -136,11 +140,9 @@ class Runner:
 
         results: dict[int, T] = {}
         for _ in range(1 + _RESENDS):
-            data = self._send(shared)
+            submit = partial(self._client.submit, _run, self._name, function, self._send(shared))
             futures = {
-                self._client.submit(
-                    _run, self._name, function, data, _Opaque(item), key=self._key(stage, i)
-                ): i
+                submit(_Opaque(item), key=self._key(stage, i), priority=-i): i
                 for i, item in enumerate(items)
                 if i not in results
             }
