@@ -28,7 +28,11 @@ def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
         "--out a/b --log --sample-sheet sheet.csv --covariates batch --n-permutations 19 --unsigned"
     )
     with LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     ) as cluster:
         assert (
             main(["fit", "table.csv", *flags.split(), "--scheduler", cluster.scheduler_address])

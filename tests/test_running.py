@@ -114,7 +114,7 @@ def test_cluster_gives_the_same_answer_even_when_a_worker_dies(monkeypatch, caps
     ds = planted(60, 1500, [60, 30], 0.6)
     expected = ds.nice.fit(n_permutations=39)
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, Client(cluster) as client:
         ledger, sent, killed = Ledger(), [], []
