@@ -116,13 +116,13 @@ def case_permutation(source, count):
     return {"s": seconds / count, "floor": floor(ds)}
 
 
-def case_cluster(workers):
+def case_cluster(source, workers):
     from distributed import Client
 
-    ds = load("leukemia")
+    ds = load(source)
     with Client(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
         simulated(50, 3000).nice.fit()
-        return {"s": timed(ds.nice.fit)[0]}
+        return {"s": timed(ds.nice.fit, 2)[0]}
 
 
 def case_small():
@@ -233,8 +233,13 @@ def small():
 
 
 def cluster():
-    one, two = (measure("cluster", workers)["s"] for workers in (1, 2))
-    yield "leukemia on 1 and 2 workers", f"{one:.1f} s, {two:.1f} s", f"{one / two:.2f}× as fast"
+    for source in ("leukemia", [100, 15_000]):
+        one, two = (measure("cluster", source, workers)["s"] for workers in (1, 2))
+        yield (
+            f"{source} on 1 and 2 workers",
+            f"{one:.1f} s, {two:.1f} s",
+            f"{one / two:.2f}× as fast",
+        )
 
 
 if __name__ == "__main__":
