@@ -122,10 +122,8 @@ def _intensities(header: list[str]) -> dict[int, int]:
 def _maxquant(grid: Grid, reading: Reading, name: str) -> Parsed:
     table = find_header(grid, name)
     header, cells = _folded(table.header), table.body.cells
-    keys, starts = (
-        [header.index(key) for key in _PROTEIN_KEYS if key in header],
-        _intensities(header),
-    )
+    keys = [header.index(key) for key in _PROTEIN_KEYS if key in header]
+    starts = _intensities(header)
     if not (keys and starts):
         raise ValueError(f"{name} has lines above MaxQuant's header. Delete them.")
     flagged = {}

@@ -33,7 +33,7 @@ def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArra
 
 
 def _level(x: xr.DataArray, table: Table) -> xr.DataArray:
-    """Give each sample's median offset from the features' own medians, which gaps cannot bias."""
+    """Give each sample's median offset from the features' own medians."""
     values = dense(x)
     offsets = median(values - median(values.T).T)[:, 0]
     return xr.DataArray(np.nan_to_num(offsets), dims=[table.sample])

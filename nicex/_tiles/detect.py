@@ -60,11 +60,8 @@ def _permute_samples(
         surrogates = replace(surrogates, vectors=source)
     searched = _search(runner, source, permutations.pilot_weights(source, options), options)
     partition = permutations.candidates(source, searched.labels, options)
-    return (
-        searched,
-        partition,
-        permutations.searched_maxima(runner, surrogates, len(source), options),
-    )
+    maxima = permutations.searched_maxima(runner, surrogates, len(source), options)
+    return searched, partition, maxima
 
 
 def _shuffle_edges(
