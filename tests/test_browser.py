@@ -35,6 +35,20 @@ def test_report(page, awkward_fit, tmp_path):
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
 
 
+def test_long_labels_do_not_break_the_reports_numbers(page, fit, tmp_path):
+    named = fit.assign_coords(long=("gene", ["x" * 40] * 60))
+    page.set_viewport_size({"width": 500, "height": 900})
+    page.goto(named.nice.export(tmp_path / "report.html", label="long").as_uri())
+    lines = page.locator(".nicex-summary td:nth-child(4)").first.evaluate(
+        """cell => {
+            const range = document.createRange();
+            range.selectNodeContents(cell);
+            return range.getClientRects().length;
+        }"""
+    )
+    assert lines == 1
+
+
 @pytest.fixture
 def lab(tmp_path):
     """A JupyterLab on loopback that serves `tmp_path`, with no settings but its own."""
