@@ -16,8 +16,8 @@ from nicex._options import PAPER
 if TYPE_CHECKING:
     from nicex import baselines, datasets
     from nicex._estimator import NICE
-    from nicex._files.read import read
-    from nicex._files.store import load
+    from nicex._reading.read import read
+    from nicex._store.saving import load
     from nicex._pipeline.convert import from_anndata, from_pandas
 
 __version__ = "0.1.0"
@@ -38,8 +38,8 @@ _HOMES = {
     "NICE": "_estimator",
     "from_anndata": "_pipeline.convert",
     "from_pandas": "_pipeline.convert",
-    "load": "_files.store",
-    "read": "_files.read",
+    "load": "_store.saving",
+    "read": "_reading.read",
 }
 
 

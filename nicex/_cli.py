@@ -122,7 +122,7 @@ def _demo(arguments: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
     from sklearn.datasets import load_breast_cancer
 
-    from nicex._files.atomic import replacing
+    from nicex._store.atomic import replacing
 
     shipped = load_breast_cancer(as_frame=True)
     cancer = nicex.from_pandas(shipped.data.assign(diagnosis=shipped.target_names[shipped.target]))
@@ -151,7 +151,7 @@ def _demo(arguments: argparse.Namespace) -> None:
 
 
 def _write(fit: xr.Dataset, out: Path, label: str | None, max_edges: int | None) -> None:
-    from nicex._files.atomic import replacing
+    from nicex._store.atomic import replacing
     from nicex._graphs.writers import write_table
 
     out.mkdir(parents=True, exist_ok=True)

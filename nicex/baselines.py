@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nicex._kernels import Array
-from nicex._kernels.association import associate, evidence
-from nicex._kernels.histogram import BINS, Histogram
-from nicex._kernels.mixture import fit_mixture
-from nicex._kernels.standardise import centre, unit_rows
-from nicex._kernels.threshold import Rule
+from nicex._method import Array
+from nicex._method.measures.association import associate, evidence
+from nicex._method.mixture.histogram import BINS, Histogram
+from nicex._method.mixture.model import fit_mixture
+from nicex._method.measures.standardise import centre, unit_rows
+from nicex._method.mixture.threshold import Rule
 from nicex._messages import warn
 from nicex._options import Options, check_between
 from nicex._pipeline import limits, schema

@@ -14,7 +14,7 @@ from nicex._messages import require
 if TYPE_CHECKING:
     import networkx as nx
 
-    from nicex._files.atomic import PathLike
+    from nicex._store.atomic import PathLike
     from nicex._notebook.explorer import Explorer
     from nicex._notebook.summary import Summary
 
@@ -128,7 +128,7 @@ class ResultMethods(Methods):
         pathlib.Path
             The file.
         """
-        from nicex._export import export
+        from nicex._accessor.export import export
 
         return export(self._result(community), path, max_edges, label)
 
@@ -140,7 +140,7 @@ class ResultMethods(Methods):
         path : str or path
             Ends in ``.nc`` or ``.zarr``. A fit from samples takes about as much room as they do.
         """
-        from nicex._files.store import save
+        from nicex._store.saving import save
 
         save(self._obj, path)
 

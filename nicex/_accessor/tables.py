@@ -243,6 +243,6 @@ class TableMethods(Methods):
         xarray.Dataset or xarray.DataArray
             A new object with a coordinate per column.
         """
-        from nicex._files.sheets import annotate
+        from nicex._reading.sheets import annotate
 
         return annotate(self._obj, sheet, key, dim)

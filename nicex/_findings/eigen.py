@@ -10,9 +10,9 @@ import xarray as xr
 from scipy.linalg import eigh
 
 from nicex._graphs.tables import node_table
-from nicex._kernels import Array
-from nicex._kernels.association import associate
-from nicex._kernels.standardise import bands, centre
+from nicex._method import Array
+from nicex._method.measures.association import associate
+from nicex._method.measures.standardise import bands, centre
 from nicex._options import check_integer
 from nicex._pipeline import schema
 from nicex._pipeline.result import Result

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nicex._files.grid import read_text
+from nicex._reading.grid import read_text
 from nicex._findings.traits import q_values
 from nicex._messages import listing
 from nicex._options import as_names, check_integer

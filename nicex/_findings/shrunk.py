@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from nicex._kernels.shrinkage import Shrinkage
-from nicex._kernels.standardise import bands, scores, unit_rows
+from nicex._findings.shrinkage import Shrinkage
+from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import second
 from nicex._pipeline.result import Result

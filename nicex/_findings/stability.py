@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import coo_array
 
-from nicex._kernels import Array
-from nicex._kernels.reassign import consolidate
-from nicex._kernels.sources import Vectors
-from nicex._kernels.standardise import MIN_SAMPLES, orthonormal, usable
-from nicex._kernels.statistic import likelihood_statistic, p_values
-from nicex._kernels.surrogates import Scrambled, discount_autocorrelation
+from nicex._method import Array
+from nicex._method.refine.reassign import consolidate
+from nicex._method.search.sources import Vectors
+from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
+from nicex._method.significance.statistic import likelihood_statistic, p_values
+from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
 from nicex._pipeline.result import Result
 from nicex._tiles.permutations import search_again, search_alone, stream

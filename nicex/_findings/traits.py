@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from nicex._files.sheets import aligned
+from nicex._reading.sheets import aligned
 from nicex._findings.eigen import eigenfeatures
-from nicex._kernels import Array
-from nicex._kernels.standardise import MIN_SAMPLES, orthonormal, residuals
+from nicex._method import Array
+from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
 from nicex._messages import listing, warn
 from nicex._options import as_names
 from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity

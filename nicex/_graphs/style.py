@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from nicex._kernels import Array
+from nicex._method import Array
 
 #: Okabe and Ito's colour-blind-safe set, then five of Paul Tol's muted one.
 _PALETTE = (

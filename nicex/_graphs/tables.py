@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nicex._kernels import Array
+from nicex._method import Array
 from nicex._options import check_integer
 from nicex._pipeline.result import Result
 from nicex._tiles.edges import all_edges, count_edges, fair_edges

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from nicex import __version__
-from nicex._kernels import Array
-from nicex._kernels.association import mean_association
-from nicex._kernels.histogram import Histogram, fisher
-from nicex._kernels.null import theoretical_sd
-from nicex._kernels.standardise import samples_spent
-from nicex._kernels.surrogates import Recomputed
-from nicex._kernels.threshold import Rule
+from nicex._method import Array
+from nicex._method.measures.association import mean_association
+from nicex._method.mixture.histogram import Histogram, fisher
+from nicex._method.mixture.null import theoretical_sd
+from nicex._method.measures.standardise import samples_spent
+from nicex._method.significance.surrogates import Recomputed
+from nicex._method.mixture.threshold import Rule
 from nicex._messages import warn
 from nicex._options import Options
 from nicex._pipeline import limits, schema
@@ -24,7 +24,7 @@ from nicex._pipeline.covariates import covariate_basis
 from nicex._pipeline.inputs import Table, second
 from nicex._pipeline.problem import Problem, pose
 from nicex._tiles import matrices
-from nicex._tiles.detect import Detection, detect
+from nicex._pipeline.steps import Detection, detect
 from nicex._tiles.runner import Runner
 
 _Z_BINS = 160

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from nicex._kernels.efron import MIN_FEATURES
+from nicex._method.paper.efron import MIN_FEATURES
 from nicex._options import Options
 from nicex._pipeline.inputs import Table
 from nicex._tiles.matrices import tile_size

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nicex._kernels import Array
-from nicex._kernels.association import associate
-from nicex._kernels.sources import Matrix, Source, Vectors
-from nicex._kernels.standardise import MIN_SAMPLES, bands, residuals, usable
-from nicex._kernels.surrogates import (
+from nicex._method import Array
+from nicex._method.measures.association import associate
+from nicex._method.search.sources import Matrix, Source, Vectors
+from nicex._method.measures.standardise import MIN_SAMPLES, bands, residuals, usable
+from nicex._method.significance.surrogates import (
     Normal,
     Recomputed,
     Scrambled,

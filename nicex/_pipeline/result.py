@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._kernels import Array
-from nicex._kernels.network import Network
+from nicex._method import Array
+from nicex._method.network import Network
 from nicex._messages import listing
 from nicex._options import PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema

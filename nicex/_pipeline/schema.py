@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nicex._kernels import Array
-from nicex._kernels.threshold import Rule
+from nicex._method import Array
+from nicex._method.mixture.threshold import Rule
 from nicex._options import PRODUCT_METHODS
 from nicex._pipeline.inputs import second
 from nicex._tiles import matrices

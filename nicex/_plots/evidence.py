@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
 from nicex._graphs.style import POSITIVE, colour
-from nicex._kernels.null import Null
+from nicex._method.mixture.null import Null
 from nicex._pipeline import schema
 from nicex._pipeline.result import Result
 from nicex._plots.canvas import axes, open_frame, say

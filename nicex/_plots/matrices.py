@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from nicex._graphs.style import colour, ink_on
-from nicex._kernels import Array
+from nicex._method import Array
 from nicex._pipeline.result import Result
 from nicex._plots.canvas import DIVERGING, LITERAL, axes, say, short, width_in_points
 from nicex._tiles.images import picture

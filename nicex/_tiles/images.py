@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from nicex._kernels import Array
-from nicex._kernels.network import Network
-from nicex._kernels.standardise import bands, scores, unit_rows, usable
+from nicex._method import Array
+from nicex._method.network import Network
+from nicex._method.measures.standardise import bands, scores, unit_rows, usable
 from nicex._tiles.edges import row_jobs, upper_tiles
 from nicex._tiles.runner import Runner
 

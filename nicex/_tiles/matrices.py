@@ -8,11 +8,11 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from nicex._kernels import Array
-from nicex._kernels.association import associate, evidence
-from nicex._kernels.shrinkage import Shrinkage
-from nicex._kernels.standardise import residuals
-from nicex._kernels.threshold import Rule, relation
+from nicex._method import Array
+from nicex._method.measures.association import associate, evidence
+from nicex._findings.shrinkage import Shrinkage
+from nicex._method.measures.standardise import residuals
+from nicex._method.mixture.threshold import Rule, relation
 from nicex._options import Method
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from nicex._kernels import Array
-from nicex._kernels.histogram import BINS, Histogram
-from nicex._kernels.partition import Partition
-from nicex._kernels.scan import TILE, count_pairs, strongest_edges, undirected
-from nicex._kernels.sources import Source
-from nicex._kernels.weights import Weights
+from nicex._method import Array
+from nicex._method.mixture.histogram import BINS, Histogram
+from nicex._method.search.partition import Partition
+from nicex._method.search.scan import TILE, count_pairs, strongest_edges, undirected
+from nicex._method.search.sources import Source
+from nicex._method.mixture.weights import Weights
 from nicex._tiles.runner import Runner
 
 _MOST_TASKS = 256

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from nicex._kernels import Array
-from nicex._kernels.mixture import fit_mixture
-from nicex._kernels.partition import Partition
-from nicex._kernels.scan import pilot_histogram, strongest_edges
-from nicex._kernels.search import Searched, local_search
-from nicex._kernels.shuffle import Urn
-from nicex._kernels.sources import Source, Vectors
-from nicex._kernels.spectral import spectral_search
-from nicex._kernels.split import split
-from nicex._kernels.statistic import align, likelihood_statistic
-from nicex._kernels.surrogates import Recomputed, Scrambled, Surrogates
-from nicex._kernels.weights import Weights, edge_weights
+from nicex._method import Array
+from nicex._method.mixture.model import fit_mixture
+from nicex._method.search.partition import Partition
+from nicex._method.search.scan import pilot_histogram, strongest_edges
+from nicex._method.search.potts import Searched, local_search
+from nicex._method.paper.shuffle import Urn
+from nicex._method.search.sources import Source, Vectors
+from nicex._method.paper.spectral import spectral_search
+from nicex._method.refine.split import split
+from nicex._method.significance.statistic import align, likelihood_statistic
+from nicex._method.significance.surrogates import Recomputed, Scrambled, Surrogates
+from nicex._method.mixture.weights import Weights, edge_weights
 from nicex._options import Options
 from nicex._tiles.runner import Runner
 

@@ -15,7 +15,7 @@ from dask.callbacks import Callback
 from dask.delayed import delayed
 from threadpoolctl import ThreadpoolController
 
-from nicex._kernels.interrupt import stop_flag, watching
+from nicex._method.interrupt import stop_flag, watching
 from nicex._tiles.progress import Progress
 
 T = TypeVar("T")

@@ -1,0 +1,52 @@
+"""Write a result in the format that a file's suffix names."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from pathlib import Path
+
+from nicex._store.atomic import PathLike, replacing
+from nicex._graphs import writers
+from nicex._graphs.drawing import draw
+from nicex._messages import warn
+from nicex._options import check_choice, check_integer
+from nicex._pipeline.result import Result
+
+_DEFAULT_CAPS = {
+    **dict.fromkeys(writers.CYTOSCAPE, 50_000),
+    ".html": 5_000,
+    ".gmt": None,
+    ".csv": None,
+}
+
+
+def export(
+    result: Result, path: PathLike, max_edges: int | str | None, label: Hashable | None
+) -> Path:
+    """Write atomically, and warn of edges that a cap leaves out."""
+    target = Path(path).expanduser()
+    suffix, kept, left_out = target.suffix.lower(), 0, 0
+    check_choice("The file's suffix (for .nc or .zarr, use .nice.save)", suffix, _DEFAULT_CAPS)
+    if max_edges not in ("auto", None):
+        check_integer("max_edges (unless 'auto' or None)", max_edges, 0)
+    cap = _DEFAULT_CAPS[suffix] if isinstance(max_edges, str) else max_edges
+    with replacing(target) as scratch:
+        if suffix == ".html":
+            from nicex._notebook.report import render
+
+            scratch.write_text(render(result, target.stem, label, cap), "utf-8", "backslashreplace")
+        elif suffix == ".gmt":
+            writers.write_gmt(result, scratch, label)
+        elif suffix == ".csv":
+            kept, left_out = writers.write_edges(result, scratch, cap, label)
+        else:
+            drawing = draw(result, cap, label)
+            writers.CYTOSCAPE[suffix](drawing, scratch)
+            kept, left_out = drawing.graph.number_of_edges(), drawing.left_out
+    if left_out:
+        warn(
+            f"{target.name} holds {kept:,} of {kept + left_out:,} edges, shared among the "
+            f"communities; {left_out:,} are left out. For more, raise max_edges or export one "
+            "community at a time."
+        )
+    return target

@@ -1,0 +1,102 @@
+"""Shrink the sample correlation toward the communities' factor model, then toward the identity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from nicex._method import Array
+from nicex._method.interrupt import checkpoint
+from nicex._method.search.partition import Partition
+from nicex._method.refine.reassign import consolidate
+from nicex._method.search.sources import Vectors
+from nicex._method.measures.standardise import bands, centre, unit_rows
+from nicex._options import Options
+
+_FOLDS = 5
+_MOST = 0.999  # the identity keeps the rest, which makes the estimate positive definite
+
+
+def _one_factor_each(u: Array, partition: Partition) -> tuple[Array, Array]:
+    """Fit one factor per community: each feature's loading, and the factors' unit scores."""
+    loading, factors = np.zeros(len(u)), np.zeros((len(partition), u.shape[1]))
+    for factor, span in zip(factors, partition.spans(), strict=True):
+        members = partition.members[span]
+        v, a = u[members], partition.signs[span] * 0.7
+        for _ in range(20):  # least squares on the correlations off the diagonal
+            others = v @ (a @ v) - a * np.einsum("ij,ij->i", v, v)
+            a = np.clip((a + others / np.maximum(a @ a - a * a, 1e-3)) / 2, -0.995, 0.995)
+        loading[members], factor[:] = a, a @ v
+    return loading, unit_rows(factors)
+
+
+def _agreement(u: Array, v: Array) -> float:
+    """Sum the products of u·uᵀ and v·vᵀ off the diagonal, without forming either."""
+    if u.shape[1] * v.shape[1] <= len(u) ** 2:
+        total = sum(((u[:, b].T @ v) ** 2).sum() for b in bands(u.shape[1], v.shape[1]))
+    else:
+        total = sum(((u[b] @ u.T) * (v[b] @ v.T)).sum() for b in bands(len(u), len(u)))
+    return float(total - (u * u).sum(axis=1) @ (v * v).sum(axis=1))
+
+
+def _normal_equations(train: Array, test: Array, partition: Partition) -> tuple[Array, Array]:
+    """Set up the regression of held-out correlations on the three ingredients."""
+    loading, factors = _one_factor_each(train, partition)
+    targets = [np.eye(len(partition)), factors @ factors.T]
+    spread = partition.with_signs(loading[partition.members]).indicator(len(train))
+    strength = partition.total(loading[partition.members] ** 2)
+
+    def with_data(u: Array) -> list[float]:
+        scores, diagonal = spread @ u, loading**2 @ (u * u).sum(axis=1)
+        return [
+            _agreement(train, u),
+            *((t * (scores @ scores.T)).sum() - diagonal for t in targets),
+        ]
+
+    gram = np.empty((3, 3))
+    gram[0] = gram[:, 0] = with_data(train)
+    gram[1:, 1:] = [
+        [strength @ (a * b) @ strength - (loading**4).sum() for a in targets] for b in targets
+    ]
+    return gram, np.array(with_data(test))
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """Off the diagonal: weights[0] × r, plus loading × loading × `between` the two communities."""
+
+    weights: Array  #: of the sample correlation, independent factors and correlated factors
+    loading: Array
+    between: Array  #: its last row and column, of zeros, serve the features in no community
+
+    @classmethod
+    def fit(cls, u: Array, partition: Partition, options: Options) -> Shrinkage:
+        """Choose the weights that best predict held-out samples' correlations."""
+        n = u.shape[1]
+        folds = int(np.clip(n // 4, 2, _FOLDS))
+        fold = np.random.default_rng(0).permutation(n) % folds
+        gram, fit = np.zeros((3, 3)), np.zeros(3)
+        for k in range(folds):
+            checkpoint()
+            train, test = (unit_rows(centre(u[:, side])) for side in (fold != k, fold == k))
+            # Members chosen with the held-out samples' help would flatter the factor models.
+            own, _ = consolidate(
+                Vectors(train.astype(np.float32), train.shape[1]), partition, options
+            )
+            a, b = _normal_equations(train, test, own)
+            gram, fit = gram + a, fit + b
+        scale = max(np.abs(gram).max(), 1e-12)
+        weights = minimize(
+            lambda w: (w @ gram @ w - 2 * w @ fit) / scale,
+            np.zeros(3),
+            jac=lambda w: 2 * (gram @ w - fit) / scale,
+            bounds=[(0, 1)] * 3,
+            constraints={"type": "ineq", "fun": lambda w: _MOST - w.sum()},
+            tol=1e-12,
+        ).x.clip(0, 1)
+        weights *= _MOST / max(weights.sum(), _MOST)
+        loading, factors = _one_factor_each(u, partition)
+        between = weights[1] * np.eye(len(partition)) + weights[2] * factors @ factors.T
+        return cls(weights, loading, np.pad(between, (0, 1)))

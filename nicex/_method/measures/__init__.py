@@ -1,0 +1,1 @@
+"""Measures of association, and the vectors whose products give them."""

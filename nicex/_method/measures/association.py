@@ -1,0 +1,161 @@
+"""One tile of the association matrix, for every measure, and what gaps do to its evidence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.interrupt import checkpoint
+from nicex._method.measures.polychoric import polychoric
+from nicex._method.measures.ranking import Ranking
+from nicex._method.measures.standardise import MIN_SAMPLES, bands, median, scores, unit_rows, usable
+from nicex._options import Method
+
+
+def associate(a: Array, b: Array, method: Method) -> Array:
+    """Give the float64 association of each feature of `a` with each of `b`.
+
+    Pairs use the samples that both features have. Pass the same array twice for a diagonal tile,
+    which comes out exactly symmetric.
+    """
+    good_a, good_b = usable(a), usable(b)
+    left = a[good_a]
+    right = left if b is a else b[good_b]
+    if not (len(left) and len(right)):
+        return np.full((len(a), len(b)), np.nan)
+    if callable(method):
+        r = _by_callable(left, right, method)
+    elif method == "kendall":
+        r = _kendall(left, right)
+    elif method == "polychoric":
+        r = polychoric(left, right)
+    else:
+        r = _by_product(left, right, method)
+    np.clip(r, -1, 1, out=r)
+    if b is a:
+        r = (r + r.T) / 2
+        np.fill_diagonal(r, 1)
+    if good_a.all() and good_b.all():
+        return r
+    full = np.full((len(a), len(b)), np.nan)
+    full[np.ix_(good_a, good_b)] = r
+    return full
+
+
+def mean_association(x: Array, method: str) -> float:
+    """Average a product measure over all pairs of some usable features."""
+    if not np.isnan(x).any():
+        total = np.sum([unit_rows(scores(x[b], method)).sum(axis=0) for b in bands(*x.shape)], 0)
+        return float((total @ total - len(x)) / (len(x) * (len(x) - 1)))
+    parts = [x[start : start + 512] for start in range(0, len(x), 512)]
+    summed, count = -float(len(x)), -len(x)  # takes the diagonal out again
+    for i, a in enumerate(parts):
+        for b in parts[i:]:
+            r, copies = associate(a, b, method), 1 if b is a else 2
+            summed += copies * float(np.nansum(r))
+            count += copies * int(np.isfinite(r).sum())
+    return summed / count if count else math.nan
+
+
+def _by_product(a: Array, b: Array, method: str) -> Array:
+    seen_a, seen_b = ~np.isnan(a), ~np.isnan(b)
+    u, v = scores(a, method), scores(b, method)
+    if seen_a.all() and seen_b.all():
+        return unit_rows(u) @ unit_rows(v).T
+    if method == "pearson":
+        # About the median, an outlier that a pair does not share cannot swamp the pair's sums.
+        u, v = (x - median(x) for x in (a.astype(np.float64), b.astype(np.float64)))
+        u, v = (x / np.fmax.reduce(np.abs(x), axis=1, keepdims=True) for x in (u, v))
+    r, shared = pairwise(unit_rows(u), unit_rows(v), seen_a, seen_b, recentre=method != "bicor")
+    if method == "spearman":
+        from nicex._method.search.loops import rerank_pairs
+
+        redo = (shared < seen_a.sum(axis=1)[:, None]) | (shared < seen_b.sum(axis=1))
+        below = np.zeros((2, a.shape[1] + 1))
+        rerank_pairs(Ranking.of(a), Ranking.of(b), redo, below, r)
+    return r
+
+
+def pairwise(
+    u: Array, v: Array, seen_u: Array, seen_v: Array, *, recentre: bool = True
+) -> tuple[Array, Array]:
+    """Give pairwise-complete correlations of zero-filled scores, and the samples shared."""
+    has_u, has_v = seen_u.astype(u.dtype), seen_v.astype(u.dtype)
+    shared = has_u @ has_v.T
+    r, uu, vv = u @ v.T, (u * u) @ has_v.T, has_u @ (v * v).T
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if recentre:
+            sum_u, sum_v = u @ has_v.T, has_u @ v.T
+            r -= sum_u * sum_v / shared
+            for squares, total in ((uu, sum_u), (vv, sum_v)):
+                noise = 64 * np.finfo(u.dtype).eps * squares
+                squares -= total * total / shared
+                squares[squares <= noise] = np.nan
+        r /= np.sqrt(uu * vv)
+    r[shared < 2] = np.nan
+    return r, shared
+
+
+def discount(r: Array, shared: Array, n: int, spent: int = 0) -> Array:
+    """Give the correlation that would be as surprising on all `n` samples as `r` is on `shared`.
+
+    NaN where too few are shared to count at all. `spent` samples went to covariates.
+    """
+    least = min(8 + spent, max(MIN_SAMPLES + spent, math.ceil(2 * n / 3)))
+    share = np.maximum(shared - spent - 2.5, 0) / (n - spent - 2.5)
+    scaled = np.copysign(np.sqrt(1 - np.maximum(1 - r * r, 1e-4) ** share), r)
+    return np.where(shared == n, r, np.where(shared < least, np.nan, scaled))
+
+
+def evidence(r: Array, a: Array, b: Array, spent: int = 0) -> Array:
+    """Discount the tile `r` of the features `a` and `b` for the samples that they lack."""
+    seen_a, seen_b = ~np.isnan(a), ~np.isnan(b)
+    if seen_a.all() and seen_b.all():
+        return r
+    shared = seen_a.astype(np.float32) @ seen_b.astype(np.float32).T
+    return discount(r, shared.astype(np.float64), a.shape[1], spent)
+
+
+def _kendall(a: Array, b: Array) -> Array:
+    """Tau-b, as products of the signs of differences, one lag at a time."""
+    gaps = bool(np.isnan(a).any() or np.isnan(b).any())
+    agree = np.zeros((len(a), len(b)))
+    untied_a, untied_b = np.zeros_like(agree), np.zeros_like(agree)
+    for lag in range(1, a.shape[1]):
+        checkpoint()
+        s, t = (np.sign(x[:, lag:] - x[:, :-lag]).astype(np.float32) for x in (a, b))
+        if gaps:
+            has_s, has_t = (np.isfinite(x).astype(np.float32) for x in (s, t))
+            s, t = np.nan_to_num(s), np.nan_to_num(t)
+            untied_a += np.abs(s) @ has_t.T
+            untied_b += has_s @ np.abs(t).T
+        else:
+            untied_a[:, 0] += np.abs(s).sum(axis=1)
+            untied_b[0] += np.abs(t).sum(axis=1)
+        agree += s @ t.T
+    with np.errstate(invalid="ignore"):
+        return agree / np.sqrt(untied_a * untied_b if gaps else untied_a[:, :1] * untied_b[:1])
+
+
+def _by_callable(a: Array, b: Array, function: Callable[[Any, Any], Any]) -> Array:
+    r = np.full((len(a), len(b)), np.nan)
+    seen_a, seen_b = ~np.isnan(a), ~np.isnan(b)
+    for i in range(len(a)):
+        for j in range(i + 1 if b is a else 0, len(b)):
+            checkpoint()
+            both = seen_a[i] & seen_b[j]
+            if both.sum() >= MIN_SAMPLES:
+                value = function(a[i, both], b[j, both])
+                value = getattr(value, "statistic", value)  # SciPy's result objects
+                number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "fiub"
+                if not number or abs(value) > 1 + 1e-6:
+                    raise ValueError(
+                        "A callable method must return one number from -1 to 1 for two columns; "
+                        f"it returned {value!r}. Rescale the measure."
+                    )
+                r[i, j] = value
+    return np.fmax(r, r.T) if b is a else r

@@ -1,0 +1,90 @@
+"""Step 1: turn features into vectors whose products are correlations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nicex._method import Array
+
+MIN_SAMPLES = 4
+
+
+def bands(rows: int, width: int, cells: int = 2_000_000) -> list[slice]:
+    """Cut `rows` rows of `width` values into runs of about `cells` values."""
+    step = max(1, cells // max(width, 1))
+    return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+
+def usable(x: Array) -> Array:
+    """Mark the features that vary and have enough values."""
+    enough = (~np.isnan(x)).sum(axis=1) >= MIN_SAMPLES
+    return enough & (np.fmax.reduce(x, axis=1) > np.fmin.reduce(x, axis=1))
+
+
+def centre(x: Array) -> Array:
+    """Subtract each feature's mean; NaN stays."""
+    count = np.maximum((~np.isnan(x)).sum(axis=1, keepdims=True), 1)
+    for _ in range(2):  # the second pass removes the rounding error of a large mean
+        x = x - np.nansum(x, axis=1, keepdims=True) / count
+    return x
+
+
+def median(x: Array) -> Array:
+    """Give each feature's median as a column; NaN for an empty feature."""
+    ordered = np.sort(x, axis=1)
+    count = (~np.isnan(x)).sum(axis=1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, k // 2, axis=1) for k in (count - 1, count))
+    return low / 2 + high / 2
+
+
+def _biweights(x: Array) -> Array:
+    offset = x - median(x)
+    spread = median(np.abs(offset))
+    u = offset / np.where(spread > 0, 9 * spread, 1)
+    weighted = offset * (1 - np.clip(u, -1, 1) ** 2) ** 2
+    # With over half the values tied there is no robust scale; WGCNA falls back to Pearson too.
+    return np.where(spread > 0, weighted, centre(x))
+
+
+def scores(x: Array, method: str) -> Array:
+    """Give centred float64 scores of at most 1 in size; unusable features are all NaN."""
+    x = np.where(usable(x)[:, None], np.asarray(x, dtype=np.float64), np.nan)
+    if method == "spearman":
+        from scipy.stats import rankdata
+
+        gaps = np.isnan(x)
+        x = np.where(gaps, np.nan, rankdata(np.where(gaps, np.inf, x), axis=1))
+    x = _biweights(x) if method == "bicor" else centre(x)
+    return x / np.fmax.reduce(np.abs(x), axis=1, keepdims=True)
+
+
+def unit_rows(x: Array) -> Array:
+    """Scale each feature to length 1, with 0 in place of NaN."""
+    x = np.where(np.isnan(x), 0, x)
+    length = np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
+    return x / np.where(length > 0, length, 1)
+
+
+def orthonormal(design: Array) -> Array:
+    """Give an orthonormal basis of a design's columns, which may be redundant."""
+    left, singular, _ = np.linalg.svd(design, full_matrices=False)
+    return left[:, singular > 1e-10 * singular.max(initial=0)]
+
+
+def samples_spent(basis: Array | None) -> int:
+    """Count the degrees of freedom that covariates take, beside the constant."""
+    return 0 if basis is None else int(basis.shape[1]) - 1
+
+
+def residuals(x: Array, basis: Array) -> Array:
+    """Regress each feature on a basis that spans the constant, over the samples that it has."""
+    x = centre(np.asarray(x, dtype=np.float64))
+    out = x - (x @ basis) @ basis.T
+    for i in np.flatnonzero(np.isnan(x).any(axis=1)):
+        seen = ~np.isnan(x[i])
+        own = orthonormal(basis[seen])
+        out[i, seen] = x[i, seen] - own @ (x[i, seen] @ own)
+    # What is left of a feature that the covariates explain fully is rounding error, not signal.
+    explained = np.nansum(out**2, axis=1) <= 1e-20 * np.nansum(x**2, axis=1)
+    out[explained] *= 0
+    return out

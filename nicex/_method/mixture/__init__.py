@@ -1,0 +1,1 @@
+"""The two-group model of the correlations, and the thresholds that follow from it."""

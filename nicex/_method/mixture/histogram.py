@@ -1,0 +1,55 @@
+"""A fine histogram of correlations: all that the two-group model needs of p² values."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nicex._method import Array
+
+BINS = 8192
+#: Binning r itself spares a logarithm per pair.
+R_EDGES = np.linspace(-1, 1, BINS + 1)
+
+
+def fisher(r: ArrayLike) -> Array:
+    """Give Fisher's z, finite at ±1."""
+    return np.arctanh(np.clip(r, -1 + 1e-7, 1 - 1e-7))
+
+
+Z_CENTRES = fisher((R_EDGES[1:] + R_EDGES[:-1]) / 2)
+
+
+class Histogram:
+    """Counts of pairs by correlation, read on the scale of Fisher's z."""
+
+    def __init__(self, counts: Array) -> None:
+        self.counts = counts
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        return np.concatenate([[0.0], np.cumsum(self.counts)])
+
+    @property
+    def total(self) -> float:
+        """The number of pairs."""
+        return float(self._cumulative[-1])
+
+    def below(self, z: ArrayLike) -> Array:
+        """Count the pairs below each z."""
+        return np.interp(np.tanh(z), R_EDGES, self._cumulative)
+
+    def at(self, count: ArrayLike) -> Array:
+        """Give the z that has this many pairs below it."""
+        return fisher(np.interp(np.asarray(count), self._cumulative, R_EDGES))
+
+    def rebin(self, edges: Array) -> Array:
+        """Count the pairs between edges; the outer bins take the tails too."""
+        return np.diff(np.concatenate([[0], self.below(edges[1:-1]), [self.total]]))
+
+    def extent(self) -> tuple[float, float]:
+        """Give the smallest and the largest z."""
+        filled = Z_CENTRES[self.counts > 0]
+        return (float(filled[0]), float(filled[-1])) if len(filled) else (0.0, 0.0)

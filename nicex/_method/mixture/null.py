@@ -1,0 +1,99 @@
+"""The distribution of Fisher's z among unrelated pairs: in theory, and as the data show it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from nicex._method import Array
+from nicex._method.mixture.histogram import Histogram
+
+_WINDOW = 2.0  # null sd on either side of the centre that are taken to hold null pairs only
+_QUARTILE = float(ndtri(0.25 + ndtr(_WINDOW) / 2))  # of a normal cut to that window
+_FEWEST_PAIRS = 100
+
+
+def theoretical_sd(n: float) -> float:
+    """Give the sd of Fisher's z for independent features on `n` samples."""
+    return 1 / math.sqrt(max(n - 3, 1))
+
+
+def wider_than_theory(sd: float, n: float, count: float) -> bool:
+    """Whether an sd, read off the quartiles of `count` values, exceeds theory beyond doubt."""
+    return sd > theoretical_sd(n) * (1.05 + 3 / math.sqrt(max(count, 1)))
+
+
+@dataclass(frozen=True)
+class Null:
+    """A null with this centre and width, and the tails of a correlation on `n` samples.
+
+    At small n those tails are much heavier than normal; a normal null would call them edges.
+    """
+
+    mean: float
+    sd: float
+    n: float
+
+    def deviate(self, z: ArrayLike) -> Array:
+        """Give the standard normal value that is as rare as z (Wallace's approximation)."""
+        t = (np.asarray(z) - self.mean) * theoretical_sd(self.n) / self.sd
+        return np.sign(t) * np.sqrt((2 * self.n - 5) * np.abs(np.logaddexp(t, -t) - math.log(2)))
+
+    def z_at(self, deviate: Array) -> Array:
+        """Invert `deviate`."""
+        t = np.sign(deviate) * np.arccosh(np.exp(deviate**2 / (2 * self.n - 5)))
+        return self.mean + t * self.sd / theoretical_sd(self.n)
+
+
+def _match_quartiles(histogram: Histogram, sd: float, *, left_only: bool) -> tuple[float, float]:
+    """Grow a window from zero until the quartiles in it are those of a truncated normal."""
+    mean = 0.0
+    for _ in range(60):
+        low, high = histogram.below([mean - _WINDOW * sd, 0 if left_only else mean + _WINDOW * sd])
+        if high - low < 10:
+            break
+        lower, middle, upper = histogram.at(low + (high - low) * np.array([0.25, 0.5, 0.75]))
+        centre, half = (0.0, -middle) if left_only else (middle, (upper - lower) / 2)
+        moved = abs(half / _QUARTILE - sd) + abs(centre - mean)
+        mean, sd = float(centre), max(float(half) / _QUARTILE, 1e-4)
+        if moved < 2e-3 * sd:
+            break
+    return mean, sd
+
+
+def _has_peak(histogram: Histogram, mean: float, sd: float) -> bool:
+    counts = np.diff(histogram.below(mean + sd * np.linspace(-7 / 3, 7 / 3, 8)))
+    return bool(counts[3] >= 0.5 * counts.max())
+
+
+def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
+    """Choose the null: `kind` is 'auto', 'empirical' or 'theoretical'."""
+    theory = Null(0.0, theoretical_sd(n), n)
+    if kind == "empirical":
+        return Null(*_match_quartiles(histogram, theory.sd, left_only=False), n)
+    if kind == "theoretical" or histogram.total < _FEWEST_PAIRS:
+        return theory
+    # Communities crowd the positive side, so the negative side decides whether theory holds.
+    _, left = _match_quartiles(histogram, theory.sd, left_only=True)
+    if not wider_than_theory(left, n, float(histogram.below(0))):
+        return theory
+    mean, sd = _match_quartiles(histogram, theory.sd, left_only=False)
+    if abs(mean) > 0.5 * sd:  # the centre is made of true edges
+        mean, sd = 0.0, left
+    return Null(mean, sd, n) if sd > theory.sd and _has_peak(histogram, mean, sd) else theory
+
+
+def background_null(outside: Histogram, n: float) -> Null | None:
+    """Give the null of the pairs outside communities, if it is a wide peak that still covers zero.
+
+    Among all pairs such a peak might be made of communities, so `estimate_null` distrusts it.
+    """
+    if outside.total < _FEWEST_PAIRS:
+        return None
+    mean, sd = _match_quartiles(outside, theoretical_sd(n), left_only=False)
+    credible = wider_than_theory(sd, n, outside.total) and abs(mean) <= sd
+    return Null(mean, sd, n) if credible and _has_peak(outside, mean, sd) else None

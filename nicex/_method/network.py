@@ -1,0 +1,100 @@
+"""A fitted network as arrays: any tile of it, on demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.measures.association import associate, evidence
+from nicex._method.interrupt import checkpoint
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Matrix, Source, Vectors
+from nicex._method.measures.standardise import usable
+from nicex._method.mixture.threshold import Rule, relation
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Correlations, their discounted strength, the pairs' `relation`, and which are edges."""
+
+    r: Array
+    strength: Array
+    expected: Array
+    kept: Array
+
+
+@dataclass(frozen=True)
+class Network:
+    """Features × samples `x`, or a `stored` correlation, or both; and how to threshold them."""
+
+    x: Array | None
+    stored: Array | None
+    method: str
+    spent: int
+    codes: Array
+    rule: Rule
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def samples(self) -> int:
+        """The number of samples held."""
+        return 0 if self.x is None else self.x.shape[1]
+
+    def subset(self, which: Array) -> Network:
+        """Keep some features, in the order given."""
+        x = None if self.x is None else self.x[which]
+        stored = None if self.stored is None else self.stored[np.ix_(which, which)]
+        return replace(self, x=x, stored=stored, codes=self.codes[which])
+
+    def correlation(self, rows: Array, columns: Array) -> Array:
+        """Give a tile of the reported correlation."""
+        checkpoint()
+        if self.stored is not None:
+            return self.stored[np.ix_(rows, columns)]
+        assert self.x is not None
+        a = self.x[rows]
+        return associate(a, a if columns is rows else self.x[columns], self.method)
+
+    def tile(self, rows: Array, columns: Array) -> Tile:
+        """Threshold a tile."""
+        r = self.correlation(rows, columns)
+        strength = r if self.x is None else evidence(r, self.x[rows], self.x[columns], self.spent)
+        expected = relation(self.codes[rows, None], self.codes[columns])
+        kept = self.rule.keeps(strength, expected) & (rows[:, None] != columns)
+        return Tile(r, strength, expected, kept)
+
+    def usable(self) -> Array:
+        """Mark the features that took part in the fit."""
+        if self.stored is not None:
+            return ~np.isnan(np.diagonal(self.stored))
+        assert self.x is not None
+        return usable(self.x)
+
+    def partition(self) -> Partition:
+        """Give the communities that have members here, by rising number."""
+        return Partition.from_labels(np.abs(self.codes) - 1, np.sign(self.codes))
+
+    def source(self) -> Source:
+        """Give the float32 stand-in that the search uses."""
+        if self.stored is not None:
+            return Matrix.clean(self.stored, self.samples)
+        assert self.x is not None
+        return Vectors.standardise(self.x, np.arange(len(self)), self.method, None)
+
+    @cached_property
+    def centrality(self) -> Array:
+        """Each member's mean aligned correlation with its fellows; 0 for the rest."""
+        partition, out = self.partition(), np.zeros(len(self))
+        sums = self.source().own_sums(partition) * partition.signs
+        out[partition.members] = sums / np.maximum(partition.sizes - 1, 1)[partition.owner]
+        return out
+
+    def display_order(self) -> Array:
+        """Order features by community, then sign, then centrality; non-members come last."""
+        community = np.where(self.codes == 0, np.iinfo(np.int32).max, np.abs(self.codes))
+        return np.lexsort((-self.centrality, self.codes < 0, community))

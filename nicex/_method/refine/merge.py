@@ -1,0 +1,92 @@
+"""Step 6: fuse communities that follow one factor."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.interrupt import checkpoint
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._method.significance.statistic import align, closeness, mean_correlation
+from nicex._options import Options
+
+_BATCH = 2000
+_MOST_DOUBT = 0.15
+_CLEAR_GAP = 5.0  # in sd; the two halves of one continuous cloud lie about 3 apart
+
+
+def beyond_doubt(level: float, n: float) -> float:
+    """Raise a correlation by two standard errors: what communities with a gap need to merge."""
+    return level + min(2 * (1 - level**2) / math.sqrt(n), _MOST_DOUBT, (1 - level) / 2)
+
+
+def _gap(source: Source, pair: Partition, sign: float) -> float:
+    """Measure how far apart two communities' members lie along the line between their means."""
+    local = Partition(np.arange(len(pair.members)), pair.starts, pair.signs)
+    first, second = closeness(source.subset(pair.members), local) * pair.signs
+    a, b = np.split(first - sign * second, pair.starts[1:2])
+    spread = math.sqrt(np.average([a.var(), b.var()], weights=pair.sizes) + 1e-9)
+    return float((a.mean() - sign * b.mean()) / spread)
+
+
+def _average_linkage(alike: Array, sizes: Array, least: float) -> Array:
+    """Cluster by nearest-neighbour chains. SciPy's linkage cannot weigh its leaves by size."""
+    alike = np.maximum(alike, alike.T)
+    np.fill_diagonal(alike, -np.inf)
+    sizes, groups = sizes.astype(float), np.arange(len(sizes))
+    for start in range(len(sizes)):
+        chain = [start]
+        while chain:
+            a = chain[-1]
+            b = int(alike[a].argmax())
+            if alike[a, b] < least:
+                chain.pop()
+            elif len(chain) > 1 and alike[a, chain[-2]] >= alike[a, b]:
+                a, b = chain[-2:]
+                joined = (sizes[a] * alike[a] + sizes[b] * alike[b]) / (sizes[a] + sizes[b])
+                alike[a] = alike[:, a] = joined
+                alike[b] = alike[:, b] = -np.inf
+                sizes[a] += sizes[b]
+                groups[groups == b] = a
+                del chain[max(len(chain) - 2, 1) :]
+            else:
+                chain.append(b)
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def _link(source: Source, partition: Partition, options: Options, settled: bool) -> Array:
+    """Group communities by the correlation of their factors, corrected for attenuation."""
+    scale = partition.sizes * np.sqrt(np.maximum(mean_correlation(source, partition), 1e-6))
+    signed = source.cross_sums(partition) / np.outer(scale, scale)
+    alike = np.minimum(signed if options.signed else np.abs(signed), 1)
+    least = beyond_doubt(options.merge, source.n)
+    if settled:
+        for a, b in np.argwhere(np.triu((alike >= options.merge) & (alike < least), 1)):
+            checkpoint()
+            if _gap(source, partition.take(np.array([a, b])), np.sign(signed[a, b])) < _CLEAR_GAP:
+                alike[a, b] += least - options.merge
+    return _average_linkage(alike, partition.sizes, least)
+
+
+def merge(
+    source: Source, partition: Partition, options: Options, *, settled: bool = False
+) -> tuple[Partition, Array]:
+    """Fuse communities, and give the new place of each old one.
+
+    Only `settled` communities, whose members have been reassigned, can show that they touch.
+    """
+    target = np.arange(len(partition))
+    # In batches, so that the fragments of a huge community never need a square matrix of them all.
+    for stop in range(_BATCH, len(partition) + _BATCH, _BATCH):
+        batch = np.unique(target[:stop])
+        if len(batch) > 1:
+            joined = _link(source, partition.take(batch), options, settled)
+            waiting = joined.max() + 1 + np.arange(len(partition) - len(batch))
+            groups = np.concatenate([joined, waiting])
+            partition, target = partition.regroup(groups[partition.owner]), groups[target]
+            if not options.signed:
+                partition = align(source, partition)
+    return partition, target

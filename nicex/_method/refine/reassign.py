@@ -1,0 +1,92 @@
+"""Step 6, after the test: let each feature earn its place, and merge, until little moves."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.mixture.histogram import fisher
+from nicex._method.interrupt import checkpoint
+from nicex._method.refine.merge import merge
+from nicex._method.mixture.null import theoretical_sd, wider_than_theory
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._method.measures.standardise import bands
+from nicex._method.significance.statistic import closeness
+from nicex._options import Options
+
+_ROUNDS = 10
+
+
+def _crossing(members: tuple[float, float], null: tuple[float, float], odds: float) -> float:
+    """Give the z from which one normal (mean, sd) is likelier than the other, at these odds."""
+    z = np.linspace(null[0], members[0], 200)
+    gain = ((z - null[0]) / null[1]) ** 2 - ((z - members[0]) / members[1]) ** 2
+    likelier = z[gain / 2 + math.log(odds * null[1] / members[1]) > 0]
+    return float(likelier[0]) if len(likelier) else members[0]
+
+
+def _background(outside: Array, n: float) -> tuple[float, float] | None:
+    """Give the non-members' centre and sd, unless chance alone explains them."""
+    sample = np.sort(outside[:: max(1, len(outside) // 1000)])
+    if len(sample) < 10:
+        return None
+    lower, middle, upper = sample[len(sample) * np.arange(1, 4) // 4].tolist()
+    noise, sd = theoretical_sd(n), (upper - lower) / 1.349
+    if middle < noise / 4 and not wider_than_theory(sd, n, len(sample)):
+        return None
+    return middle, max(sd, noise)
+
+
+def _bar(inside: Array, outside: Array, n: float, options: Options) -> float:
+    """Give the correlation with a community's mean that a member must reach."""
+    noise, typical = theoretical_sd(n), max(float(np.median(inside)), 0.0)
+    members = typical, max(float(inside.std()), noise)
+    odds = len(inside) / max(len(outside), 1) / (1 if options.signed else 2)
+    bars = [
+        math.tanh(_crossing(members, (0.0, noise), odds)),
+        options.penalty * float(np.tanh(inside).mean()),
+    ]
+    null = _background(outside, n)
+    if null is not None and null[0] < typical / 2:  # else they follow this factor too
+        # A feature as close as communities must be to merge is in, whatever the others do.
+        bars.append(min(math.tanh(_crossing(members, null, odds)), options.merge))
+    return max(bars)
+
+
+def _reassign(source: Source, partition: Partition, options: Options) -> tuple[Array, Array]:
+    """Give each feature the community whose bar it clears by most, or -1; and its sign there."""
+    size = len(source)
+    labels, signs, best = np.full(size, -1), np.ones(size), np.zeros(size)
+    for band in bands(len(partition), size, 8_000_000):
+        checkpoint()
+        part = partition.take(np.arange(band.start, band.stop))
+        rows = zip(closeness(source, part), part.spans(), strict=True)
+        for label, (r, span) in enumerate(rows, band.start):
+            z, members = fisher(r), part.members[span]
+            bar = _bar(z[members] * part.signs[span], np.delete(z, members), source.n, options)
+            # On the scale of r, a loose cloud's low bar would win a tight community's members.
+            margin = (z if options.signed else np.abs(z)) - fisher(bar)
+            wins = np.flatnonzero(margin > best)
+            labels[wins], signs[wins], best[wins] = label, np.sign(r[wins]), margin[wins]
+    return labels, signs
+
+
+def consolidate(source: Source, tested: Partition, options: Options) -> tuple[Partition, Array]:
+    """Refine the significant candidates; also give each one's heir, or -1."""
+    partition, heirs = tested, np.arange(len(tested))
+    for turn in range(_ROUNDS):
+        if not len(partition):
+            break
+        before = partition.labels(len(source))
+        partition, target = merge(source, partition, options, settled=turn > 0)
+        labels, signs = _reassign(source, partition, options)
+        survives = np.bincount(labels[labels >= 0], minlength=len(partition)) >= options.min_size
+        place = np.where(survives, np.cumsum(survives) - 1, -1)
+        heirs = np.append(place[target], -1)[heirs]
+        partition = Partition.from_labels(labels, signs, options.min_size)
+        if turn > 0 and (labels != before).sum() <= len(partition.members) // 200:
+            break
+    return partition.with_majority_positive(), heirs

@@ -1,0 +1,60 @@
+"""Step 6, before the test: divide candidates that follow more than one factor."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nicex._method.interrupt import checkpoint
+from nicex._method.refine.merge import beyond_doubt, merge
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._options import Options
+
+_LEAF = 3
+
+
+def _leaves(source: Source, candidate: Partition, options: Options) -> Partition:
+    """Halve one candidate, and its halves, while a second factor stands out from noise."""
+    groups, count = np.zeros(len(candidate.members), dtype=int), 1
+    pending = [np.arange(len(groups))]
+    while pending:
+        checkpoint()
+        places = pending.pop()
+        k = len(places)
+        (first, second), loadings = source.leading(candidate.members[places])
+        own = (k - first) / (k - 1)
+        # Below this, even the smallest pieces would be alike enough to merge again.
+        futile = own + _LEAF * (1 - own) * (1 - beyond_doubt(options.merge, source.n))
+        marchenko_pastur = own * (1 + math.sqrt(k / (source.n - 1))) ** 2
+        side = loadings[:, 1] * candidate.signs[places] > 0
+        if (
+            second > max(marchenko_pastur, futile, 1e-3 * first)
+            and _LEAF <= side.sum() <= k - _LEAF
+        ):
+            groups[places[side]], count = count, count + 1
+            pending += [half for half in (places[side], places[~side]) if len(half) >= 2 * _LEAF]
+    return candidate.regroup(groups) if count > 1 else candidate
+
+
+def split(source: Source, partition: Partition, options: Options) -> Partition:
+    """Divide the candidates that follow several factors.
+
+    Halving overshoots, so pieces that `merge` would fuse are put back together before the test.
+    """
+    labels, signs = partition.labels(len(source)), partition.feature_signs(len(source))
+    count = len(partition)
+    for c in np.flatnonzero(partition.sizes >= 2 * _LEAF):
+        span = slice(*partition.starts[c : c + 2])
+        whole = Partition(
+            partition.members[span], np.array([0, partition.sizes[c]]), partition.signs[span]
+        )
+        pieces = _leaves(source, whole, options)
+        if len(pieces) > 1:
+            pieces, _ = merge(source, pieces, options)
+            labels[pieces.members], signs[pieces.members] = count + pieces.owner, pieces.signs
+            count += len(pieces)
+    if count == len(partition):
+        return partition
+    return Partition.from_labels(labels, signs, options.smallest_candidate)

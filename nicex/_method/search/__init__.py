@@ -1,0 +1,1 @@
+"""From tiles to a sparse network, and from that to a partition."""

@@ -1,0 +1,92 @@
+"""Communities as lists of members, each with the sign that aligns it with the others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from nicex._method import Array
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Disjoint communities; community c holds ``members[starts[c]:starts[c + 1]]``."""
+
+    members: Array
+    starts: Array
+    signs: Array
+
+    @classmethod
+    def from_labels(cls, labels: Array, signs: Array | None = None, least: int = 1) -> Partition:
+        """Group features by label, in label order. Negative labels and small groups drop out."""
+        members = np.flatnonzero(labels >= 0)
+        sizes = np.bincount(labels[members])
+        members = members[sizes[labels[members]] >= least]
+        members = members[np.argsort(labels[members], kind="stable")]
+        starts = np.concatenate([[0], np.cumsum(sizes[sizes >= least])])
+        aligned = np.ones(len(members)) if signs is None else signs[members]
+        return cls(members, starts, aligned.astype(np.float32))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Members per community."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def pairs(self) -> Array:
+        """Pairs per community."""
+        return self.sizes * (self.sizes - 1) // 2
+
+    @cached_property
+    def owner(self) -> Array:
+        """The community of each entry of `members`."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def spans(self) -> list[slice]:
+        """Give each community's slice of `members` and `signs`."""
+        return [slice(a, b) for a, b in zip(self.starts[:-1], self.starts[1:], strict=True)]
+
+    def labels(self, size: int) -> Array:
+        """Give each of `size` features its community, or -1."""
+        labels = np.full(size, -1)
+        labels[self.members] = self.owner
+        return labels
+
+    def feature_signs(self, size: int) -> Array:
+        """Give each of `size` features its sign; 1 outside the communities."""
+        signs = np.ones(size, dtype=np.float32)
+        signs[self.members] = self.signs
+        return signs
+
+    def indicator(self, size: int) -> csr_array:
+        """Give the signed communities × features matrix."""
+        return csr_array((self.signs, self.members, self.starts), shape=(len(self), size))
+
+    def total(self, values: Array) -> Array:
+        """Sum one value per member over each community."""
+        return np.bincount(self.owner, values, len(self))
+
+    def regroup(self, groups: Array, least: int = 1) -> Partition:
+        """Give each member a new label, or -1 to drop it."""
+        new = Partition.from_labels(groups, self.signs, least)
+        return Partition(self.members[new.members], new.starts, new.signs)
+
+    def take(self, which: Array) -> Partition:
+        """Keep the communities at these positions, in this order."""
+        rank = np.full(len(self), -1)
+        rank[which] = np.arange(len(which))
+        return self.regroup(rank[self.owner])
+
+    def with_signs(self, signs: Array) -> Partition:
+        """Give the same communities with other signs."""
+        return Partition(self.members, self.starts, signs.astype(np.float32))
+
+    def with_majority_positive(self) -> Partition:
+        """Flip the communities in which most signs are negative."""
+        return self.with_signs(self.signs * np.where(self.total(self.signs) < 0, -1, 1)[self.owner])

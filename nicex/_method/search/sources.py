@@ -1,0 +1,209 @@
+"""The two things that a search can run on: standardised vectors, or a ready matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse.linalg import eigsh
+
+from nicex._method import Array
+from nicex._method.measures.association import discount, pairwise
+from nicex._method.search.partition import Partition
+from nicex._method.measures.standardise import bands, orthonormal, samples_spent, scores, unit_rows
+
+Index = slice | Array
+
+_TEMPER_FROM = 50  # features needed to judge a sample's spread
+_TEMPER_ABOVE = 2.0  # times the median sample's variance
+
+
+def _top_two(gram: Array) -> tuple[Array, Array]:
+    size = len(gram)
+    if size > 600:
+        start = np.random.default_rng(0).standard_normal(size)
+        values, vectors = eigsh(gram, 2, which="LA", v0=start, tol=1e-3)
+    else:
+        values, vectors = eigh(gram, subset_by_index=(size - 2, size - 1), check_finite=False)
+        if len(values) < 2:  # LAPACK's subset drivers can miss tied eigenvalues
+            values, vectors = np.linalg.eigh(gram)
+    return values[:-3:-1], vectors[:, :-3:-1]
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Float32 features × samples whose products are correlations.
+
+    A gap holds 0, and a feature with more gaps than most is shorter than 1, so pairs that share
+    few samples have small products.
+    """
+
+    u: Array
+    n: float  #: independent samples, after covariates and autocorrelation
+    seen: Array | None = None
+    basis: Array | None = None  #: of the covariates, with the constant
+    seam: float = 1.0  #: how many times `n` the series are worth once rotated
+
+    @classmethod
+    def standardise(cls, x: Array, keep: Array, method: str, basis: Array | None) -> Vectors:
+        """Build the vectors of the features ``x[keep]``, a band at a time."""
+        u = np.empty((len(keep), x.shape[1]), dtype=np.float32)
+        seen = np.empty(u.shape, dtype=bool)
+        for band in bands(*u.shape):
+            block = scores(x[keep[band]], method)
+            u[band], seen[band] = unit_rows(block), ~np.isnan(block)
+        n = x.shape[1] - samples_spent(basis)
+        if not seen.all():
+            count = seen.sum(axis=1, keepdims=True)
+            u *= np.sqrt(np.minimum(count / np.median(count), 1)).astype(np.float32)
+        basis = None if basis is None else basis.astype(np.float32)
+        return cls(u, n, None if seen.all() else seen, basis).adjusted(u)
+
+    def adjusted(self, u: Array) -> Vectors:
+        """Give vectors like these from `u`, which loses its part along the covariates in place."""
+        return replace(self, u=u if self.basis is None else self._off(self.basis, u))
+
+    def _off(self, basis: Array, u: Array) -> Array:
+        """Project a basis out of `u` in place; gaps and lengths come out as in these vectors."""
+        for band in bands(*u.shape):
+            rest = u[band] - (u[band] @ basis) @ basis.T
+            if self.seen is not None:
+                rest *= self.seen[band]
+            u[band] = unit_rows(rest) * np.linalg.norm(self.u[band], axis=1, keepdims=True)
+        return u
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def tempered(self) -> Vectors:
+        """Scale down the samples that are far more spread out than most, across all features.
+
+        Left alone, such a sample makes a community of whichever features are extreme in it.
+        """
+        u, weights = self.u, np.ones(self.u.shape[1], dtype=np.float32)
+        present = len(u) if self.seen is None else np.maximum(self.seen.sum(axis=0), 1)
+        for _ in range(3 if len(u) >= _TEMPER_FROM else 0):  # one outlier can mask the next
+            spread = np.einsum("ij,ij->j", u, u) / present
+            # In sparse data nearly all samples are quiet, and the loud ones are the signal.
+            limit = _TEMPER_ABOVE * max(np.median(spread), spread.mean() / 4)
+            if spread.max() <= 1.1 * limit:
+                break
+            weights *= np.sqrt(limit / np.maximum(spread, limit))
+            design = np.ones((len(weights), 1)) if self.basis is None else self.basis
+            basis = orthonormal(design * weights[:, None]).astype(np.float32)
+            u = self._off(basis, np.multiply(self.u, weights, out=None if u is self.u else u))
+        if u is self.u:
+            return self
+        return replace(self, u=u, basis=None if self.basis is None else basis)
+
+    def subset(self, members: Array) -> Vectors:
+        """Keep some features, for products alone."""
+        return Vectors(self.u[members], self.n)
+
+    def block(self, rows: Index, columns: Index, space: Array | None = None) -> Array:
+        """Give a writable tile of correlations, in the flat array `space` if there is one."""
+        a, b = self.u[rows], self.u[columns]
+        out = None if space is None else space[: len(a) * len(b)].reshape(len(a), len(b))
+        return np.matmul(a, b.T, out=out)
+
+    def evidence(self, rows: Index, columns: Index) -> Array:
+        """Give a tile on the scale that is thresholded: pairwise-complete, then discounted."""
+        if self.seen is None:
+            return self.block(rows, columns)
+        r, shared = pairwise(self.u[rows], self.u[columns], self.seen[rows], self.seen[columns])
+        return discount(r, shared, self.u.shape[1], samples_spent(self.basis))
+
+    def sums(self, partition: Partition) -> Array:
+        """Sum each feature's correlations with each community's other members (signed)."""
+        out = (partition.indicator(len(self)) @ self.u) @ self.u.T
+        out[partition.owner, partition.members] = self.own_sums(partition)
+        return out
+
+    def own_sums(self, partition: Partition) -> Array:
+        """Sum each member's correlations with the others of its community (signed)."""
+        totals = partition.indicator(len(self)) @ self.u
+        out = np.empty(len(partition.members))
+        for band in bands(len(out), self.u.shape[1]):
+            u = self.u[partition.members[band]]
+            others = totals[partition.owner[band]] - partition.signs[band, None] * u
+            out[band] = np.einsum("ij,ij->i", u, others)
+        return out
+
+    def cross_sums(self, partition: Partition) -> Array:
+        """Sum the signed correlations between each two communities; the diagonal means nothing."""
+        totals = partition.indicator(len(self)) @ self.u
+        return totals @ totals.T
+
+    def leading(self, members: Array) -> tuple[Array, Array]:
+        """Give the top two eigenvalues of some features' correlations, and loadings on them."""
+        u = unit_rows(self.u[members])
+        if len(u) <= u.shape[1]:
+            values, vectors = _top_two(u @ u.T)
+            return values, vectors * np.sqrt(np.maximum(values, 0))
+        values, vectors = _top_two(u.T @ u)
+        return values, u @ vectors
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A float32 correlation matrix with a zero diagonal. It has the methods of `Vectors`."""
+
+    r: Array
+    n: float
+    unknown: Array | None = None
+
+    @classmethod
+    def clean(cls, r: Array, n: float) -> Matrix:
+        """Take over `r`, and note and zero its NaN."""
+        r = np.ascontiguousarray(r, dtype=np.float32)
+        np.fill_diagonal(r, 0)
+        unknown = np.isnan(r)
+        r[unknown] = 0
+        return cls(r, n, unknown if unknown.any() else None)
+
+    def __len__(self) -> int:
+        return len(self.r)
+
+    @staticmethod
+    def _cut(square: Array, rows: Index, columns: Index) -> Array:
+        both_arrays = not isinstance(rows, slice) and not isinstance(columns, slice)
+        picked = square[np.ix_(rows, columns)] if both_arrays else square[rows, columns]  # type: ignore[arg-type]
+        return np.array(picked, order="C")
+
+    def tempered(self) -> Matrix:
+        return self
+
+    def subset(self, members: Array) -> Matrix:
+        return Matrix(self.block(members, members), self.n)
+
+    def block(self, rows: Index, columns: Index, space: Array | None = None) -> Array:
+        return self._cut(self.r, rows, columns)
+
+    def evidence(self, rows: Index, columns: Index) -> Array:
+        tile = self.block(rows, columns)
+        if self.unknown is not None:
+            tile[self._cut(self.unknown, rows, columns)] = np.nan
+        return tile
+
+    def sums(self, partition: Partition) -> Array:
+        return partition.indicator(len(self)) @ self.r
+
+    def own_sums(self, partition: Partition) -> Array:
+        out = np.empty(len(partition.members))
+        for span in partition.spans():
+            members = partition.members[span]
+            out[span] = self.block(members, members) @ partition.signs[span]
+        return out
+
+    def cross_sums(self, partition: Partition) -> Array:
+        return partition.indicator(len(self)) @ self.sums(partition).T
+
+    def leading(self, members: Array) -> tuple[Array, Array]:
+        r = self.block(members, members)
+        np.fill_diagonal(r, 1)
+        values, vectors = _top_two(r)
+        return values, vectors * np.sqrt(np.maximum(values, 0))
+
+
+Source = Vectors | Matrix

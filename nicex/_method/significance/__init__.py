@@ -1,0 +1,1 @@
+"""How strong a candidate is, and data in which none is real."""

@@ -1,0 +1,169 @@
+"""What a cell means: a number, a missing value, a word or a label."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicex._method import Array
+from nicex._method.measures.standardise import bands
+from nicex._messages import warn
+
+MISSING = frozenset(
+    {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "nd"}
+    | {"n.d.", "missing", "filtered", "#n/a", "#na", "#nv", "#null!", "\\n"}
+)
+
+_GAPS = " '’\u00a0\u202f\u2009"
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?([1-9]\d{{0,2}}([{other}{_GAPS}]\d{{3}})+([{mark}]\d*)?|\d+([{mark}]\d*)?|[{mark}]\d+)"
+        r"([eE][+-]?\d+)?|[+-]?(?i:inf|infinity)",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_TO_PLAIN = {
+    ".": str.maketrans("−", "-", "," + _GAPS),
+    ",": str.maketrans(",−", ".-", "." + _GAPS),
+}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+# 2310009E13 is a gene, so an exponent needs its sign or a decimal mark before it.
+_DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?|[eE][+-]\d+)?", re.ASCII)
+_FAILED = re.compile(
+    r"[<>]? ?[lu]?lo[dq]|< ?[\d.,]+|bdl|blq|bql|n\.?q\.?|undetermined|undetected|not detected"
+    r"|#[a-z/0]+[!?]",
+    re.IGNORECASE,
+)
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether a word is a number gone wrong: '<0.5', '9%', '1.5 mg', or the other decimal mark."""
+    bare = re.sub(r"^[<>≤≥~(]=? ?|([)-]| ?%| [a-zA-Zµ/]{1,6})$", "", cell)
+    return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
+def is_failed_measurement(cell: str) -> bool:
+    """Whether a word is what instruments and spreadsheets write in place of a number."""
+    return bool(_FAILED.fullmatch(cell))
+
+
+def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
+    """Tell a decimal point from a decimal comma, or refuse where 1,234 could be either."""
+    flat = cells.ravel()
+    picked = [
+        flat[:: max(1, flat.size // 20_000) | 1],
+        flat[np.strings.find(flat, ",") >= 0][:5000],
+    ]
+    sample = [cell.replace("−", "-") for part in picked for cell in part.tolist()]
+    fits = {mark: {cell for cell in sample if _NUMBER[mark].fullmatch(cell)} for mark in ".,"}
+    points, commas = len(fits["."] - fits[","]), len(fits[","] - fits["."])
+    if points or commas:
+        return "," if commas > points else "."
+    doubtful = sorted(cell for cell in fits["."] if _EITHER.fullmatch(cell))
+    with_comma = [cell for cell in doubtful if "," in cell]
+    whole = any(cell.isdigit() and int(cell) for cell in fits["."])
+    if not with_comma and not (doubtful and whole and delimiter == ";"):
+        if (
+            doubtful
+            and whole
+            and delimiter == "\t"
+            and not any(re.fullmatch(r"\d{4,}", c) for c in sample)
+        ):
+            warn(
+                f"In {name}, {doubtful[0]!r} was read with a decimal point. If points separate "
+                "thousands there, pass decimal=','."
+            )
+        return "."
+    if len(with_comma) in (0, len(doubtful)):
+        # Among whole numbers, so many values with exactly three more digits are thousands.
+        if whole and (len(doubtful) >= 40 or delimiter == ","):
+            return "." if with_comma else ","
+        if not whole and delimiter == ";":
+            return ","
+    raise ValueError(
+        f"In {name}, {(with_comma or doubtful)[0]!r} is ambiguous: its mark could be a decimal or "
+        "a thousands separator. Say which is the decimal mark with decimal='.' or decimal=','."
+    )
+
+
+def _plain_numbers(block: Array) -> Array:
+    """Convert the cells that are numbers beyond doubt, at NumPy's speed; NaN for the rest."""
+    values = np.full(block.shape, np.nan)
+    plain = (np.strings.strip(block, "0123456789.-") == "") & (block != "") & (block != "-")
+    try:
+        values[plain] = block[plain].astype(float)
+    except ValueError:  # a date, perhaps
+        plain &= np.isfinite(pd.to_numeric(block.ravel().astype(object), errors="coerce")).reshape(
+            block.shape
+        )
+        values[plain] = block[plain].astype(float)  # pandas' own values are not exact
+    return values
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one file writes its numbers and its gaps."""
+
+    decimal: str
+    missing: frozenset[str]
+
+    @classmethod
+    def of(cls, decimal: str, more_missing: Iterable[object] = ()) -> Reading:
+        """Add the user's own spellings of a missing value to the usual ones."""
+        return cls(decimal, MISSING | {str(word).strip().lower() for word in more_missing})
+
+    def number(self, cell: str) -> float | None:
+        """Give a cell's value, NaN if it is missing, or None if it is a word."""
+        if cell.lower() in self.missing:
+            return np.nan
+        if _NUMBER[self.decimal].fullmatch(cell.replace("−", "-")):
+            return float(cell.translate(_TO_PLAIN[self.decimal]))
+        return None
+
+    def numbers(self, cells: Array) -> tuple[Array, Array]:
+        """Give the values of a block of cells, with NaN for the rest, and where the words are."""
+        values, words = np.full(cells.shape, np.nan), np.zeros(cells.shape, dtype=bool)
+        codes = [word for word in self.missing if _NUMBER[self.decimal].fullmatch(word)]
+        for band in bands(len(cells), cells.shape[1], 500_000):
+            block = cells[band]
+            easy = np.zeros(block.shape, dtype=bool)
+            if self.decimal == ".":
+                values[band] = _plain_numbers(block)
+                easy = np.isfinite(values[band])
+                for code in codes:
+                    easy &= block != code
+            which, distinct = pd.factorize(block[~easy].astype(object))
+            parsed = [self.number(cell) for cell in distinct]
+            values[band][~easy] = np.array(parsed, dtype=float)[which]
+            words[band][~easy] = np.array([value is None for value in parsed], dtype=bool)[which]
+        return values, words
+
+    def annotation(self, cells: Array) -> Array:
+        """Type an annotation: integers, floats, or text with '' where it is missing."""
+        text = cells.tolist()
+        values = [self.number(cell) for cell in text]
+        if None in values or any(re.match(r"0\d", cell) for cell in text):
+            gaps = self.missing - {"none", "nd", "-", "--", "filtered"}  # these may be categories
+            return np.array(["" if cell.lower() in gaps else cell for cell in text], dtype=object)
+        if all(_INTEGER.fullmatch(cell) for cell in text):
+            return np.array(text, dtype=np.int64)
+        numbers = np.array(values, dtype=float)
+        whole = (np.abs(numbers) < 2**53).all() and (numbers == numbers.round()).all()
+        return numbers.astype(np.int64) if whole else numbers
+
+
+def typed_labels(text: list[str], *, as_float: bool = False) -> Array:
+    """Give labels as numbers if all are plain ones and none gets lost that way; else as text."""
+    if not as_float and all(_INTEGER.fullmatch(cell) for cell in text):
+        return np.array(text, dtype=np.int64)
+    if all(_DECIMAL.fullmatch(cell) for cell in text):
+        values = np.array([cell.replace(",", ".") for cell in text], dtype=float)
+        if len(set(values)) == len(set(text)):
+            return values
+    return np.array(text, dtype=object)

@@ -1,0 +1,54 @@
+"""Repeated labels, and labels that a spreadsheet has spoiled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._reading.vocabulary import EXCEL_DATE
+from nicex._messages import distinct, listing, warn
+
+REMEDIES = (None, "mean", "sum", "first", "rename")
+
+
+def warn_of_dates(names: Iterable[Any], where: str) -> None:
+    """Warn when a few names among many look like dates."""
+    text = [name for name in names if isinstance(name, str) and name]
+    dates = [name for name in text if EXCEL_DATE.fullmatch(name)]
+    digits = [name for name in text if name.isdigit()]
+    if all(len(name) == 5 and name[0] in "34" for name in digits) and len(digits) < len(text) / 3:
+        dates += digits  # Excel's count of days, among names that are not numbers
+    if dates and len(dates) < 0.8 * len(text):
+        warn(
+            f"{listing(dict.fromkeys(dates))} in {where} look like gene names that Excel turned "
+            "into dates (MARCH1 becomes 1-Mar, SEPT2 becomes 2-Sep). Restore them from the "
+            "original file."
+        )
+
+
+def settle_duplicates(ds: xr.Dataset, dim: str, remedy: str | None) -> xr.Dataset:
+    """Make a dimension's labels unique as `remedy` says, or refuse."""
+    index = ds.get_index(dim)
+    if not index.has_duplicates:
+        return ds
+    if remedy is None:
+        long = ds["measurements"].size == len(index)
+        pivot = " If each row holds one measurement, pivot the table first." if long else ""
+        raise ValueError(
+            f"Duplicate {dim} IDs: {listing(index[index.duplicated()].unique())}. Pass "
+            "duplicates='mean' or 'sum' to combine them, 'first' to keep the first, or 'rename' "
+            f"to keep all.{pivot}"
+        )
+    if remedy == "rename":
+        return ds.assign_coords({dim: np.array(distinct(list(map(str, index))), dtype=object)})
+    first = ds.isel({dim: ~index.duplicated()})
+    if remedy == "first":
+        return first
+    values = ds["measurements"].transpose(dim, ...)
+    groups = pd.DataFrame(values.values).groupby(pd.factorize(index)[0])
+    combined = groups.mean() if remedy == "mean" else groups.sum(min_count=1)
+    return first.assign(measurements=(values.dims, combined.to_numpy())).transpose("sample", ...)

@@ -1,0 +1,56 @@
+"""Whether a table has its samples in rows or in columns, or is a correlation matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nicex._reading import vocabulary
+from nicex._reading.header import Headed
+from nicex._method import Array
+
+_CLASSES = {"label", "class", "group"}
+
+
+def _guess(ids: list[str], names: list[str], shape: tuple[int, int]) -> tuple[bool, str]:
+    """Guess whether the samples are in rows, and say from what."""
+    down, across = vocabulary.resemble(ids), vocabulary.resemble(names)
+    words = set(map(vocabulary.squashed, names))
+    if len(words & (vocabulary.FEATURE_NOTES - vocabulary.SAMPLE_NOTES)) > 1:
+        return False, "the columns that describe features"
+    if down != across:
+        return down == "samples" or across == "features", "the labels"
+    if words & _CLASSES:
+        return True, "the column of classes"
+    return shape[0] <= shape[1], "the shape"
+
+
+def orient(
+    table: Headed, key: int | None, text_rows: Array, shape: tuple[int, int]
+) -> tuple[str, str]:
+    """Give 'rows' or 'columns', and the reason. `key` is the column of IDs, if there is one."""
+    if key is None:
+        return "rows", "the rows have no labels"
+    corner, names = table.header[key], table.header[key + 1 :]
+    ids = table.body.cells[:, key].tolist()
+    # MetaboAnalyst writes 'Sample' in the corner either way; its row of classes tells them apart.
+    if not set(map(vocabulary.squashed, names)) & _CLASSES:
+        for label, text in zip(ids[:3], text_rows, strict=False):
+            units = not label or label.lower().startswith("unit")
+            if (text and not units) or vocabulary.squashed(label) in _CLASSES:
+                return "columns", f"the row {label!r} describes them"
+    if role := vocabulary.heads(corner):
+        return "rows" if role == "samples" else "columns", f"the header says {corner!r}"
+    in_rows, reason = _guess(ids, names, shape)
+    chosen, other = ("rows", "columns") if in_rows else ("columns", "rows")
+    return chosen, f"a guess from {reason}; if wrong, pass samples={other!r}"
+
+
+def is_matrix(values: Array, down: list[str] | None, across: list[str]) -> bool:
+    """Whether the values or the labels say that both axes hold the same features."""
+    if values.shape[0] != values.shape[1] or len(values) < 2:
+        return False
+    diagonal = np.diagonal(values)
+    unit = np.isclose(diagonal, 1, atol=1e-4)
+    if unit.any() and (unit | np.isnan(diagonal)).all() and not (np.abs(values) > 1.0001).any():
+        return down == across or not (np.abs(values - values.T) > 1e-3).any()
+    return down == across and not across[0].isdigit()

@@ -1,0 +1,102 @@
+"""The words by which a table's headers say what they head."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._pipeline.inputs import FEATURE_NAMES, SAMPLE_NAMES
+
+_FEATURE_WORDS = FEATURE_NAMES | set(
+    "symbol ensembl entrez uniprot probeset compound peptide mass otu asv taxon cpg locus tx "
+    "idref mirna lipid analyte".split()
+)
+_SAMPLE_WORDS = SAMPLE_NAMES | set("participant donor animal specimen barcode scan".split())
+_ID_WORDS = {"id", "name", "index", "row", "rowname", "identifier", "accession", "unnamed", "no"}
+
+#: Numbers under these names describe a feature, and are not one more sample.
+FEATURE_NOTES = frozenset(
+    "chr chrom chromosome seqnames start end stop strand length genelength effectivelength width "
+    "position pos gc gccontent entrez entrezid entrezgene entrezgeneid geneid locuslinkid id mz "
+    "mzmed mzmin mzmax rt rtmed rtmin rtmax retentiontime rowid rowmz rowretentiontime mass "
+    "charge npeaks basemean logfc log2fc log2foldchange pvalue padj qvalue fdr description "
+    "total sum mean average efflength txlength genename genesymbol symbol ensemblid taxid lfcse "
+    "logcpm aveexpr pval adjpval nsequences nproteotypicsequences molweight mw".split()
+)
+#: Numbers under these names describe a sample, and are not one more feature.
+SAMPLE_NOTES = frozenset(
+    "age sex gender bmi batch plate group class label condition treatment dose diagnosis "
+    "phenotype outcome status replicate run runorder injectionorder visit day time timepoint "
+    "id sampleid patientid subjectid patient subject total sum libsize librarysize "
+    # HTSeq's and STAR's counts of the reads that belong to no gene
+    "nofeature ambiguous toolowaqual notaligned alignmentnotunique nunmapped nmultimapping "
+    "nnofeature nambiguous".split()
+)
+
+_FEATURE_LIKE = re.compile(r"(ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d)|.*_at$")
+_SAMPLE_LIKE = re.compile(
+    r"(GSM|[SED]RR)\d|TCGA-|\d{4}-\d\d-\d\d|.*\.(bam|cel|raw|mzml)\b", re.IGNORECASE
+)
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|okt|dez"
+EXCEL_DATE = re.compile(
+    rf"\d{{1,2}}[-. ] ?({_MONTHS})t?([-. ]\d{{2,4}})?|({_MONTHS})[- ]\d{{2}}"
+    r"|\d{4}-\d\d-\d\d( 00:00:00)?|\d{1,2}[/.]\d{1,2}[/.]\d{4}|\d{1,2}/\d{1,2}/\d\d",
+    re.IGNORECASE,
+)
+
+
+def squashed(name: str) -> str:
+    """Drop case, punctuation and a unit in brackets."""
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", name.lower())
+
+
+def _words(name: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower().replace("m/z", "mz")
+    words = {*re.findall(r"[a-z]+", spaced), squashed(name)}
+    stems = {word.removesuffix(end) for word in words for end in ("s", "id", "name", "names")}
+    return words | stems
+
+
+def heads(name: str) -> str | None:
+    """Say whether a header stands over 'features' or 'samples', if it tells."""
+    words = _words(name)
+    features, samples = bool(words & _FEATURE_WORDS), bool(words & _SAMPLE_WORDS)
+    return None if features == samples else "features" if features else "samples"
+
+
+def heads_ids(name: str) -> bool:
+    """Whether a header stands over identifiers, even if they are numbers. 'gene_1' does not."""
+    if name.lower().startswith("unnamed") or not squashed(name):
+        return True
+    words = set(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", "", name.lower())))
+    known = _FEATURE_WORDS | _SAMPLE_WORDS | _ID_WORDS
+    return bool(words & {"id", "name"}) or (
+        not re.search(r"\d", name) and bool(_words(squashed(name)) & known)
+    )
+
+
+def describe(names: Sequence[str], subject: str) -> Array:
+    """Mark the names under which numbers describe the 'samples' or the 'features'."""
+    known = SAMPLE_NOTES if subject == "samples" else FEATURE_NOTES
+    return np.array([squashed(name) in known for name in names], dtype=bool)
+
+
+def heads_mass(name: str) -> bool:
+    """Whether a header stands over m/z values."""
+    return squashed(name) in ("mz", "mass", "mzmed")
+
+
+def resemble(labels: Sequence[str]) -> str | None:
+    """Say whether most labels look like 'features' or 'samples', if they do."""
+    some = labels[:: max(1, len(labels) // 50)]
+
+    def role(label: str) -> str | None:
+        if _FEATURE_LIKE.match(label) or re.fullmatch(r"\d+[.,]\d+", label):
+            return "features"
+        return "samples" if _SAMPLE_LIKE.match(label) else heads(label)
+
+    roles = [role(label) for label in some]
+    return next((r for r in ("features", "samples") if roles.count(r) > len(some) / 2), None)

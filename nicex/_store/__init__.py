@@ -1,0 +1,1 @@
+"""nicex's own saved format."""

@@ -1,0 +1,312 @@
+import gzip
+import io
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import nicex
+from nicex._reading import grid
+
+CLEAN = (
+    "gene,name,s1,s2,s3\n007,µ-crystallin,1234.5,2,0.25\nHBB,globin,NA,5,-6\nNA,none,7,8.125,9\n"
+)
+VALUES = [[1234.5, np.nan, 7], [2, 5, 8.125], [0.25, -6, 9]]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="table.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return nicex.read(tmp_path / name, **options)
+
+    return read
+
+
+def test_clean_table(read, capsys):
+    ds = read(CLEAN)
+    assert ds.measurements.dims == ("sample", "feature")
+    assert_array_equal(ds.measurements, VALUES)
+    assert ds.feature.values.tolist() == ["007", "HBB", "NA"]
+    assert ds["name"].values.tolist() == ["µ-crystallin", "globin", "none"]
+    (line,) = capsys.readouterr().out.splitlines()
+    assert "3 samples × 3 features; samples in columns (the header says 'gene')" in line
+
+
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas": GERMAN,
+    "german thousands": GERMAN.replace("1234,5", "1.234,5"),
+    "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
+    "thin thousands": CLEAN.replace("1234.5", "1\u202f234.5"),
+    "titles": "My experiment\n# exported today, by me\n\n" + CLEAN + "\nSource: the lab\n",
+    "padded title": "My experiment,,,,\n,,,,\n" + CLEAN,
+    "sep hint": "sep=;\n" + GERMAN,
+    "blanks": "".join(f",{line.replace(',', ',,', 1)},\n,,,\n" for line in CLEAN.splitlines()),
+    "spaces": CLEAN.replace(",", " , "),
+    "minus sign": CLEAN.replace("-6", "−6"),
+    "header again": CLEAN.replace("HBB", "gene,name,s1,s2,s3\nHBB"),
+    **{
+        f"missing {w}": CLEAN.replace(",NA,", f",{w},")
+        for w in ("", "n/a", "#N/A", "null", "-", "Filtered")
+    },
+}
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_however_it_was_saved(read, content):
+    xr.testing.assert_identical(read(content), read(CLEAN))
+
+
+def test_a_point_that_may_separate_thousands(read):
+    with pytest.warns(nicex.NiceWarning, match="'1.234'.*decimal=','"):
+        assert read("gene\ta\nx\t1.234\ny\t5\n").measurements[0, 0] == 1.234
+
+
+def test_code_pages(read):
+    with pytest.warns(nicex.NiceWarning, match="Windows-1252.*µ-crystallin.*encoding="):
+        xr.testing.assert_identical(read(CLEAN.encode("cp1252")), read(CLEAN))
+    assert (
+        read(CLEAN.replace("HBB", "Łódź").encode("cp1250"), encoding="cp1250").feature[1] == "Łódź"
+    )
+
+
+@given(st.lists(st.floats(allow_infinity=False), min_size=6, max_size=6), st.sampled_from(".,"))
+def test_numbers_are_read_exactly(tmp_path_factory, values, decimal):
+    frame = pd.DataFrame(np.reshape([*values, 0.5, 0.5, 0.5], (3, 3)), list("abc"), list("xyz"))
+    path = tmp_path_factory.mktemp("exact") / "table.tsv"
+    frame.rename_axis("sample").to_csv(path, sep="\t", decimal=decimal)
+    assert_array_equal(nicex.read(path).measurements, frame)
+
+
+@pytest.mark.parametrize(
+    ("content", "samples", "features", "said"),
+    [
+        ("a\tb\tc\nx\t1\t2\t3\ny\t4\t5\t7\n", ["x", "y"], ["a", "b", "c"], "a guess"),
+        ('"a" "b"\n"x" 1 2\n"y" 4 5\n"z" 6 9\n', ["a", "b"], ["x", "y", "z"], "a guess"),
+        ("patient,100.5,200\n1,3,4\n2,5,7\n3,1,1\n", [1, 2, 3], [100.5, 200.0], "'patient'"),
+        ("m/z,a,b,c\n100,3,4,1\n101,5,7,2\n", ["a", "b", "c"], [100.0, 101.0], "'m/z'"),
+        ("sample,1.10,1.1\na,3,4\nb,5,7\n", ["a", "b"], ["1.10", "1.1"], "'sample'"),
+        ("left,right\n3.5,4\n5,7\n1,2\n", [0, 1, 2], ["left", "right"], "no labels"),
+        ("gene_1,gene_2\n3,4\n5,7\n1,2\n", [0, 1, 2], ["gene_1", "gene_2"], "no labels"),
+        (",gene,a,b\n1,x,3,4\n2,y,5,7\n", ["a", "b"], ["x", "y"], "'gene'"),
+        ("Sample,a,b\nLabel,0,1\nx,3,4\ny,5,7\nz,1,1\n", ["a", "b"], ["x", "y", "z"], "'Label'"),
+        ("Patient,a,b\nMuscle loss,ill,well\nx,3,4\n", ["a", "b"], ["x"], "'Muscle loss'"),
+        (",mz,rt,a,b\nx,90,2,3,4\ny,80,1,5,7\n", ["a", "b"], ["x", "y"], "describe features"),
+        (",a\n2020-01-01,3\n2020-01-02,5\n", ["2020-01-01", "2020-01-02"], ["a"], "the labels"),
+        ("sample,1e+03,1.5e3\na,3,4\nb,5,7\n", ["a", "b"], [1000.0, 1500.0], "'sample'"),
+        ("gene,a\n231009E13,3\n231009E14,5\n", ["a"], ["231009E13", "231009E14"], "'gene'"),
+        ("gene,a,b\nx,3,4\n__no_feature,50,70\n", ["a", "b"], ["x"], "'__no_feature'"),
+        ("sample,x,y\n,mg,ml\na,3,4\n", ["a"], ["x", "y"], "'line_2'"),
+        ("Sample,Label,x,y\na,0,3,4\nb,1,5,7\n", ["a", "b"], ["x", "y"], "'Label'"),
+        (
+            "# Program\nGeneid\tChr\tLength\ta.bam\nx\t1\t90\t3\ny\tX\t80\t5\n",
+            ["a.bam"],
+            ["x", "y"],
+            "'Length'",
+        ),
+    ],
+)
+def test_layouts(read, capsys, content, samples, features, said):
+    ds = read(content)
+    assert (repr(ds.sample.values.tolist()), repr(ds.feature.values.tolist())) == (
+        repr(samples),
+        repr(features),
+    )
+    assert said in capsys.readouterr().out
+
+
+def test_arguments_settle_what_the_file_leaves_open(read):
+    assert read(",a,b\nx,1,2\ny,3,5\n", samples="columns").sample.values.tolist() == ["a", "b"]
+    assert read("gene\ta\nx\t1,234\ny\t5\n", decimal=".").measurements[0, 0] == 1234
+    ds = read(
+        "sample,weight,x\na,70,<LOD\nb,80,-999\nc,9,1\n",
+        annotations="weight",
+        missing=["<LOD", -999],
+    )
+    assert_array_equal(ds.measurements, [[np.nan], [np.nan], [1]])
+    assert ds.weight.values.tolist() == [70, 80, 9]
+    ds = read("gene,Length,total,polysome\nx,900,1,2\ny,800,3,5\n", measurements="total")
+    assert ds.sample.values.tolist() == ["total", "polysome"]
+    with pytest.raises(ValueError, match="measurements= names no row or column.*'s9'"):
+        read(CLEAN, measurements="s9")
+
+
+@pytest.mark.parametrize("source", [io.StringIO(CLEAN), "https://example.org/table.csv"])
+def test_only_files_on_disk_are_read(source):
+    with pytest.raises(TypeError, match="file on disk"):
+        nicex.read(source)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace(",5,", ",oops,"), r"Line 3 \(row 'HBB'\), column 's2': 'oops'"),
+        ("sample,x,y\na,1,<LOD\nb,2,<LOD\nc,3,4\n", "column 'y': '<LOD'.*missing="),
+        ("sample,x,y\na,1,low\nb,2,low\nc,3,high\nd,4,1.5\ne,5,2.5\n", "column 'y': 'low'"),
+        ("sample,x,y\na,1,<LOD\nb,2,BDL\nc,3,<LOD\n", "column 'y': '<LOD'"),
+        (
+            "gene,a,b,c\nx,<LOD,<LOD,3\ny,1,2,3\nz,4,4,1\n",
+            r"'<LOD'.*annotations=\['x'\] if the row",
+        ),
+        ("gene,a,b,c\nx,<0.5,<0.1,<0.2\ny,1,2,3\nz,4,4,1\n", "row 'x'.*'<0.5'"),
+        ("sample,gene,value\na,x,1\na,y,2\nb,x,3\nb,y,4\n", "pivot"),
+        ("gene,a,b\nx,1,2\ny,3,1_0\nz,4,4\n", "'1_0' is not a number"),
+        ("gene;a;b;c\nx;1,5;2,5;1.5\ny;3,5;4,5;2.5\nz;5,5;6,5;3.5\n", "column 'c': '1.5'"),
+        ("gene\ta\nx\t1,234\ny\t5\n", "'1,234' is ambiguous.*decimal="),
+        (CLEAN[:-4], "line 4: 4 fields where the header has 5"),
+        (CLEAN.replace("globin", "glo,bin"), "line 3: 6 fields"),
+        (CLEAN.replace("globin", '"globin'), "line 3: a quotation mark"),
+        (CLEAN.replace("HBB", ""), "Line 3.*no label"),
+        (CLEAN.replace("HBB", "007"), "Duplicate feature IDs: '007'.*duplicates="),
+        (CLEAN.replace("s2", "s1"), "Duplicate sample IDs: 's1'"),
+        ("0.5,0.1,0.9\n0.3,0.2,0.4\n0.1,0.1,0.1\n", "no header"),
+        ("a,b\nx,y\nz,w\n", "no numbers"),
+        ("", "empty"),
+        ("gene,a,b\n", "no table"),
+        (b"\x89PNG\r\n\x1a\n\x01\x02", "not a text table"),
+        (b"PK\x03\x04junk", "not an Excel workbook"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
+        ("#1.2\n3\t2\nName\tDescription\ta\tb\nx\tna\t1\t2\n", "promises 3 rows"),
+        ('!Series_title\t"t"\n!series_matrix_table_begin\nID_REF\tGSM1\n1\t2\n', "cut short"),
+        ("Name\tLength\tEffectiveLength\tTPM\tNumReads\nt\t1\t1\t1\t1\n", "single sample"),
+    ],
+)
+def test_faults_are_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("remedy", "labels", "values"),
+    [
+        ("mean", ["x", "y"], [2, 5]),
+        ("sum", ["x", "y"], [4, 5]),
+        ("first", ["x", "y"], [1, 5]),
+        ("rename", ["x", "y", "x_2"], [1, 5, 3]),
+    ],
+)
+def test_duplicates(read, remedy, labels, values):
+    ds = read("gene,a\nx,1\ny,5\nx,3\n", duplicates=remedy)
+    assert (ds.feature.values.tolist(), ds.measurements.values[0].tolist()) == (labels, values)
+
+
+def test_size_limit_counts_unpacked_bytes(read, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_TEXT_BYTES", 1000)
+    for content in (CLEAN * 20, gzip.compress(CLEAN.encode() * 20)):
+        with pytest.raises(ValueError, match="too large"):
+            read(content)
+
+
+def test_excel_and_its_dates(tmp_path):
+    frame = pd.DataFrame(
+        {"gene": ["007", pd.Timestamp("2024-03-01"), "HBB"], "a": [1.5, None, 3], "b": [4, 5, 6]}
+    )
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"note": ["hello"]}).to_excel(book, sheet_name="About", index=False)
+        frame.to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=1)
+    with pytest.warns(nicex.NiceWarning) as caught:
+        ds = nicex.read(tmp_path / "book.xlsx")
+    assert "'Data'; pass sheet=" in str(caught[0].message)
+    assert "'2024-03-01' in the feature labels look like gene names" in str(caught[1].message)
+    assert_array_equal(ds.measurements, [[1.5, np.nan, 3], [4, 5, 6]])
+    assert ds.feature[0] == "007"
+
+
+@pytest.mark.parametrize("date", ["1-Mar", "Sep-02", "3/1/2024", "45352"])
+def test_gene_names_turned_into_dates(read, date):
+    with pytest.warns(nicex.NiceWarning, match=f"'{date}'.*Excel"):
+        read(f"gene,a\nHBB,1\nTP53,2\nACTB,3\n{date},4\n")
+
+
+def test_gct(read):
+    old = read("#1.2\n2\t2\nName\tDescription\ta\tb\nx\t11\t1\t2\ny\t12\t3\t4\n")
+    new = read(
+        "#1.3\n2\t2\t1\t1\nid\tDescription\ta\tb\nweight\tna\t70\t80\nx\t11\t1\t2\ny\t12\t3\t4\n"
+    )
+    assert_array_equal(old.measurements, [[1, 3], [2, 4]])
+    xr.testing.assert_identical(new, old.assign_coords(weight=("sample", [70, 80])))
+
+
+def test_geo(read):
+    ds = read(
+        '!Series_title\t"A, B"\n\n!Sample_title\t"one"\t"two"\n'
+        '!Sample_characteristics_ch1\t"age: 3"\t"sex: m"\n'
+        '!Sample_characteristics_ch1\t"sex: f"\t""\n'
+        '!series_matrix_table_begin\n"ID_REF"\t"GSM1"\t"GSM2"\n1\t2.5\tnull\n2\t3\t4\n!series_matrix_table_end\n'
+    )
+    assert_array_equal(ds.measurements, [[2.5, 3], [np.nan, 4]])
+    assert_array_equal(ds.age, [3, np.nan])
+    assert (ds.sex.values.tolist(), ds.title.values.tolist()) == (["f", "m"], ["one", "two"])
+
+
+@pytest.mark.parametrize(
+    "best", ["LFQ intensity", "Reporter intensity corrected", "Reporter intensity"]
+)
+def test_maxquant(read, capsys, best):
+    ds = read(
+        f"Protein IDs\tScore\tIntensity\tIntensity a\t{best} a\t{best} b\tReverse\tPotential "
+        "contaminant\nP1\t9\t5\t5\t0\t2\t\t\nREV__P2\t9\t5\t5\t1\t2\t+\t\nP3\t9\t5\t5\t1\t2\t\t+\nP4\t8\t5\t5\t3\t4\t\t\n"
+    )
+    assert_array_equal(ds.measurements, [[np.nan, 3], [2, 4]])
+    assert (ds.sample.values.tolist(), ds.Score.values.tolist()) == (["a", "b"], [9, 8])
+    assert "1 reverse row and 1 contaminant row" in capsys.readouterr().out
+
+
+def test_maxquant_after_a_trip_through_r(read):
+    ds = read("Protein.IDs,LFQ.Intensity.A_1,Potential.contaminant\nP1,0,\nP2,3,+\nP3,5,\n")
+    assert ds.measurements.to_pandas().fillna(-1).T.to_dict() == {"A_1": {"P1": -1, "P3": 5}}
+
+
+@pytest.mark.parametrize("form", ["whole", "triangle", "no index"])
+def test_correlation_matrix(read, data, form):
+    r = data.measurements.to_pandas().corr()
+    r = r.where(np.tri(60, dtype=bool)) if form == "triangle" else r
+    ds = read(r.to_csv(index=form != "no index", float_format="%.4f"))
+    assert_array_equal(ds.nice.fit(n_samples=80, n_permutations=19).membership, data.truth)
+
+
+@pytest.mark.filterwarnings("ignore:.*(Zarr|onsolidated)")
+@pytest.mark.parametrize("suffix", [".nc", ".zarr", ".h5ad"])
+def test_containers(data, tmp_path, suffix):
+    path = tmp_path / f"data{suffix}"
+    if suffix == ".h5ad":
+        anndata.AnnData(
+            data.measurements.to_pandas(), obs=data.batch.to_pandas().to_frame("batch")
+        ).write_h5ad(path)
+    else:
+        turned = data.transpose().rename(measurements="counts")
+        turned.to_netcdf(path) if suffix == ".nc" else turned.to_zarr(path)
+    ds = nicex.read(path)
+    assert_array_equal(ds.measurements, data.measurements)
+    assert ds.feature.values.tolist() == data.gene.values.tolist()
+    assert ds.batch.values.tolist() == data.batch.values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [
+        ("GSE285754_series_matrix.txt.gz", (18, 757)),
+        ("all_aml_test.gct", (35, 7129)),
+        ("featureCounts.txt", (6, 1378)),
+        ("fmri_timeseries.csv", (250, 31)),
+        ("human_cachexia.csv", (77, 63)),
+        ("liver_expression.csv.gz", (134, 3600)),
+        ("malaria_feature_table.csv", (12, 5113)),
+        ("proteinGroups.txt", (16, 1060)),
+        ("salmon.merged.gene_counts.tsv", (96, 7989)),
+    ],
+)
+def test_public_tables(public, name, shape):
+    assert nicex.read(public / name).measurements.shape == shape

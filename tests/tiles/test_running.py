@@ -1,0 +1,146 @@
+"""Importing, progress, Ctrl-C and clusters."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster, SchedulerPlugin
+from threadpoolctl import threadpool_info
+
+from nicex._method.interrupt import AbandonedError, checkpoint
+from nicex._tiles import progress
+from nicex._tiles.runner import Runner
+from nicex.datasets import planted
+
+
+def test_import_is_light_and_changes_nothing():
+    script = """
+import logging, os, sys, warnings
+import dask.array, numpy, xarray
+def state():
+    return repr((warnings.filters, os.environ, numpy.geterr(), dask.config.config,
+                 logging.root.handlers, dict(xarray.get_options())))
+before = state()
+import nicex
+assert state() == before
+assert hasattr(xarray.Dataset, "nice") and hasattr(xarray.DataArray, "nice")
+print(list({"numba", "matplotlib", "sklearn", "networkx", "distributed"} & set(sys.modules)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_blas_threads_are_given_back(data, fit):
+    before = threadpool_info()
+    data.nice.fit(n_permutations=19)
+    assert threadpool_info() == before
+
+
+@pytest.mark.parametrize(
+    ("mode", "terminal", "patience", "shown"),
+    [
+        ("auto", True, 0, True),
+        ("auto", True, 1e9, False),
+        ("auto", False, 0, False),
+        (True, False, 1e9, True),
+        (False, True, 0, False),
+    ],
+)
+def test_progress(data, monkeypatch, mode, terminal, patience, shown):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(progress, "PATIENCE", patience)
+    data.nice.fit(n_permutations=19, progress=mode)
+    assert ("Permutations" in screen.getvalue()) == bool(screen.getvalue()) == shown
+
+
+def test_an_abandoned_run_stops_its_other_tasks():
+    started, stopped = threading.Event(), threading.Event()
+
+    def task(_, fails):
+        if fails:
+            started.wait(30)
+            raise RuntimeError("failed")
+        started.set()
+        try:
+            for _ in range(3000):
+                checkpoint()
+                time.sleep(0.01)
+        except AbandonedError:
+            stopped.set()
+
+    with pytest.raises(RuntimeError, match="failed"), Runner() as runner:
+        runner.map("Test", task, None, [True, False])
+    assert stopped.wait(30)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_ends_a_fit_that_would_take_hours():
+    script = """
+import signal, nicex
+signal.signal(signal.SIGINT, signal.default_int_handler)
+nicex.datasets.planted(50, 2000).nice.fit(n_permutations=10**7, progress=True)
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as process:
+        try:
+            seen = b""
+            while b"Permutations" not in seen and process.poll() is None:
+                seen += process.stderr.read1()
+            time.sleep(2)  # lets the first tasks start
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+
+
+class Ledger(SchedulerPlugin):
+    """Counts what the scheduler is asked to run."""
+
+    name = "ledger"
+    tasks = 0
+
+    def update_graph(self, scheduler, *, tasks, **kwargs):
+        self.tasks += len(tasks)
+
+
+def test_cluster_gives_the_same_answer_even_when_a_worker_dies(monkeypatch, capsys):
+    ds = planted(60, 1500, [60, 30], 0.6)
+    expected = ds.nice.fit(n_permutations=39)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, Client(cluster) as client:
+        ledger, sent, killed = Ledger(), [], []
+        cluster.scheduler.add_plugin(ledger)
+        scatter, advance = client.scatter, progress.Progress.advance
+        monkeypatch.setattr(
+            client, "scatter", lambda *a, **k: sent.append(scatter(*a, **k)) or sent[-1]
+        )
+        xr.testing.assert_identical(
+            ds.nice.fit(n_permutations=39, progress=True).compute(),
+            expected.compute(scheduler="sync"),
+        )
+        assert len(sent) == 1
+        assert 10 < ledger.tasks < 100
+        assert "Permutations" in capsys.readouterr().err
+
+        def kill_the_holder(self, steps):
+            # First while one worker has the only copy of the data, then amid the permutations.
+            due = not killed or (len(killed) == 1 and self._stage == "Permutations" and steps)
+            if due and len(sent) > 1:
+                holder = client.who_has(sent[-1])[sent[-1][0].key][0]
+                killed.append(client.run(os.getpid, workers=[holder])[holder])
+                psutil.Process(killed[-1]).kill()
+            advance(self, steps)
+
+        monkeypatch.setattr(progress.Progress, "advance", kill_the_holder)
+        survived = ds.nice.fit(n_permutations=39)
+    assert len(killed) == 2
+    xr.testing.assert_identical(survived, expected)
