@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, Any
 from nicex import _accessor  # noqa: F401
 from nicex._messages import NiceWarning
 from nicex._options import PAPER
+from nicex._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nicex import baselines, datasets
     from nicex._estimator import NICE
+    from nicex._pipeline.convert import from_anndata, from_pandas
     from nicex._reading.read import read
     from nicex._store.saving import load
-    from nicex._pipeline.convert import from_anndata, from_pandas
-
-__version__ = "0.1.0"
 
 __all__ = [
     "NICE",

@@ -151,8 +151,8 @@ def _demo(arguments: argparse.Namespace) -> None:
 
 
 def _write(fit: xr.Dataset, out: Path, label: str | None, max_edges: int | None) -> None:
-    from nicex._store.atomic import replacing
     from nicex._graphs.writers import write_table
+    from nicex._store.atomic import replacing
 
     out.mkdir(parents=True, exist_ok=True)
     fit.nice.save(out / "result.nc")

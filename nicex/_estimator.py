@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nicex._findings.eigen import components
-from nicex._method import Array
+from nicex._method import Array, Method
 from nicex._method.measures.standardise import MIN_SAMPLES
-from nicex._options import Method, Options
+from nicex._options import Options
 from nicex._pipeline import schema
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+import os
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from types import MappingProxyType
@@ -11,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
-Method = str | Callable[[Any, Any], float]
+from nicex._method import Method
+
+PathLike = str | os.PathLike[str]
 
 #: Measures whose tile is one matrix product, so that the whole matrix is never held.
 PRODUCT_METHODS = ("pearson", "spearman", "bicor")

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nicex._method import Array
-from nicex._method.measures.association import associate, evidence
-from nicex._method.mixture.histogram import BINS, Histogram
-from nicex._method.mixture.model import fit_mixture
-from nicex._method.measures.standardise import centre, unit_rows
-from nicex._method.mixture.threshold import Rule
 from nicex._messages import warn
+from nicex._method import Array
+from nicex._method.candidates import two_groups
+from nicex._method.measures.association import associate, evidence
+from nicex._method.measures.standardise import centre, unit_rows
+from nicex._method.mixture.histogram import BINS, Histogram
+from nicex._method.mixture.threshold import Rule
 from nicex._options import Options, check_between
 from nicex._pipeline import limits, schema
 from nicex._pipeline.fit import labels_only
@@ -116,7 +116,7 @@ def universal_threshold(
     limits.check_efron(len(given.r), options)
     r = given.r if given.x is None else evidence(given.r, given.x, given.x)
     counts, _ = np.histogram(r[np.triu(~np.isnan(r), 1)], BINS, (-1, 1))
-    model = fit_mixture(Histogram(counts), given.table.n_samples, options)
+    model = two_groups(Histogram(counts), given.table.n_samples, mixture, null)
     rule = Rule(model.knots, model.log_factor, model.pi0, model.pi0, odds)
     outside = np.zeros(r.shape, dtype=np.int8)
     attrs = {

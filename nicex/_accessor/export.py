@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable
 from pathlib import Path
 
-from nicex._store.atomic import PathLike, replacing
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._messages import warn
-from nicex._options import check_choice, check_integer
+from nicex._options import PathLike, check_choice, check_integer
 from nicex._pipeline.result import Result
+from nicex._store.atomic import replacing
 
 _DEFAULT_CAPS = {
     **dict.fromkeys(writers.CYTOSCAPE, 50_000),

@@ -14,9 +14,9 @@ from nicex._messages import require
 if TYPE_CHECKING:
     import networkx as nx
 
-    from nicex._store.atomic import PathLike
     from nicex._notebook.explorer import Explorer
     from nicex._notebook.summary import Summary
+    from nicex._options import PathLike
 
 Communities = int | Iterable[int] | None
 
@@ -76,9 +76,7 @@ class ResultMethods(Methods):
         pandas.DataFrame
             ``community`` and the annotations, indexed by label.
         """
-        from nicex._graphs.tables import node_table
-
-        return node_table(self._result())
+        return self._result().nodes()
 
     def to_networkx(
         self, *, community: Communities = None, max_edges: int | None = None

@@ -8,7 +8,8 @@ from typing import Any
 import xarray as xr
 
 from nicex._accessor.base import Methods
-from nicex._options import Method, Options
+from nicex._method import Method
+from nicex._options import Options
 
 
 class TableMethods(Methods):

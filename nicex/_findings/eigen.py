@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import eigh
 
-from nicex._graphs.tables import node_table
 from nicex._method import Array
 from nicex._method.measures.association import associate
 from nicex._method.measures.standardise import bands, centre
@@ -91,7 +90,7 @@ def hubs(result: Result, top: int | None) -> pd.DataFrame:
     for members, part in components(x, codes):
         kme[members] = associate(x[members], part.scores(x[members])[None], "pearson")[:, 0]
         connectivity[members] = _connectivity(x[members], np.sign(codes[members]))
-    table = node_table(result)
+    table = result.nodes()
     table = table.rename(columns={name: f"{name}_input" for name in ("kme", "connectivity")})
     table.insert(1, "kme", kme)
     table.insert(2, "connectivity", connectivity)

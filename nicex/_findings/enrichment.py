@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nicex._reading.grid import read_text
 from nicex._findings.traits import q_values
 from nicex._messages import listing
 from nicex._options import as_names, check_integer
 from nicex._pipeline.result import Result, as_keys
+from nicex._reading.grid import read_text
 
 _COLUMNS = "community set overlap set_size community_size fold p_value q_value members".split()
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._messages import counted, listing, warn
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
+from nicex._method.measures.standardise import usable
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
-from nicex._method.measures.standardise import usable
-from nicex._messages import counted, listing, warn
 from nicex._options import check_integer
 from nicex._pipeline import diagnostics, limits
 from nicex._pipeline.convert import from_pandas

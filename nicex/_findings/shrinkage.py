@@ -9,13 +9,12 @@ from scipy.optimize import minimize
 
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
-from nicex._method.search.partition import Partition
-from nicex._method.refine.reassign import consolidate
-from nicex._method.search.sources import Vectors
 from nicex._method.measures.standardise import bands, centre, unit_rows
-from nicex._options import Options
+from nicex._method.refine.reassign import Admission, consolidate
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Vectors
 
-_FOLDS = 5
+_FOLDS = 5  # leaves most samples to train on, and enough for a held-out correlation
 _MOST = 0.999  # the identity keeps the rest, which makes the estimate positive definite
 
 
@@ -72,7 +71,7 @@ class Shrinkage:
     between: Array  #: its last row and column, of zeros, serve the features in no community
 
     @classmethod
-    def fit(cls, u: Array, partition: Partition, options: Options) -> Shrinkage:
+    def fit(cls, u: Array, partition: Partition, terms: Admission) -> Shrinkage:
         """Choose the weights that best predict held-out samples' correlations."""
         n = u.shape[1]
         folds = int(np.clip(n // 4, 2, _FOLDS))
@@ -83,7 +82,7 @@ class Shrinkage:
             train, test = (unit_rows(centre(u[:, side])) for side in (fold != k, fold == k))
             # Members chosen with the held-out samples' help would flatter the factor models.
             own, _ = consolidate(
-                Vectors(train.astype(np.float32), train.shape[1]), partition, options
+                Vectors(train.astype(np.float32), train.shape[1]), partition, terms
             )
             a, b = _normal_equations(train, test, own)
             gram, fit = gram + a, fit + b

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from nicex._findings.shrinkage import Shrinkage
+from nicex._method import Array
 from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import second
 from nicex._pipeline.result import Result
+from nicex._pipeline.steps import admission_of
 from nicex._tiles import matrices
+
+
+def _shrunk_tile(a: Array, i: Array, b: Array, j: Array, model: Shrinkage, labels: Array) -> Array:
+    if i[0] > j[0]:
+        return _shrunk_tile(b, j, a, i, model, labels).T
+    tile = model.weights[0] * (a @ b.T)
+    tile += (
+        np.outer(model.loading[i], model.loading[j]) * model.between[np.ix_(labels[i], labels[j])]
+    )
+    if i[0] == j[0]:
+        tile = (tile + tile.T) / 2
+        np.fill_diagonal(tile, 1)
+    return tile
 
 
 def shrunk(result: Result) -> xr.DataArray:
@@ -21,9 +38,11 @@ def shrunk(result: Result) -> xr.DataArray:
     # Gaps count as average values: pairwise-complete correlations need not be positive definite.
     u = np.vstack([unit_rows(scores(x[band], method)) for band in bands(*x.shape)])
     partition = network.partition()
-    model = Shrinkage.fit(u, partition, result.options())
+    model = Shrinkage.fit(u, partition, admission_of(result.options()))
     step = matrices.tile_size("auto", *u.shape)
-    lazy = matrices.shrunk(matrices.banded(u, step), model, partition.labels(len(u)))
+    banded, at = matrices.banded(u, step), matrices.banded(np.arange(len(u)), step)
+    tile = partial(_shrunk_tile, model=model, labels=partition.labels(len(u)))
+    lazy = matrices.tiled(tile, banded, "is", at, "i", banded, "js", at, "j")
     labelled = result.fit["membership"]
     names = ("sample", "independent_factors", "correlated_factors", "identity")
     weights = [*model.weights.tolist(), 1 - float(model.weights.sum())]

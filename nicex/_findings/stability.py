@@ -9,14 +9,14 @@ import xarray as xr
 from scipy.sparse import coo_array
 
 from nicex._method import Array
-from nicex._method.refine.reassign import consolidate
-from nicex._method.search.sources import Vectors
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
-from nicex._method.significance.statistic import likelihood_statistic, p_values
+from nicex._method.search.sources import Vectors
+from nicex._method.significance.statistic import likelihood_statistic
 from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
 from nicex._pipeline.result import Result
-from nicex._tiles.permutations import search_again, search_alone, stream
+from nicex._pipeline.steps import admission_of, finder_of, significant
+from nicex._tiles.permutations import stream
 from nicex._tiles.runner import Runner
 
 _NULL_SEARCHES = 2  # per subsample; all subsamples then share the pooled null
@@ -47,17 +47,18 @@ class _Cohort:
 
 def _null(cohort: _Cohort, job: tuple[int, int]) -> list[float]:
     vectors, _, rng = cohort.subsample(job[0])
-    scrambled = Scrambled(vectors, cohort.options.test == "shifts")
-    return [search_again(scrambled.draw(rng), cohort.options) for _ in range(job[1])]
+    scrambled = Scrambled(cohort.options.test == "shifts")
+    return [
+        finder_of(cohort.options).strongest(scrambled.draw(vectors, rng)) for _ in range(job[1])
+    ]
 
 
 def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
     (vectors, keep, _), options = cohort.subsample(job[0]), cohort.options
-    _, found = search_alone(vectors, options)
-    p = p_values(likelihood_statistic(vectors, found, options.signed), job[1])
-    found = found.take(np.flatnonzero(p <= options.alpha))
-    if options.refine:
-        found, _ = consolidate(vectors, found, options)
+    _, found = finder_of(options).find(vectors)
+    statistics = likelihood_statistic(vectors, found, options.signed)
+    terms = admission_of(options) if options.refine else None
+    found, _ = significant(vectors, found, statistics, job[1], options.alpha, terms)
     labels = np.zeros(len(cohort.x), dtype=np.int32)
     labels[keep[found.members]] = found.owner + 1
     return labels

@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from nicex._reading.sheets import aligned
 from nicex._findings.eigen import eigenfeatures
+from nicex._messages import listing, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
-from nicex._messages import listing, warn
 from nicex._options import as_names
 from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity
 from nicex._pipeline.result import Result
+from nicex._reading.sheets import aligned
 
 
 def q_values(p: Array) -> Array:

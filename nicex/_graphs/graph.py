@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from nicex._graphs.tables import GRAPH, edge_records, node_table
+from nicex._graphs.tables import GRAPH, edge_records
 from nicex._messages import distinct
 from nicex._pipeline.result import Result, as_text
 
@@ -57,7 +57,7 @@ def one_type(column: pd.Series) -> list[Any]:
 def to_networkx(result: Result, max_edges: int | None) -> nx.Graph:
     """Build the graph. Every feature is a node, with or without edges."""
     edges, total = edge_records(result, max_edges, GRAPH)
-    nodes = node_table(result)
+    nodes = result.nodes()
     labels = [plain(label) for label in result.labels]
     # Cytoscape's column names ignore case.
     names = distinct([printable(str(name)) for name in nodes], fold=True)

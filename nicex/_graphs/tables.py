@@ -74,12 +74,3 @@ def edge_table(result: Result, max_edges: int | None) -> pd.DataFrame:
     )
     table.attrs["edges_left_out"] = total - len(edges)
     return table
-
-
-def node_table(result: Result) -> pd.DataFrame:
-    """List the features with their community and annotations."""
-    table = result.annotations(result.feature)
-    if "member_sign" in result.fit.coords:
-        table.insert(0, "member_sign", result.fit["member_sign"].values)
-    table.insert(0, "community", result.membership)
-    return table.set_axis(result.labels.rename(result.feature))

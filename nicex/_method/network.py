@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.measures.association import associate, evidence
 from nicex._method.interrupt import checkpoint
-from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Matrix, Source, Vectors
+from nicex._method.measures.association import associate, evidence
 from nicex._method.measures.standardise import usable
 from nicex._method.mixture.threshold import Rule, relation
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Matrix, Source, Vectors
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._method import Array
 from nicex._messages import counted, distinct, listing, warn
+from nicex._method import Array
 from nicex._options import check_choice
 from nicex._pipeline.result import Result
 

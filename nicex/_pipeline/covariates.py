@@ -8,9 +8,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from nicex._messages import listing
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal
-from nicex._messages import listing
 from nicex._pipeline.inputs import Table
 
 _NUMBERED = re.compile(

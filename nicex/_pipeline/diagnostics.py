@@ -7,10 +7,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from nicex._method import Array
-from nicex._method.search.sources import Vectors
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows
 from nicex._messages import counted, listing
+from nicex._method import Array
+from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows
+from nicex._method.search.sources import Vectors
 from nicex._pipeline.inputs import Table, locate
 
 _TOLERANCE = 1e-4  # matrices are often saved with few digits

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nicex import __version__
+from nicex._messages import warn
 from nicex._method import Array
 from nicex._method.measures.association import mean_association
+from nicex._method.measures.standardise import samples_spent
 from nicex._method.mixture.histogram import Histogram, fisher
 from nicex._method.mixture.null import theoretical_sd
-from nicex._method.measures.standardise import samples_spent
-from nicex._method.significance.surrogates import Recomputed
 from nicex._method.mixture.threshold import Rule
-from nicex._messages import warn
+from nicex._method.significance.surrogates import Recomputed
 from nicex._options import Options
 from nicex._pipeline import limits, schema
 from nicex._pipeline.covariates import covariate_basis
 from nicex._pipeline.inputs import Table, second
 from nicex._pipeline.problem import Problem, pose
-from nicex._tiles import matrices
 from nicex._pipeline.steps import Detection, detect
+from nicex._tiles import matrices
 from nicex._tiles.runner import Runner
+from nicex._version import __version__
 
 _Z_BINS = 160
 

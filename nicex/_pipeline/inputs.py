@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._messages import listing
+from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._options import check_integer
 
 SAMPLE_NAMES = frozenset(

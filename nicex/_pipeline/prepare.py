@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nicex._method.measures.standardise import median
 from nicex._messages import counted, listing
+from nicex._method.measures.standardise import median
 from nicex._options import check_between, check_integer
 from nicex._pipeline.inputs import Labelled, Table, dense
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from nicex._method import Array
 from nicex._method.measures.association import associate
-from nicex._method.search.sources import Matrix, Source, Vectors
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, residuals, usable
+from nicex._method.search.sources import Matrix, Source, Vectors
 from nicex._method.significance.surrogates import (
     Normal,
     Recomputed,
@@ -95,7 +95,7 @@ def _from_samples(table: Table, options: Options, basis: Array | None) -> Proble
     if rotate:
         vectors = discount_autocorrelation(vectors)
     if options.by_product:
-        return Problem(vectors, Scrambled(vectors, rotate), keep, notes, x, basis=basis)
+        return Problem(vectors, Scrambled(rotate), keep, notes, x, basis=basis)
     wide = x.astype(np.float64)
     stored = associate(wide, wide, options.method)
     surrogates = Recomputed(wide[keep], options.method, vectors.n, basis, rotate)

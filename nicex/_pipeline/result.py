@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._messages import listing
 from nicex._method import Array
 from nicex._method.network import Network
-from nicex._messages import listing
 from nicex._options import PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import Labelled
@@ -153,6 +153,14 @@ class Result:
             if note.dims == (dim,) and name != dim and name not in schema.RESERVED
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(self.fit.sizes[dim]))
+
+    def nodes(self) -> pd.DataFrame:
+        """List the features with their community and annotations."""
+        table = self.annotations(self.feature)
+        if "member_sign" in self.fit.coords:
+            table.insert(0, "member_sign", self.fit["member_sign"].values)
+        table.insert(0, "community", self.membership)
+        return table.set_axis(self.labels.rename(self.feature))
 
     def names(self, label: Hashable | None = None, *, fallback: bool = True) -> list[str]:
         """Give each feature's display name: the coordinate `label`, or else its own label.

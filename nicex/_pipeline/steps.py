@@ -1,27 +1,26 @@
-"""Steps 2 to 7 in order, on arrays."""
+"""The method's steps in order, on arrays. docs/method.md tells the same story."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from nicex._method import Array
+from nicex._method.candidates import Finder, two_groups
 from nicex._method.mixture.histogram import Histogram
-from nicex._method.mixture.model import Mixture, fit_mixture, revise
-from nicex._method.search.partition import Partition
-from nicex._method.refine.reassign import consolidate
-from nicex._method.search.potts import Searched, local_search
-from nicex._method.paper.shuffle import Urn, edge_scores
-from nicex._method.search.sources import Source, Vectors
-from nicex._method.paper.spectral import ratio_cut, spectral_search
-from nicex._method.significance.statistic import gamma_statistic, likelihood_statistic, p_values
-from nicex._method.significance.surrogates import Scrambled, Surrogates
+from nicex._method.mixture.model import Mixture, revise
 from nicex._method.mixture.threshold import null_share
-from nicex._method.mixture.weights import Weights, edge_weights
+from nicex._method.paper.shuffle import Urn, edge_scores
+from nicex._method.refine.reassign import Admission, consolidate
+from nicex._method.search.partition import Partition
+from nicex._method.search.potts import Searched
+from nicex._method.search.sources import Source
+from nicex._method.significance.statistic import gamma_statistic, likelihood_statistic, p_values
+from nicex._method.significance.surrogates import Surrogates
 from nicex._options import Options
-from nicex._tiles import passes, permutations
+from nicex._tiles import passes
+from nicex._tiles.permutations import Draws, search_and_permute, shuffled_maxima
 from nicex._tiles.runner import Runner
 
 
@@ -41,81 +40,90 @@ class Detection:
     pi0_out: float
 
 
-def _search(runner: Runner, source: Source, weights: Weights, options: Options) -> Searched:
-    """Search with the tiles, and any sweep, spread over tasks."""
-    graph = passes.weighted_graph(runner, source, weights, options.signed)
-    runner.progress.start("Search", 1)
-    if options.search == "spectral":
-        return spectral_search(graph, options, partial(runner.map, "Spectral sweep", ratio_cut))
-    return local_search(graph, options)
+def finder_of(options: Options) -> Finder:
+    """Pick out the options that steer the search."""
+    return Finder(
+        mixture=options.mixture,
+        null=options.null,
+        weights=options.weights,
+        search=options.search,
+        pooled=options.criterion == "pooled",
+        penalty=options.penalty,
+        signed=options.signed,
+        merge=options.merge if options.refine else None,
+        smallest=options.smallest_candidate,
+    )
 
 
-def _permute_samples(
-    runner: Runner, source: Source, surrogates: Surrogates, options: Options
-) -> tuple[Searched, Partition, Array]:
-    """Give the search, its candidates, and the largest statistic of each permutation."""
-    if isinstance(source, Vectors) and isinstance(surrogates, Scrambled):
-        if options.search == "local":
-            return permutations.search_and_permute(runner, source, options)
-        surrogates = replace(surrogates, vectors=source)
-    searched = _search(runner, source, permutations.pilot_weights(source, options), options)
-    partition = permutations.candidates(source, searched.labels, options)
-    maxima = permutations.searched_maxima(runner, surrogates, len(source), options)
-    return searched, partition, maxima
+def admission_of(options: Options) -> Admission:
+    """Pick out the options that steer the refinement."""
+    return Admission(options.signed, options.penalty, options.merge, options.min_size)
 
 
 def _shuffle_edges(
-    runner: Runner,
-    source: Source,
-    partition: Partition,
-    mixture: Mixture,
-    everything: Histogram,
-    options: Options,
+    runner: Runner, source: Source, found: Partition, scores: Array, pairs: Histogram, draws: Draws
 ) -> tuple[Array, Array]:
     """Give the candidates' statistics, and the largest of each shuffle."""
-    if not len(partition):
+    if not len(found):
         return np.empty(0), np.empty(0)
-    scores = edge_scores(mixture, options.signed)
-    totals = passes.score_totals(runner, source, partition, scores)
-    urn = Urn.fill(scores, everything, partition.pairs)
-    maxima = permutations.shuffled_maxima(runner, urn, options)
-    return gamma_statistic(totals, partition.pairs), maxima
+    totals = passes.score_totals(runner, source, found, scores)
+    maxima = shuffled_maxima(runner, Urn.fill(scores, pairs, found.pairs), draws)
+    return gamma_statistic(totals, found.pairs), maxima
+
+
+def significant(
+    source: Source,
+    found: Partition,
+    statistics: Array,
+    maxima: Array,
+    alpha: float,
+    terms: Admission | None,
+) -> tuple[Partition, Array]:
+    """Keep the candidates that pass the test, and refine them on these `terms`, if any."""
+    passed = np.flatnonzero(p_values(statistics, maxima) <= alpha)
+    passed = passed[np.argsort(-statistics[passed], kind="stable")]
+    found, statistics = found.take(passed), statistics[passed]
+    if terms is None:
+        return found, statistics
+    found, heirs = consolidate(source, found, terms)
+    # Only the candidates were tested, so a community answers with its best one's statistic.
+    inherited = np.full(len(found), -np.inf)
+    np.maximum.at(inherited, heirs[heirs >= 0], statistics[heirs >= 0])
+    return found, inherited
 
 
 def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Options) -> Detection:
-    """Find, test and refine the communities, and fit the priors inside and outside them."""
+    """Run steps 2 to 7 on the standardised data."""
+    finder, draws = finder_of(options), Draws(options.n_permutations, options.alpha, options.seed)
+
+    # Steps 2 and 3: scan the tiles, and fit two groups to their histogram.
     everything = passes.all_pairs(runner, reported)
-    mixture = fit_mixture(everything, reported.n, options)
-    # Communities are sought with outlying samples tempered; edges are judged as reported.
+    mixture = two_groups(everything, reported.n, options.mixture, options.null)
+
+    # Steps 4 and 5: search and test. Outlying samples are tempered for these, but not for edges.
     source = reported.tempered() if options.refine else reported
     if options.test == "edges":
-        searched = _search(runner, reported, edge_weights(mixture, len(source), options), options)
-        partition = permutations.candidates(source, searched.labels, options)
-        statistics, maxima = _shuffle_edges(
-            runner, reported, partition, mixture, everything, options
-        )
+        searched, found = finder.find(source, runner.map, (reported, mixture))
+        scores = edge_scores(mixture, options.signed)
+        statistics, maxima = _shuffle_edges(runner, reported, found, scores, everything, draws)
     else:
-        searched, partition, maxima = _permute_samples(runner, source, surrogates, options)
-        statistics = likelihood_statistic(source, partition, options.signed)
-    passed = np.flatnonzero(p_values(statistics, maxima) <= options.alpha)
-    passed = passed[np.argsort(-statistics[passed], kind="stable")]
-    partition, statistics = partition.take(passed), statistics[passed]
+        searched, found, maxima = search_and_permute(runner, finder, source, surrogates, draws)
+        statistics = likelihood_statistic(source, found, options.signed)
 
-    if options.refine:
-        runner.progress.start("Refinement", 1)
-        partition, heirs = consolidate(source, partition, options)
-        # Only the candidates were tested, so a community answers with its best one's statistic.
-        inherited = np.full(len(partition), -np.inf)
-        np.maximum.at(inherited, heirs[heirs >= 0], statistics[heirs >= 0])
-        statistics = inherited
+    # Step 6: refine what passed, and number it from the strongest.
+    runner.progress.start("Refinement", 1)
+    terms = admission_of(options) if options.refine else None
+    found, statistics = significant(source, found, statistics, maxima, options.alpha, terms)
     p = p_values(statistics, maxima)
-    order = np.lexsort((-likelihood_statistic(source, partition, options.signed), p))
-    partition = partition.take(order)
+    order = np.lexsort((-likelihood_statistic(source, found, options.signed), p))
+    found = found.take(order)
 
-    inside = passes.inside_pairs(runner, reported, partition)
+    # Step 7: fit the priors inside and outside the communities.
+    inside = passes.inside_pairs(runner, reported, found)
     outside = Histogram(np.maximum(everything.counts - inside.counts, 0))
-    mixture = revise(mixture, everything, outside, options)
+    if (options.null, options.mixture) == ("auto", "shifted"):
+        mixture = revise(mixture, everything, outside)
     shares = null_share(mixture, inside), null_share(mixture, outside)
     return Detection(
-        partition, statistics[order], p[order], maxima, searched, mixture, inside, outside, *shares
+        found, statistics[order], p[order], maxima, searched, mixture, inside, outside, *shares
     )

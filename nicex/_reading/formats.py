@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from nicex._messages import counted
+from nicex._method import Array
 from nicex._reading.cells import Reading
 from nicex._reading.grid import Grid
 from nicex._reading.header import Headed, find_header
 from nicex._reading.layout import Axis, Parsed, refuse_words
-from nicex._method import Array
-from nicex._messages import counted
 
 Parser = Callable[[Grid, Reading, str], Parsed]
 

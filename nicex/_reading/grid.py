@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from nicex._method import Array
 from nicex._messages import listing, require, warn
+from nicex._method import Array
 
 MAX_TEXT_BYTES = 500_000_000
 MAX_EXCEL_BYTES = 50_000_000

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nicex._reading.grid import Grid
-from nicex._method import Array
 from nicex._messages import counted
+from nicex._method import Array
+from nicex._reading.grid import Grid
 
 
 @dataclass(frozen=True)

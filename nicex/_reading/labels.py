@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._reading.vocabulary import EXCEL_DATE
 from nicex._messages import distinct, listing, warn
+from nicex._reading.vocabulary import EXCEL_DATE
 
 REMEDIES = (None, "mean", "sum", "first", "rename")
 

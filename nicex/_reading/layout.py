@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from nicex._messages import counted, distinct, listing
+from nicex._method import Array
 from nicex._reading import vocabulary
 from nicex._reading.cells import Reading, is_failed_measurement, resembles_number
 from nicex._reading.header import Headed
 from nicex._reading.orientation import is_matrix, orient
-from nicex._method import Array
-from nicex._messages import counted, distinct, listing
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from nicex._method import Array
 from nicex._reading import vocabulary
 from nicex._reading.header import Headed
-from nicex._method import Array
 
 _CLASSES = {"label", "class", "group"}
 

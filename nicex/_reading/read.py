@@ -9,20 +9,19 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from nicex._messages import counted, listing, require
+from nicex._options import PathLike, as_names, check_choice
+from nicex._pipeline import limits
+from nicex._pipeline.convert import from_anndata, labelled_table
+from nicex._pipeline.inputs import choose_dims, choose_variable, looks_like_matrix
 from nicex._reading import vocabulary
-from nicex._store.atomic import PathLike
 from nicex._reading.cells import Reading, decimal_mark, typed_labels
+from nicex._reading.containers import open_dataset
 from nicex._reading.formats import recognise
 from nicex._reading.grid import Grid, read_grid
 from nicex._reading.header import find_header
 from nicex._reading.labels import REMEDIES, settle_duplicates, warn_of_dates
 from nicex._reading.layout import Axis, Hints, Parsed, parse_table
-from nicex._store.saving import open_dataset
-from nicex._messages import counted, listing, require
-from nicex._options import as_names, check_choice
-from nicex._pipeline import limits
-from nicex._pipeline.convert import from_anndata, labelled_table
-from nicex._pipeline.inputs import choose_dims, choose_variable, looks_like_matrix
 
 
 def _labels(axis: Axis, size: int, *, as_float: bool = False) -> np.ndarray:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._reading.cells import Reading, decimal_mark
-from nicex._reading.grid import read_grid
-from nicex._reading.header import find_header
 from nicex._messages import counted, distinct, listing, warn
 from nicex._pipeline.convert import as_coordinate
 from nicex._pipeline.inputs import Labelled, as_table
 from nicex._pipeline.result import Result, as_keys, is_result
+from nicex._reading.cells import Reading, decimal_mark
+from nicex._reading.grid import read_grid
+from nicex._reading.header import find_header
 
 
 def _read_sheet(path: Path) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-PathLike = str | os.PathLike[str]
+from nicex._options import PathLike
 
 
 def set_aside(path: Path) -> Path:

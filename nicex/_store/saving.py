@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
 import json
-import warnings
 import zlib
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -16,43 +13,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._store.atomic import PathLike, replacing, set_aside
-from nicex._store.codec import decode, encode
 from nicex._messages import require
+from nicex._options import PathLike
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import Labelled
 from nicex._pipeline.result import Result, is_result
+from nicex._reading.containers import open_dataset, quiet_zarr
+from nicex._store.atomic import replacing, set_aside
+from nicex._store.checksum import digest, verify
+from nicex._store.codec import decode, encode
 
 _MANIFEST = "nicex_manifest"
 
 
 class _NewerFormatError(ValueError):
     """The file is sound, but from a later release."""
-
-
-@contextmanager
-def _quiet_zarr() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(Zarr (V3|format 3)|onsolidated metadata).*")
-        yield
-
-
-def open_dataset(path: Path, **options: Any) -> xr.Dataset:
-    """Open a Zarr folder or a netCDF file, lazily."""
-    if not path.is_dir():
-        with open(path, "rb") as file:
-            engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-        return xr.open_dataset(path, engine=engine, **options)
-    require("zarr", "Reading a Zarr folder")
-    with _quiet_zarr():
-        return xr.open_dataset(path, engine="zarr", **options)
-
-
-def _digest(manifest: bytes, arrays: dict[str, np.ndarray]) -> str:
-    digest = hashlib.sha256(manifest)
-    for name in sorted(arrays):
-        digest.update(np.ascontiguousarray(arrays[name], arrays[name].dtype.newbyteorder("<")).data)
-    return digest.hexdigest()
 
 
 def _is_native(variable: xr.Variable) -> bool:
@@ -108,7 +83,7 @@ def _pack(fit: xr.Dataset, result: Result) -> xr.Dataset:
         "variables": entries,
     }
     manifest = zlib.compress(json.dumps(header).encode())
-    stamps = {"format_version": schema.FORMAT_VERSION, "sha256": _digest(manifest, arrays)}
+    stamps = {"format_version": schema.FORMAT_VERSION, "sha256": digest(manifest, arrays)}
     arrays[_MANIFEST] = np.frombuffer(manifest, dtype=np.uint8)
     return xr.Dataset(
         {key: ([f"{key}_axis{k}" for k in range(a.ndim)], a) for key, a in arrays.items()},
@@ -153,8 +128,9 @@ def save(obj: Labelled, path: PathLike) -> None:
     with replacing(target) as scratch:
         if target.suffix.lower() == ".zarr":
             require("zarr", "Saving as Zarr")
-            with _quiet_zarr():
-                packed.to_zarr(scratch, mode="w-")
+            with quiet_zarr():
+                # A left-out chunk of NaN would come back with other bits, and fail the checksum.
+                packed.to_zarr(scratch, mode="w-", write_empty_chunks=True)
         else:
             scratch.write_bytes(_as_netcdf(packed))
 
@@ -171,8 +147,7 @@ def _variable(entry: dict[str, Any], arrays: dict[str, np.ndarray]) -> xr.Variab
 def _unpack(packed: xr.Dataset) -> xr.Dataset:
     arrays = {str(name): variable.values for name, variable in packed.variables.items()}
     manifest = arrays.pop(_MANIFEST).tobytes()
-    if _digest(manifest, arrays) != packed.attrs["sha256"]:
-        raise ValueError("its checksum does not match")
+    verify(manifest, arrays, packed)
     header = json.loads(zlib.decompress(manifest))
     described = decode(header["variables"])
     entries = [entry for entry in described if {"array", "values"} & set(entry)]

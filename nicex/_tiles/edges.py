@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.network import Network, Tile
 from nicex._method.measures.standardise import bands
+from nicex._method.network import Network, Tile
 from nicex._tiles.matrices import tile_size
 from nicex._tiles.runner import Runner
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.network import Network
 from nicex._method.measures.standardise import bands, scores, unit_rows, usable
+from nicex._method.network import Network
 from nicex._tiles.edges import row_jobs, upper_tiles
 from nicex._tiles.runner import Runner
 

@@ -8,12 +8,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from nicex._method import Array
+from nicex._method import Array, Method
 from nicex._method.measures.association import associate, evidence
-from nicex._findings.shrinkage import Shrinkage
 from nicex._method.measures.standardise import residuals
 from nicex._method.mixture.threshold import Rule, relation
-from nicex._options import Method
 
 
 def tile_size(chunks: int | str, size: int, samples: int) -> int:
@@ -78,7 +76,8 @@ def _lfdr_tile(
     return rate
 
 
-def _tiled(function: Any, *arguments: Any, dtype: type = float, **constants: Any) -> da.Array:
+def tiled(function: Any, *arguments: Any, dtype: type = float, **constants: Any) -> da.Array:
+    """Apply a function to each tile; `arguments` alternate arrays and their axes, i, j and s."""
     meta: Array = np.empty((0, 0), dtype=dtype)
     # The bands match already, and aligning them warns that p × p has more chunks than p.
     return da.blockwise(
@@ -89,7 +88,7 @@ def _tiled(function: Any, *arguments: Any, dtype: type = float, **constants: Any
 def correlation(x: da.Array, method: Method) -> da.Array:
     """Give the association matrix of banded features × samples."""
     at = da.arange(len(x), chunks=(x.chunks[0],))
-    return _tiled(_correlation_tile, x, "is", at, "i", x, "js", at, "j", method=method)
+    return tiled(_correlation_tile, x, "is", at, "i", x, "js", at, "j", method=method)
 
 
 def thresholded(
@@ -101,32 +100,11 @@ def thresholded(
     ends = (code, "i", at, "i", code, "j", at, "j")
     strength = r
     if gappy is not None:
-        strength = _tiled(_evidence_tile, r, "ij", gappy, "is", gappy, "js", spent=spent)
-    edge = _tiled(partial(_edge_tile, rule=rule), strength, "ij", *ends, dtype=bool)
+        strength = tiled(_evidence_tile, r, "ij", gappy, "is", gappy, "js", spent=spent)
+    edge = tiled(partial(_edge_tile, rule=rule), strength, "ij", *ends, dtype=bool)
     return {
         "correlation": r,
-        "estimate": _tiled(_estimate_tile, r, "ij", edge, "ij", at, "i", at, "j"),
+        "estimate": tiled(_estimate_tile, r, "ij", edge, "ij", at, "i", at, "j"),
         "edge": edge,
-        "lfdr": _tiled(partial(_lfdr_tile, rule=rule), r, "ij", strength, "ij", *ends),
+        "lfdr": tiled(partial(_lfdr_tile, rule=rule), r, "ij", strength, "ij", *ends),
     }
-
-
-def _shrunk_tile(a: Array, i: Array, b: Array, j: Array, model: Shrinkage, labels: Array) -> Array:
-    if i[0] > j[0]:
-        return _shrunk_tile(b, j, a, i, model, labels).T
-    tile = model.weights[0] * (a @ b.T)
-    tile += (
-        np.outer(model.loading[i], model.loading[j]) * model.between[np.ix_(labels[i], labels[j])]
-    )
-    if i[0] == j[0]:
-        tile = (tile + tile.T) / 2
-        np.fill_diagonal(tile, 1)
-    return tile
-
-
-def shrunk(u: da.Array, model: Shrinkage, labels: Array) -> da.Array:
-    """Give the shrunken correlation of banded unit vectors."""
-    at = da.arange(len(u), chunks=(u.chunks[0],))
-    return _tiled(
-        partial(_shrunk_tile, model=model, labels=labels), u, "is", at, "i", u, "js", at, "j"
-    )

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import BINS, Histogram
 from nicex._method.search.partition import Partition
-from nicex._method.search.scan import TILE, count_pairs, strongest_edges, undirected
+from nicex._method.search.scan import MOST_TASKS, TILE, count_pairs
 from nicex._method.search.sources import Source
-from nicex._method.mixture.weights import Weights
 from nicex._tiles.runner import Runner
-
-_MOST_TASKS = 256
 
 
 def _interleaved(size: int) -> list[range]:
     """Deal rows of tiles out in turn, since the upper triangle's rows shorten."""
-    tasks = min(-(-size // TILE), _MOST_TASKS)
+    tasks = min(-(-size // TILE), MOST_TASKS)
     return [range(k * TILE, size, tasks * TILE) for k in range(tasks)]
 
 
@@ -36,7 +32,7 @@ def inside_pairs(runner: Runner, source: Source, partition: Partition) -> Histog
     """Histogram the pairs inside communities."""
     groups = [partition.members[span] for span in partition.spans()]
     jobs = [(members, starts) for members in groups for starts in _interleaved(len(members))]
-    tasks = min(len(jobs), _MOST_TASKS, 1 + int(partition.pairs.sum()) // 1_000_000)
+    tasks = min(len(jobs), MOST_TASKS, 1 + int(partition.pairs.sum()) // 1_000_000)
     counts = runner.map("Thresholds", _count, source, [jobs[k::tasks] for k in range(tasks)])
     return Histogram(sum(counts, np.zeros(BINS, dtype=np.int64)))
 
@@ -51,18 +47,3 @@ def score_totals(runner: Runner, source: Source, partition: Partition, scores: A
     groups = [partition.members[span] for span in partition.spans()]
     jobs = [(groups[k : k + 500], scores) for k in range(0, len(groups), 500)]
     return np.concatenate(runner.map("Candidates", _score, source, jobs))
-
-
-def _strongest(source: Source, job: tuple[Weights, bool, slice]) -> csr_array:
-    return strongest_edges(source, *job)
-
-
-def weighted_graph(runner: Runner, source: Source, weights: Weights, signed: bool) -> csr_array:
-    """Collect each feature's strongest edges.
-
-    A task scans whole rows: twice the products of the upper tiles, but nothing to merge after.
-    """
-    size = len(source)
-    step = TILE * -(-size // (TILE * _MOST_TASKS))
-    jobs = [(weights, signed, slice(k, min(k + step, size))) for k in range(0, size, step)]
-    return undirected(vstack(runner.map("Strongest edges", _strongest, source, jobs), "csr"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 import threading
 import uuid
@@ -55,6 +56,11 @@ class _Opaque:
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays arrive as views at any offset of a message. NumPy multiplies unaligned ones by
+        # another BLAS routine, which rounds differently on some processors.
+        self.value = copy.deepcopy(state["value"])
 
 
 def _run(name: str, function: Callable[[Any, Any], T], shared: _Opaque, item: _Opaque) -> T:

@@ -103,16 +103,19 @@ def case_permutation(source, count):
     from nicex._options import Options
     from nicex._pipeline.inputs import as_table
     from nicex._pipeline.problem import pose
-    from nicex._tiles.permutations import searched_maxima
+    from nicex._pipeline.steps import finder_of
+    from nicex._tiles.permutations import stream
     from nicex._tiles.runner import Runner
 
-    ds, options = load(source), Options(n_permutations=count, alpha=0.5)
+    ds, options = load(source), Options()
     planted().nice.fit()
     problem = pose(as_table(ds), options)
+
+    def permutation(source, index):
+        return finder_of(options).strongest(problem.surrogates.draw(source, stream(0, index)))
+
     with Runner() as runner:
-        seconds, _ = timed(
-            lambda: searched_maxima(runner, problem.surrogates, len(problem.source), options), 2
-        )
+        seconds, _ = timed(lambda: runner.map("Null", permutation, problem.source, range(count)), 2)
     return {"s": seconds / count, "floor": floor(ds)}
 
 

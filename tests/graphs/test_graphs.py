@@ -142,7 +142,7 @@ def test_cx2_opens_in_ndex(awkward_fit, tmp_path):
 
 
 def test_cyjs_opens_in_cytoscape_js(awkward_fit, tmp_path):
-    folder = Path(__file__).parent / "cytoscape"
+    folder = Path(__file__).parents[1] / "cytoscape"
     needs(shutil.which("node") and (folder / "node_modules").exists(), "run `make cytoscape` first")
     path = awkward_fit.nice.export(tmp_path / "net.cyjs")
     read = json.loads(subprocess.check_output(["node", folder / "read.js", path]))

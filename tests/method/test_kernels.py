@@ -12,18 +12,22 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import squareform
 from sklearn.metrics import rand_score
 
-from nicex._method.search import scan
 from nicex._method.mixture.histogram import BINS
-from nicex._method.refine.merge import _average_linkage
 from nicex._method.mixture.null import Null, theoretical_sd
+from nicex._method.mixture.weights import Weights
+from nicex._method.paper.shuffle import Urn
+from nicex._method.refine.merge import _average_linkage
+from nicex._method.search import scan
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import local_search
-from nicex._method.paper.shuffle import Urn
 from nicex._method.search.sources import Matrix, Vectors
-from nicex._method.significance.statistic import closeness, gamma_statistic, likelihood_statistic, p_values
+from nicex._method.significance.statistic import (
+    closeness,
+    gamma_statistic,
+    likelihood_statistic,
+    p_values,
+)
 from nicex._method.significance.surrogates import scramble
-from nicex._method.mixture.weights import Weights
-from nicex._options import Options
 
 seeds = st.integers(0, 10_000)
 
@@ -61,7 +65,7 @@ def test_search_reaches_the_exhaustive_optimum():
         same = np.triu(np.equal.outer(labels, labels), 1)
         return w[same].sum() / max(same.sum(), 1) ** 0.5
 
-    found = local_search(csr_array(w + w.T), Options())
+    found = local_search(csr_array(w + w.T), 0.5, True)
     assert score(found.labels) == pytest.approx(
         max(map(score, itertools.product(range(4), repeat=7)))
     )

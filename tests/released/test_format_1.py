@@ -49,3 +49,16 @@ def test_opens_whole_and_saves_again(name, tmp_path):
     assert_as_recorded(fit, name)
     fit.nice.save(tmp_path / "again.nc")
     xr.testing.assert_identical(nicex.load(tmp_path / "again.nc"), fit)
+
+
+def test_zarr_with_computed_nans_opens(tmp_path):
+    assert_as_recorded(nicex.load(located("computed_nan.zarr", tmp_path)), "computed_nan")
+    with pytest.warns(nicex.NiceWarning, match="checksum cannot be confirmed: 'ratio'"):
+        assert_as_recorded(nicex.load(located("mixed_nan.zarr", tmp_path)), "mixed_nan")
+
+
+def test_a_lost_chunk_is_still_damage(tmp_path):
+    path = located("computed_nan.zarr", tmp_path)
+    shutil.rmtree(path / "data_measurements" / "c")
+    with pytest.raises(ValueError, match="damaged.*checksum"):
+        nicex.load(path)

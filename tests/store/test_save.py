@@ -167,3 +167,10 @@ def test_format_1_keeps_opening():
     assert fit.batch.values[:2].tolist() == ["a", "b"]
     pd.testing.assert_frame_equal(fit.nice.edges(), then, rtol=1e-8)
     assert_allclose(fit.estimate.sel(mz=then.source[0], mz_2=then.target[0]), then.correlation[0])
+
+
+@suffixes
+def test_nans_of_either_sign(fit, suffix, tmp_path):
+    fit = fit.assign_coords(ratio=("gene", [np.nan, -np.nan] * 30), rate=("gene", [-np.nan] * 60))
+    fit.nice.save(tmp_path / f"fit{suffix}")
+    assert_same(nicex.load(tmp_path / f"fit{suffix}"), fit)

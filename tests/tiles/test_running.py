@@ -2,12 +2,14 @@
 
 import io
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -16,7 +18,7 @@ from threadpoolctl import threadpool_info
 
 from nicex._method.interrupt import AbandonedError, checkpoint
 from nicex._tiles import progress
-from nicex._tiles.runner import Runner
+from nicex._tiles.runner import Runner, _Opaque
 from nicex.datasets import planted
 
 
@@ -98,6 +100,16 @@ nicex.datasets.planted(50, 2000).nice.fit(n_permutations=10**7, progress=True)
             assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
+
+
+def test_arrays_that_arrive_at_an_odd_offset_are_aligned():
+    sent, buffers = np.arange(9.0), []
+    message = pickle.dumps(_Opaque({"u": sent}), 5, buffer_callback=buffers.append)
+    shifted = [memoryview(b"x" + bytes(buffer))[1:] for buffer in buffers]
+    assert not np.frombuffer(shifted[0]).flags.aligned
+    received = pickle.loads(message, buffers=shifted).value["u"]
+    assert received.flags.aligned
+    assert received.tolist() == sent.tolist()
 
 
 class Ledger(SchedulerPlugin):

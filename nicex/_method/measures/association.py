@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from nicex._method import Array
+from nicex._method import Array, Method
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.polychoric import polychoric
 from nicex._method.measures.ranking import Ranking
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, median, scores, unit_rows, usable
-from nicex._options import Method
+
+_FEWEST_SHARED = 8  # samples; on fewer, a correlation near 1 is commonplace
+_RESIDUAL_FLOOR = 1e-4  # of 1 − r², so that a perfect fit on a few samples is discounted too
 
 
 def associate(a: Array, b: Array, method: Method) -> Array:
@@ -72,7 +74,7 @@ def _by_product(a: Array, b: Array, method: str) -> Array:
         u, v = (x / np.fmax.reduce(np.abs(x), axis=1, keepdims=True) for x in (u, v))
     r, shared = pairwise(unit_rows(u), unit_rows(v), seen_a, seen_b, recentre=method != "bicor")
     if method == "spearman":
-        from nicex._method.search.loops import rerank_pairs
+        from nicex._method.measures.loops import rerank_pairs
 
         redo = (shared < seen_a.sum(axis=1)[:, None]) | (shared < seen_b.sum(axis=1))
         below = np.zeros((2, a.shape[1] + 1))
@@ -105,9 +107,9 @@ def discount(r: Array, shared: Array, n: int, spent: int = 0) -> Array:
 
     NaN where too few are shared to count at all. `spent` samples went to covariates.
     """
-    least = min(8 + spent, max(MIN_SAMPLES + spent, math.ceil(2 * n / 3)))
+    least = min(_FEWEST_SHARED + spent, max(MIN_SAMPLES + spent, math.ceil(2 * n / 3)))
     share = np.maximum(shared - spent - 2.5, 0) / (n - spent - 2.5)
-    scaled = np.copysign(np.sqrt(1 - np.maximum(1 - r * r, 1e-4) ** share), r)
+    scaled = np.copysign(np.sqrt(1 - np.maximum(1 - r * r, _RESIDUAL_FLOOR) ** share), r)
     return np.where(shared == n, r, np.where(shared < least, np.nan, scaled))
 
 

@@ -9,9 +9,9 @@ from nicex._method import Array
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.standardise import bands
 
-MAX_LEVELS = 10
+MAX_LEVELS = 10  # with more, ranks lose little and are far quicker
 _FAR = 8.0  # stands in for an infinite threshold
-_BOUND = 0.999
+_BOUND = 0.999  # the likelihood is degenerate at ±1
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from nicex._method import Array
 
-MIN_SAMPLES = 4
+MIN_SAMPLES = 4  # Fisher's z has variance 1 / (n − 3)
+_BIWEIGHT_REACH = 9  # median absolute deviations; the usual choice, and WGCNA's
 
 
 def bands(rows: int, width: int, cells: int = 2_000_000) -> list[slice]:
@@ -40,7 +41,7 @@ def median(x: Array) -> Array:
 def _biweights(x: Array) -> Array:
     offset = x - median(x)
     spread = median(np.abs(offset))
-    u = offset / np.where(spread > 0, 9 * spread, 1)
+    u = offset / np.where(spread > 0, _BIWEIGHT_REACH * spread, 1)
     weighted = offset * (1 - np.clip(u, -1, 1) ** 2) ** 2
     # With over half the values tied there is no robust scale; WGCNA falls back to Pearson too.
     return np.where(spread > 0, weighted, centre(x))

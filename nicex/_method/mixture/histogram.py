@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nicex._method import Array
 
-BINS = 8192
+BINS = 8192  # far narrower than the null, even at a million samples
 #: Binning r itself spares a logarithm per pair.
 R_EDGES = np.linspace(-1, 1, BINS + 1)
 

@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from nicex._method import Array
-from nicex._method.paper.efron import local_fdr
 from nicex._method.mixture.histogram import Histogram
-from nicex._method.mixture.null import Null, background_null, estimate_null, theoretical_sd
-from nicex._options import Options
+from nicex._method.mixture.null import Null, background_null, estimate_null
 
-_STEPS = 3000  # of EM
+_STEPS = 3000  # of EM, which creeps where the components overlap
+_LEAST_NULL = 1e-3  # share of null pairs, so that the prior odds stay finite
 # Everything below is in null sd. Past ten the verdict is certain, so the outer bins take the rest.
 _EDGES = np.linspace(-10, 10, 61)
-_OUTWARD = np.arange(2, 10.1, 2 / 3)
+_OUTWARD = np.arange(2, 10.1, 2 / 3)  # a shift under two sd could not be told from the null
 _SHIFTS = np.concatenate([[0], -_OUTWARD, _OUTWARD])
 _DENSITY = np.diff(ndtr(_EDGES[1:-1, None] - _SHIFTS), axis=0, prepend=0, append=1)
 _KNOTS = np.linspace(-16, 16, 321)
@@ -42,10 +41,10 @@ class Mixture:
 
 def bounded_share(pi0: float, pairs: float) -> float:
     """Keep prior odds finite: at least half a true edge, and one null pair in a thousand."""
-    return float(min(max(pi0, 1e-3), 1 - 0.5 / max(pairs, 1)))
+    return float(min(max(pi0, _LEAST_NULL), 1 - 0.5 / max(pairs, 1)))
 
 
-def _outward(knots: Array, values: Array) -> Array:
+def outward(knots: Array, values: Array) -> Array:
     """Lower the values until they rise away from zero, so that a rule is a cut-off per sign."""
     left = knots < 0
     falling = np.minimum.accumulate(values[left])
@@ -53,7 +52,7 @@ def _outward(knots: Array, values: Array) -> Array:
 
 
 def _shifted(histogram: Histogram, null: Null, steps: int) -> Mixture:
-    from nicex._method.search.loops import fit_shares
+    from nicex._method.mixture.loops import fit_shares
 
     observed = histogram.rebin(null.z_at(_EDGES)) / max(histogram.total, 1)
     filled = observed > 0
@@ -65,35 +64,16 @@ def _shifted(histogram: Histogram, null: Null, steps: int) -> Mixture:
     knots = null.z_at(_KNOTS)
     log_factor = np.log(_RATIOS @ (alternative / alternative.sum()))
     return Mixture(
-        null, bounded_share(shares[0], histogram.total), knots, _outward(knots, log_factor)
+        null, bounded_share(shares[0], histogram.total), knots, outward(knots, log_factor)
     )
 
 
-def _efron(histogram: Histogram, n: float, kind: str) -> Mixture:
-    known = None if kind == "empirical" else estimate_null(histogram, n, kind)
-    knots, fdr, mean, sd, pi0 = local_fdr(histogram, known, theoretical_sd(n))
-    pi0 = bounded_share(min(pi0, 0.999), histogram.total)
-    log_odds = np.log(np.maximum(1 - fdr, 1e-12) / np.maximum(fdr, 1e-300))
-    # The spline can turn back in a sparse tail, and a stronger edge must not count for less.
-    middle = np.searchsorted(knots, mean)
-    log_odds[middle:] = np.maximum.accumulate(log_odds[middle:])
-    log_odds[:middle] = np.maximum.accumulate(log_odds[:middle][::-1])[::-1]
-    log_factor = _outward(knots, log_odds + math.log(pi0 / (1 - pi0)))
-    return Mixture(Null(mean, sd, n), pi0, knots, log_factor)
+def fit_mixture(histogram: Histogram, n: float, null: str, steps: int = _STEPS) -> Mixture:
+    """Fit true edges as shifted copies of the kind of `null` named; `steps` bounds EM."""
+    return _shifted(histogram, estimate_null(histogram, n, null), steps)
 
 
-def fit_mixture(histogram: Histogram, n: float, options: Options, steps: int = _STEPS) -> Mixture:
-    """Fit the model that the options name; `steps` bounds EM."""
-    if options.mixture == "efron":
-        return _efron(histogram, n, options.null)
-    return _shifted(histogram, estimate_null(histogram, n, options.null), steps)
-
-
-def revise(
-    mixture: Mixture, everything: Histogram, outside: Histogram, options: Options
-) -> Mixture:
+def revise(mixture: Mixture, everything: Histogram, outside: Histogram) -> Mixture:
     """Fit again if the null was held at zero, and the pairs outside communities show another."""
-    if (options.null, options.mixture) != ("auto", "shifted") or mixture.null.mean != 0:
-        return mixture
-    null = background_null(outside, mixture.null.n)
+    null = background_null(outside, mixture.null.n) if mixture.null.mean == 0 else None
     return mixture if null is None else _shifted(everything, null, _STEPS)

@@ -14,7 +14,10 @@ from nicex._method.mixture.histogram import Histogram
 
 _WINDOW = 2.0  # null sd on either side of the centre that are taken to hold null pairs only
 _QUARTILE = float(ndtri(0.25 + ndtr(_WINDOW) / 2))  # of a normal cut to that window
-_FEWEST_PAIRS = 100
+_FEWEST_PAIRS = 100  # fewer give no usable quartiles
+_SLACK = 1.05  # a null this little wider than theory changes no verdict
+_OFF_CENTRE = 0.5  # in sd; a peak further from zero is made of true edges
+_PEAKED = 0.5  # of the highest bin; a centre that is emptier lies between two groups
 
 
 def theoretical_sd(n: float) -> float:
@@ -24,7 +27,7 @@ def theoretical_sd(n: float) -> float:
 
 def wider_than_theory(sd: float, n: float, count: float) -> bool:
     """Whether an sd, read off the quartiles of `count` values, exceeds theory beyond doubt."""
-    return sd > theoretical_sd(n) * (1.05 + 3 / math.sqrt(max(count, 1)))
+    return sd > theoretical_sd(n) * (_SLACK + 3 / math.sqrt(max(count, 1)))
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def _match_quartiles(histogram: Histogram, sd: float, *, left_only: bool) -> tup
 
 def _has_peak(histogram: Histogram, mean: float, sd: float) -> bool:
     counts = np.diff(histogram.below(mean + sd * np.linspace(-7 / 3, 7 / 3, 8)))
-    return bool(counts[3] >= 0.5 * counts.max())
+    return bool(counts[3] >= _PEAKED * counts.max())
 
 
 def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
@@ -82,7 +85,7 @@ def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
     if not wider_than_theory(left, n, float(histogram.below(0))):
         return theory
     mean, sd = _match_quartiles(histogram, theory.sd, left_only=False)
-    if abs(mean) > 0.5 * sd:  # the centre is made of true edges
+    if abs(mean) > _OFF_CENTRE * sd:
         mean, sd = 0.0, left
     return Null(mean, sd, n) if sd > theory.sd and _has_peak(histogram, mean, sd) else theory
 

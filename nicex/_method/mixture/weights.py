@@ -11,11 +11,9 @@ from scipy.special import expit
 from nicex._method import Array
 from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.model import Mixture
-from nicex._options import Options
 
-# The spectral sweep follows the authors' program; weaker edges help the local search at small n.
-_LEAST = {"spectral": 0.2, "local": 0.05}
-_POINTS = 512
+_POINTS = 512  # the weights are smooth, so interpolation between these is close
+_HIGHEST = 0.999  # so that duplicates do not outweigh everything else
 
 
 @dataclass(frozen=True)
@@ -40,21 +38,26 @@ def strength_log_odds(mixture: Mixture, z: Array, signed: bool) -> Array:
     return np.logaddexp(mixture.log_odds(z), mixture.log_odds(-z)) - math.log(2)
 
 
-def edge_weights(mixture: Mixture, size: int, options: Options) -> Weights:
-    """Tabulate the weights that the options name, for `size` features."""
-    if options.weights == "fisher":
-        return Weights(0.0, fisher(np.minimum(np.linspace(0, 1, _POINTS), 0.999)))
+def fisher_weights() -> Weights:
+    """Weigh every positive edge by its Fisher z."""
+    return Weights(0.0, fisher(np.minimum(np.linspace(0, 1, _POINTS), _HIGHEST)))
+
+
+def posterior_weights(mixture: Mixture, signed: bool, least: float, size: int | None) -> Weights:
+    """Weigh edges by their posterior probability, and drop those under `least`.
+
+    Permuted data shows no signal, and would hardly be searched. Given the number of features,
+    `size`, each is assumed to have a true edge, so the search tries as hard there as on real data.
+    """
 
     def posterior(z: Array) -> Array:
-        log_odds = strength_log_odds(mixture, z, options.signed)
-        if options.test != "edges":
-            # Permuted data shows no signal, and would hardly be searched. Assuming at least one
-            # true edge per feature makes the search try as hard there as on the real data.
+        log_odds = strength_log_odds(mixture, z, signed)
+        if size is not None:
             shift = math.sqrt(2 * math.log(size))
             log_odds = np.maximum(log_odds, shift * (mixture.null.deviate(z) - shift))
         return expit(log_odds)
 
     knots = mixture.knots[mixture.knots > 0]
-    strong = knots[posterior(knots) >= _LEAST[options.search]]
+    strong = knots[posterior(knots) >= least]
     cutoff = min(math.tanh(strong[0]), 0.9999) if len(strong) else 1.5
     return Weights(cutoff, posterior(fisher(np.linspace(cutoff, 1, _POINTS))))

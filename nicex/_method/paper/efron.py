@@ -9,11 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import Z_CENTRES, Histogram
-from nicex._method.mixture.null import Null
+from nicex._method.mixture.model import Mixture, bounded_share, outward
+from nicex._method.mixture.null import Null, estimate_null, theoretical_sd
 
-MIN_FEATURES = 15
-_BREAKS = 120
-_SPLINE_DF = 7
+MIN_FEATURES = 15  # about a pair per bin
+_BREAKS, _SPLINE_DF = 120, 7  # locfdr's defaults
+_MOST_NULL = 0.999  # locfdr's share can pass 1, which leaves no prior odds
 
 
 def _poisson_spline(counts: Array) -> Array:
@@ -86,3 +87,17 @@ def local_fdr(
     certain = np.append(knots[fdr == 1], [mean - sd, mean + sd])
     fdr[(knots >= certain.min()) & (knots <= certain.max())] = 1
     return knots, fdr, float(mean), float(sd), float(pi0)
+
+
+def efron_mixture(histogram: Histogram, n: float, kind: str) -> Mixture:
+    """Give the two-group model that the local fdr implies, under this kind of null."""
+    known = None if kind == "empirical" else estimate_null(histogram, n, kind)
+    knots, fdr, mean, sd, pi0 = local_fdr(histogram, known, theoretical_sd(n))
+    pi0 = bounded_share(min(pi0, _MOST_NULL), histogram.total)
+    log_odds = np.log(np.maximum(1 - fdr, 1e-12) / np.maximum(fdr, 1e-300))
+    # The spline can turn back in a sparse tail, and a stronger edge must not count for less.
+    middle = np.searchsorted(knots, mean)
+    log_odds[middle:] = np.maximum.accumulate(log_odds[middle:])
+    log_odds[:middle] = np.maximum.accumulate(log_odds[:middle][::-1])[::-1]
+    log_factor = outward(knots, log_odds + math.log(pi0 / (1 - pi0)))
+    return Mixture(Null(mean, sd, n), pi0, knots, log_factor)

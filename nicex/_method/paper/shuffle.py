@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.mixture.histogram import Z_CENTRES, Histogram
 from nicex._method.interrupt import checkpoint
+from nicex._method.mixture.histogram import Z_CENTRES, Histogram
 from nicex._method.mixture.model import Mixture
-from nicex._method.significance.statistic import gamma_statistic
 from nicex._method.mixture.weights import strength_log_odds
+from nicex._method.significance.statistic import gamma_statistic
 
+_LEVELS_PER_E = 50  # levels 2% apart make the urn small, and move a total by far less than its sd
+_NEGLIGIBLE = 1e-3  # smaller scores share the level 0
 _LARGE = 1000  # pairs from which counting by level beats dealing out single edges
 _EXACT = 10**9  # NumPy's limit for drawing without replacement
 
@@ -20,7 +22,8 @@ _EXACT = 10**9  # NumPy's limit for drawing without replacement
 def edge_scores(mixture: Mixture, signed: bool) -> Array:
     """Give −log(1 − W) for each bin of the histogram, rounded to levels 2% apart."""
     scores = np.logaddexp(0, strength_log_odds(mixture, Z_CENTRES, signed))
-    return np.where(scores < 1e-3, 0, np.exp(np.round(np.log(np.maximum(scores, 1e-3)) * 50) / 50))
+    level = np.round(np.log(np.maximum(scores, _NEGLIGIBLE)) * _LEVELS_PER_E)
+    return np.where(scores < _NEGLIGIBLE, 0, np.exp(level / _LEVELS_PER_E))
 
 
 @dataclass(frozen=True)

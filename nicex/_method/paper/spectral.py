@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from nicex._method import Array
+from nicex._method import Array, Spread
 from nicex._method.interrupt import checkpoint
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched, criterion, weight_and_pairs
-from nicex._options import Options
 
-_EXHAUSTIVE = 300
-_GRID = 16
-_LLOYD_STEPS = 30
+_EXHAUSTIVE = 300  # nodes; the full sweep's work grows as their fourth power
+_GRID = 16  # cluster counts per round, which narrows the range sevenfold
+_LLOYD_STEPS = 30  # from pivoted centres, k-means needs far fewer
 
 Cut = tuple[float, Array]
 
@@ -27,7 +25,8 @@ class Embedding:
 
     graph: csr_array
     vectors: Array
-    options: Options
+    penalty: float
+    pooled: bool
 
 
 def ratio_cut(embedding: Embedding, count: int) -> Cut:
@@ -46,18 +45,11 @@ def ratio_cut(embedding: Embedding, count: int) -> Cut:
         labels = vq(points, centres, check_finite=False)[0]
         if np.array_equal(labels, clusters.labels(len(points))):
             break
-    return criterion(*weight_and_pairs(embedding.graph, labels), embedding.options), labels
+    weight, pairs = weight_and_pairs(embedding.graph, labels)
+    return criterion(weight, pairs, embedding.penalty, embedding.pooled), labels
 
 
-def _serially(embedding: Embedding, counts: list[int]) -> list[Cut]:
-    return [ratio_cut(embedding, count) for count in counts]
-
-
-def spectral_search(
-    graph: csr_array,
-    options: Options,
-    cut_all: Callable[[Embedding, list[int]], list[Cut]] = _serially,
-) -> Searched:
+def spectral_search(graph: csr_array, penalty: float, pooled: bool, spread: Spread) -> Searched:
     """Try every number of clusters, or a coarse-to-fine grid of them on a large graph."""
     labels = np.arange(graph.shape[0])
     linked = np.flatnonzero(np.diff(graph.indptr))
@@ -65,14 +57,17 @@ def spectral_search(
         return Searched(labels, np.empty(0), np.empty(0))
     graph = graph[linked][:, linked]
     dense = graph.toarray().astype(np.float64)
-    embedding = Embedding(graph, np.linalg.eigh(np.diag(dense.sum(axis=1)) - dense)[1], options)
+    vectors = np.linalg.eigh(np.diag(dense.sum(axis=1)) - dense)[1]
+    embedding = Embedding(graph, vectors, penalty, pooled)
     cuts: dict[int, Cut] = {}
     low, high = 1, len(linked) - 1
     while True:
         points = high if len(linked) <= _EXHAUSTIVE else _GRID
         grid = np.unique(np.linspace(low, high, points).round().astype(int)).tolist()
         counts = [count for count in grid if count not in cuts]
-        cuts.update(zip(counts, cut_all(embedding, counts), strict=True))
+        cuts.update(
+            zip(counts, spread("Spectral sweep", ratio_cut, embedding, counts), strict=True)
+        )
         best = max(cuts, key=lambda count: cuts[count][0])
         if len(grid) > high - low:
             break

@@ -11,10 +11,9 @@ from nicex._method.interrupt import checkpoint
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
 from nicex._method.significance.statistic import align, closeness, mean_correlation
-from nicex._options import Options
 
-_BATCH = 2000
-_MOST_DOUBT = 0.15
+_BATCH = 2000  # communities whose square matrix is held at once
+_MOST_DOUBT = 0.15  # or nothing would merge in a small study
 _CLEAR_GAP = 5.0  # in sd; the two halves of one continuous cloud lie about 3 apart
 
 
@@ -57,24 +56,24 @@ def _average_linkage(alike: Array, sizes: Array, least: float) -> Array:
     return np.unique(groups, return_inverse=True)[1]
 
 
-def _link(source: Source, partition: Partition, options: Options, settled: bool) -> Array:
+def _link(source: Source, partition: Partition, level: float, signed: bool, settled: bool) -> Array:
     """Group communities by the correlation of their factors, corrected for attenuation."""
     scale = partition.sizes * np.sqrt(np.maximum(mean_correlation(source, partition), 1e-6))
-    signed = source.cross_sums(partition) / np.outer(scale, scale)
-    alike = np.minimum(signed if options.signed else np.abs(signed), 1)
-    least = beyond_doubt(options.merge, source.n)
+    between = source.cross_sums(partition) / np.outer(scale, scale)
+    alike = np.minimum(between if signed else np.abs(between), 1)
+    least = beyond_doubt(level, source.n)
     if settled:
-        for a, b in np.argwhere(np.triu((alike >= options.merge) & (alike < least), 1)):
+        for a, b in np.argwhere(np.triu((alike >= level) & (alike < least), 1)):
             checkpoint()
-            if _gap(source, partition.take(np.array([a, b])), np.sign(signed[a, b])) < _CLEAR_GAP:
-                alike[a, b] += least - options.merge
+            if _gap(source, partition.take(np.array([a, b])), np.sign(between[a, b])) < _CLEAR_GAP:
+                alike[a, b] += least - level
     return _average_linkage(alike, partition.sizes, least)
 
 
 def merge(
-    source: Source, partition: Partition, options: Options, *, settled: bool = False
+    source: Source, partition: Partition, level: float, signed: bool, *, settled: bool = False
 ) -> tuple[Partition, Array]:
-    """Fuse communities, and give the new place of each old one.
+    """Fuse communities whose factors correlate by `level`; give each old one's new place.
 
     Only `settled` communities, whose members have been reassigned, can show that they touch.
     """
@@ -83,10 +82,10 @@ def merge(
     for stop in range(_BATCH, len(partition) + _BATCH, _BATCH):
         batch = np.unique(target[:stop])
         if len(batch) > 1:
-            joined = _link(source, partition.take(batch), options, settled)
+            joined = _link(source, partition.take(batch), level, signed, settled)
             waiting = joined.max() + 1 + np.arange(len(partition) - len(batch))
             groups = np.concatenate([joined, waiting])
             partition, target = partition.regroup(groups[partition.owner]), groups[target]
-            if not options.signed:
+            if not signed:
                 partition = align(source, partition)
     return partition, target

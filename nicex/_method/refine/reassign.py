@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.mixture.histogram import fisher
 from nicex._method.interrupt import checkpoint
-from nicex._method.refine.merge import merge
+from nicex._method.measures.standardise import bands
+from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.null import theoretical_sd, wider_than_theory
+from nicex._method.refine.merge import merge
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
-from nicex._method.measures.standardise import bands
 from nicex._method.significance.statistic import closeness
-from nicex._options import Options
 
-_ROUNDS = 10
+_ROUNDS = 10  # bounds the time on a continuum, where members never stop moving
+_SETTLED = 200  # a round that moves under one member in this many is the last
+_FEWEST_OUTSIDERS = 10  # fewer give no quartiles
+_OFF_ZERO = 0.25  # in null sd; non-members centred further out share the factor in part
+
+
+@dataclass(frozen=True)
+class Admission:
+    """What a feature needs to join a community, and two communities to fuse."""
+
+    signed: bool
+    penalty: float
+    merge: float
+    min_size: int
 
 
 def _crossing(members: tuple[float, float], null: tuple[float, float], odds: float) -> float:
@@ -31,32 +44,32 @@ def _crossing(members: tuple[float, float], null: tuple[float, float], odds: flo
 def _background(outside: Array, n: float) -> tuple[float, float] | None:
     """Give the non-members' centre and sd, unless chance alone explains them."""
     sample = np.sort(outside[:: max(1, len(outside) // 1000)])
-    if len(sample) < 10:
+    if len(sample) < _FEWEST_OUTSIDERS:
         return None
     lower, middle, upper = sample[len(sample) * np.arange(1, 4) // 4].tolist()
     noise, sd = theoretical_sd(n), (upper - lower) / 1.349
-    if middle < noise / 4 and not wider_than_theory(sd, n, len(sample)):
+    if middle < _OFF_ZERO * noise and not wider_than_theory(sd, n, len(sample)):
         return None
     return middle, max(sd, noise)
 
 
-def _bar(inside: Array, outside: Array, n: float, options: Options) -> float:
+def _bar(inside: Array, outside: Array, n: float, terms: Admission) -> float:
     """Give the correlation with a community's mean that a member must reach."""
     noise, typical = theoretical_sd(n), max(float(np.median(inside)), 0.0)
     members = typical, max(float(inside.std()), noise)
-    odds = len(inside) / max(len(outside), 1) / (1 if options.signed else 2)
+    odds = len(inside) / max(len(outside), 1) / (1 if terms.signed else 2)
     bars = [
         math.tanh(_crossing(members, (0.0, noise), odds)),
-        options.penalty * float(np.tanh(inside).mean()),
+        terms.penalty * float(np.tanh(inside).mean()),
     ]
     null = _background(outside, n)
     if null is not None and null[0] < typical / 2:  # else they follow this factor too
         # A feature as close as communities must be to merge is in, whatever the others do.
-        bars.append(min(math.tanh(_crossing(members, null, odds)), options.merge))
+        bars.append(min(math.tanh(_crossing(members, null, odds)), terms.merge))
     return max(bars)
 
 
-def _reassign(source: Source, partition: Partition, options: Options) -> tuple[Array, Array]:
+def _reassign(source: Source, partition: Partition, terms: Admission) -> tuple[Array, Array]:
     """Give each feature the community whose bar it clears by most, or -1; and its sign there."""
     size = len(source)
     labels, signs, best = np.full(size, -1), np.ones(size), np.zeros(size)
@@ -66,27 +79,27 @@ def _reassign(source: Source, partition: Partition, options: Options) -> tuple[A
         rows = zip(closeness(source, part), part.spans(), strict=True)
         for label, (r, span) in enumerate(rows, band.start):
             z, members = fisher(r), part.members[span]
-            bar = _bar(z[members] * part.signs[span], np.delete(z, members), source.n, options)
+            bar = _bar(z[members] * part.signs[span], np.delete(z, members), source.n, terms)
             # On the scale of r, a loose cloud's low bar would win a tight community's members.
-            margin = (z if options.signed else np.abs(z)) - fisher(bar)
+            margin = (z if terms.signed else np.abs(z)) - fisher(bar)
             wins = np.flatnonzero(margin > best)
             labels[wins], signs[wins], best[wins] = label, np.sign(r[wins]), margin[wins]
     return labels, signs
 
 
-def consolidate(source: Source, tested: Partition, options: Options) -> tuple[Partition, Array]:
+def consolidate(source: Source, tested: Partition, terms: Admission) -> tuple[Partition, Array]:
     """Refine the significant candidates; also give each one's heir, or -1."""
     partition, heirs = tested, np.arange(len(tested))
     for turn in range(_ROUNDS):
         if not len(partition):
             break
         before = partition.labels(len(source))
-        partition, target = merge(source, partition, options, settled=turn > 0)
-        labels, signs = _reassign(source, partition, options)
-        survives = np.bincount(labels[labels >= 0], minlength=len(partition)) >= options.min_size
+        partition, target = merge(source, partition, terms.merge, terms.signed, settled=turn > 0)
+        labels, signs = _reassign(source, partition, terms)
+        survives = np.bincount(labels[labels >= 0], minlength=len(partition)) >= terms.min_size
         place = np.where(survives, np.cumsum(survives) - 1, -1)
         heirs = np.append(place[target], -1)[heirs]
-        partition = Partition.from_labels(labels, signs, options.min_size)
-        if turn > 0 and (labels != before).sum() <= len(partition.members) // 200:
+        partition = Partition.from_labels(labels, signs, terms.min_size)
+        if turn > 0 and (labels != before).sum() <= len(partition.members) // _SETTLED:
             break
     return partition.with_majority_positive(), heirs

@@ -10,12 +10,12 @@ from nicex._method.interrupt import checkpoint
 from nicex._method.refine.merge import beyond_doubt, merge
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
-from nicex._options import Options
 
-_LEAF = 3
+_LEAF = 3  # the fewest features that determine a factor
+_ROUNDING = 1e-3  # of the first eigenvalue; duplicates leave a second one this small
 
 
-def _leaves(source: Source, candidate: Partition, options: Options) -> Partition:
+def _leaves(source: Source, candidate: Partition, level: float) -> Partition:
     """Halve one candidate, and its halves, while a second factor stands out from noise."""
     groups, count = np.zeros(len(candidate.members), dtype=int), 1
     pending = [np.arange(len(groups))]
@@ -26,11 +26,11 @@ def _leaves(source: Source, candidate: Partition, options: Options) -> Partition
         (first, second), loadings = source.leading(candidate.members[places])
         own = (k - first) / (k - 1)
         # Below this, even the smallest pieces would be alike enough to merge again.
-        futile = own + _LEAF * (1 - own) * (1 - beyond_doubt(options.merge, source.n))
+        futile = own + _LEAF * (1 - own) * (1 - beyond_doubt(level, source.n))
         marchenko_pastur = own * (1 + math.sqrt(k / (source.n - 1))) ** 2
         side = loadings[:, 1] * candidate.signs[places] > 0
         if (
-            second > max(marchenko_pastur, futile, 1e-3 * first)
+            second > max(marchenko_pastur, futile, _ROUNDING * first)
             and _LEAF <= side.sum() <= k - _LEAF
         ):
             groups[places[side]], count = count, count + 1
@@ -38,7 +38,9 @@ def _leaves(source: Source, candidate: Partition, options: Options) -> Partition
     return candidate.regroup(groups) if count > 1 else candidate
 
 
-def split(source: Source, partition: Partition, options: Options) -> Partition:
+def split(
+    source: Source, partition: Partition, level: float, signed: bool, least: int
+) -> Partition:
     """Divide the candidates that follow several factors.
 
     Halving overshoots, so pieces that `merge` would fuse are put back together before the test.
@@ -50,11 +52,11 @@ def split(source: Source, partition: Partition, options: Options) -> Partition:
         whole = Partition(
             partition.members[span], np.array([0, partition.sizes[c]]), partition.signs[span]
         )
-        pieces = _leaves(source, whole, options)
+        pieces = _leaves(source, whole, level)
         if len(pieces) > 1:
-            pieces, _ = merge(source, pieces, options)
+            pieces, _ = merge(source, pieces, level, signed)
             labels[pieces.members], signs[pieces.members] = count + pieces.owner, pieces.signs
             count += len(pieces)
     if count == len(partition):
         return partition
-    return Partition.from_labels(labels, signs, options.smallest_candidate)
+    return Partition.from_labels(labels, signs, least)

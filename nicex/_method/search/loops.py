@@ -1,27 +1,14 @@
-"""The inner loops. Import this module on first use: loading Numba takes a while.
-
-They are serial and release the GIL, so Dask owns the threads. They allocate nothing and call no
-NumPy function, which keeps compilation short.
-"""
+"""The compiled loops of the scan and the search."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
-from typing import Any
 
 import numba
 
 from nicex._method import Array
+from nicex._method.compiler import compiled
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-@_compiled
+@compiled
 def tally(tile: Array, upper: bool, places: Array, counts: Array) -> None:
     """Add a tile's values, or those above its diagonal, to equal bins on [-1, 1].
 
@@ -40,7 +27,7 @@ def tally(tile: Array, upper: bool, places: Array, counts: Array) -> None:
             counts[numba.uint32(places[j])] += 1
 
 
-@_compiled
+@compiled
 def keep_strongest(
     tile: Array,
     hits: Array,
@@ -91,7 +78,7 @@ def keep_strongest(
             i, j = j, i
 
 
-@_compiled
+@compiled
 def move_units(
     indptr: Array,
     indices: Array,
@@ -141,7 +128,7 @@ def move_units(
     return moves
 
 
-@_compiled
+@compiled
 def inner_weights(
     indptr: Array, indices: Array, weights: Array, labels: Array, totals: Array
 ) -> None:
@@ -152,57 +139,3 @@ def inner_weights(
             if labels[indices[edge]] == labels[node]:
                 total += weights[edge]
         totals[labels[node]] += total / 2
-
-
-@_compiled
-def fit_shares(density: Array, observed: Array, shares: Array, update: Array, steps: int) -> None:
-    """Run EM on the shares of fixed components; `density` is bins × components."""
-    for _ in range(steps):
-        for k in range(shares.size):
-            update[k] = 0.0
-        for b in range(observed.size):
-            total = 1e-100
-            for k in range(shares.size):
-                total += density[b, k] * shares[k]
-            ratio = observed[b] / total
-            for k in range(shares.size):
-                update[k] += ratio * density[b, k]
-        for k in range(shares.size):
-            shares[k] = shares[k] * update[k] + 1e-30  # the offset keeps denormals away
-
-
-@_compiled
-def shuffle_rows(block: Array, draws: Array) -> None:
-    """Shuffle each row by Fisher and Yates, from 32 random bits per cell; thrice NumPy's speed."""
-    for i in range(block.shape[0]):
-        for k in range(1, block.shape[1]):
-            j = (numba.int64(draws[i, k]) * (k + 1)) >> 32
-            block[i, k], block[i, j] = block[i, j], block[i, k]
-
-
-@_compiled
-def rerank_pairs(a: Any, b: Any, redo: Array, below: Array, out: Array) -> None:
-    """Compute Spearman's rho on the shared samples, for the pairs marked in `redo`.
-
-    `a` and `b` are `Ranking`s. `below` (zeros) is scratch space for each feature's count of shared
-    samples before each place in its order.
-    """
-    seen_a, present_a, order_a, first_a, stop_a = a
-    seen_b, _, order_b, first_b, stop_b = b
-    for i in range(redo.shape[0]):
-        for j in range(redo.shape[1]):
-            if not redo[i, j]:
-                continue
-            in_a = in_b = 0
-            for k in range(seen_a.shape[1]):
-                in_a += seen_b[j, order_a[i, k]]
-                in_b += seen_a[i, order_b[j, k]]
-                below[0, k + 1], below[1, k + 1] = in_a, in_b
-            shared = below[0, present_a[i]]
-            xy = xx = yy = 0.0
-            for s in range(seen_a.shape[1]):  # x and y are twice the centred mid-ranks
-                both = seen_a[i, s] & seen_b[j, s]
-                x = (below[0, first_a[i, s]] + below[0, stop_a[i, s]] - shared) * both
-                y = (below[1, first_b[j, s]] + below[1, stop_b[j, s]] - shared) * both
-                xy, xx, yy = xy + x * y, xx + x * x, yy + y * y
-            out[i, j] = xy / (xx * yy) ** 0.5

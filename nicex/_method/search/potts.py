@@ -9,9 +9,12 @@ from scipy.sparse import csr_array
 
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
-from nicex._options import Options
 
 _SETTLED = 100  # a sweep that moves under one unit in this many is the last
+_SWEEPS = 6  # bounds the time on graphs that never settle
+_ROUNDS = 8  # of γ; the fixed point is usually reached in three
+_STEADY = 0.03  # a smaller change of γ hardly moves a node
+_LADDER_TOP, _LADDER_STEP = 0.95, 0.7  # the rounds then span a twelvefold range of γ
 
 
 class Searched(NamedTuple):
@@ -38,11 +41,11 @@ def weight_and_pairs(graph: csr_array, labels: Array) -> tuple[Array, Array]:
     return totals[sizes > 1], (sizes * (sizes - 1) / 2)[sizes > 1]
 
 
-def criterion(weight: Array, pairs: Array, options: Options) -> float:
+def criterion(weight: Array, pairs: Array, penalty: float, pooled: bool) -> float:
     """Score a partition: ΣS / (ΣE)^λ when pooled, Σ S / E^λ as printed."""
-    if options.criterion == "sum":
-        return float((weight / pairs**options.penalty).sum())
-    return float(weight.sum() / max(pairs.sum(), 1) ** options.penalty)
+    if pooled:
+        return float(weight.sum() / max(pairs.sum(), 1) ** penalty)
+    return float((weight / pairs**penalty).sum())
 
 
 def _settle(graph: csr_array, order: Array, gamma: float, labels: Array) -> None:
@@ -53,8 +56,8 @@ def _settle(graph: csr_array, order: Array, gamma: float, labels: Array) -> None
     scratch = np.zeros(size + 1), np.empty(size + 1, dtype=np.int64)
     state = (gamma, labels, np.bincount(labels, minlength=size), *scratch)
     singly = np.arange(len(order) + 1)
-    for _ in range(6):
-        for _ in range(6):
+    for _ in range(_SWEEPS):
+        for _ in range(_SWEEPS):
             checkpoint()
             if move_units(*parts, order, singly, *state) <= len(order) // _SETTLED:
                 break
@@ -64,7 +67,7 @@ def _settle(graph: csr_array, order: Array, gamma: float, labels: Array) -> None
             break
 
 
-def local_search(graph: csr_array, options: Options) -> Searched:
+def local_search(graph: csr_array, penalty: float, pooled: bool) -> Searched:
     """Alternate constant Potts moves with updates of their resolution γ."""
     size = graph.shape[0]
     labels = np.arange(size)
@@ -76,18 +79,17 @@ def local_search(graph: csr_array, options: Options) -> Searched:
     labels[order] = np.arange(size)
     order = order[: np.count_nonzero(degree)]
     typical = float(graph.data @ graph.data / graph.data.sum())
-    pooled = options.criterion == "pooled"
-    gamma = typical * (options.penalty if pooled else 0.95)
+    gamma = typical * (penalty if pooled else _LADDER_TOP)
     best, gammas, scores = labels, [], []
-    for _ in range(8):
+    for _ in range(_ROUNDS):
         _settle(graph, order, gamma, labels)
         weight, pairs = weight_and_pairs(graph, labels)
         gammas.append(gamma)
-        scores.append(criterion(weight, pairs, options))
+        scores.append(criterion(weight, pairs, penalty, pooled))
         if scores[-1] >= max(scores):
             best = labels.copy()
         # The printed sum has no fixed point in γ, so it walks down a ladder instead.
-        gamma = options.penalty * weight.sum() / max(pairs.sum(), 1) if pooled else 0.7 * gamma
-        if abs(gamma - gammas[-1]) < 0.03 * gamma:
+        gamma = penalty * weight.sum() / max(pairs.sum(), 1) if pooled else _LADDER_STEP * gamma
+        if abs(gamma - gammas[-1]) < _STEADY * gamma:
             break
     return Searched(best, np.array(gammas), np.array(scores))

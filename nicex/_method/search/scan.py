@@ -8,18 +8,19 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from nicex._method import Array
-from nicex._method.mixture.histogram import BINS, Histogram
+from nicex._method import Array, Spread, in_turn
 from nicex._method.interrupt import checkpoint
-from nicex._method.search.sources import Source
+from nicex._method.mixture.histogram import BINS, Histogram
 from nicex._method.mixture.weights import Weights
+from nicex._method.search.sources import Source
 
 TILE = 512  # a float32 tile stays in the processor's cache between the product and the scan
-_EDGE_BUDGET = 2_000_000
-_FEWEST_NEIGHBOURS = 32
-_PILOT_PAIRS = 500_000
+MOST_TASKS = 256  # per pass; more would cost the scheduler more than they balance
+_EDGE_BUDGET = 2_000_000  # a cut-off alone bounds neither memory nor the search's time
+_FEWEST_NEIGHBOURS = 32  # enough to tie a feature to its community at any size
+_PILOT_PAIRS = 500_000  # fix the null's width to a tenth of a percent
 
 
 def count_pairs(source: Source, members: Array | None, starts: range) -> Array:
@@ -85,6 +86,23 @@ def strongest_edges(
     indptr = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
     graph = csr_array((weights(values), partners, indptr), shape=(len(counts), size))
     return undirected(graph) if mirror and room < size - 1 and counts.max() == room else graph
+
+
+def _band(source: Source, job: tuple[Weights, bool, slice]) -> csr_array:
+    return strongest_edges(source, *job)
+
+
+def sparse_network(source: Source, weights: Weights, signed: bool, spread: Spread) -> csr_array:
+    """Collect each feature's strongest edges.
+
+    Tasks scan whole rows: twice the products of the upper tiles, but nothing to merge after.
+    """
+    if spread is in_turn:
+        return strongest_edges(source, weights, signed)
+    size = len(source)
+    step = TILE * -(-size // (TILE * MOST_TASKS))
+    jobs = [(weights, signed, slice(k, min(k + step, size))) for k in range(0, size, step)]
+    return undirected(vstack(spread("Strongest edges", _band, source, jobs), "csr"))
 
 
 def undirected(graph: csr_array) -> csr_array:

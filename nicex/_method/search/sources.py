@@ -10,18 +10,21 @@ from scipy.sparse.linalg import eigsh
 
 from nicex._method import Array
 from nicex._method.measures.association import discount, pairwise
-from nicex._method.search.partition import Partition
 from nicex._method.measures.standardise import bands, orthonormal, samples_spent, scores, unit_rows
+from nicex._method.search.partition import Partition
 
 Index = slice | Array
 
 _TEMPER_FROM = 50  # features needed to judge a sample's spread
-_TEMPER_ABOVE = 2.0  # times the median sample's variance
+_TEMPER_ABOVE = 2.0  # times the median sample's variance, which normal samples do not reach
+_TEMPER_ROUNDS = 3  # one outlier can mask the next
+_TEMPER_SLACK = 1.1  # a smaller excess is not worth another pass
+_DENSE_UP_TO = 600  # rows; past that, Lanczos beats the dense solver
 
 
 def _top_two(gram: Array) -> tuple[Array, Array]:
     size = len(gram)
-    if size > 600:
+    if size > _DENSE_UP_TO:
         start = np.random.default_rng(0).standard_normal(size)
         values, vectors = eigsh(gram, 2, which="LA", v0=start, tol=1e-3)
     else:
@@ -83,11 +86,11 @@ class Vectors:
         """
         u, weights = self.u, np.ones(self.u.shape[1], dtype=np.float32)
         present = len(u) if self.seen is None else np.maximum(self.seen.sum(axis=0), 1)
-        for _ in range(3 if len(u) >= _TEMPER_FROM else 0):  # one outlier can mask the next
+        for _ in range(_TEMPER_ROUNDS if len(u) >= _TEMPER_FROM else 0):
             spread = np.einsum("ij,ij->j", u, u) / present
             # In sparse data nearly all samples are quiet, and the loud ones are the signal.
             limit = _TEMPER_ABOVE * max(np.median(spread), spread.mean() / 4)
-            if spread.max() <= 1.1 * limit:
+            if spread.max() <= _TEMPER_SLACK * limit:
                 break
             weights *= np.sqrt(limit / np.maximum(spread, limit))
             design = np.ones((len(weights), 1)) if self.basis is None else self.basis

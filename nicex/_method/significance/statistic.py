@@ -11,6 +11,8 @@ from nicex._method import Array
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
 
+_TIE = 1e-4  # relative; float32 products can differ by this much for the same set
+
 
 def align(source: Source, partition: Partition) -> Partition:
     """Choose the signs under which each community's members correlate positively."""
@@ -60,6 +62,6 @@ def gamma_statistic(total: Array, pairs: Array) -> Array:
 
 def p_values(statistics: Array, maxima: Array) -> Array:
     """Give family-wise p-values. Ties, to within float32 rounding, count against a candidate."""
-    lowered = statistics - 1e-4 * np.abs(statistics)
+    lowered = statistics - _TIE * np.abs(statistics)
     beaten = len(maxima) - np.searchsorted(np.sort(maxima), lowered)
     return (1 + beaten) / (1 + len(maxima))

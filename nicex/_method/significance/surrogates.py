@@ -7,19 +7,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nicex._method import Array
-from nicex._method.measures.association import associate, evidence
-from nicex._method.mixture.histogram import fisher
+from nicex._method import Array, Method
 from nicex._method.interrupt import checkpoint
-from nicex._method.mixture.null import theoretical_sd
-from nicex._method.search.sources import Matrix, Vectors
+from nicex._method.measures.association import associate, evidence
 from nicex._method.measures.standardise import bands, centre, residuals, samples_spent, unit_rows
-from nicex._options import Method
+from nicex._method.mixture.histogram import fisher
+from nicex._method.mixture.null import theoretical_sd
+from nicex._method.search.sources import Matrix, Source, Vectors
+
+_FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
+_PILOT_FEATURES = 100  # bounds the cost of a slow measure
+_PILOT_PAIRS = 4000  # gives the null's width to about 1%
+_OFF_CENTRE = 0.1  # in sd; a smaller offset could be the pilot's own error
 
 
 def scramble(x: Array, seen: Array | None, rotate: bool, rng: np.random.Generator) -> Array:
     """Permute or rotate each feature's values on its own. Gaps stay where they are."""
-    from nicex._method.search.loops import shuffle_rows
+    from nicex._method.significance.loops import shuffle_rows
 
     out = x.copy()
     n = x.shape[1]
@@ -49,7 +53,7 @@ def discount_autocorrelation(vectors: Vectors) -> Vectors:
     lags = np.arange(1, n // 4 + 1)
     near = 2 * lagged[lags] ** 2
     seam = float((1 + near @ (n / (n - lags))) / (1 + near.sum()))
-    effective = np.clip(1 + 1 / (rotated * seam), min(5, vectors.n), vectors.n)
+    effective = np.clip(1 + 1 / (rotated * seam), min(_FEWEST_EFFECTIVE, vectors.n), vectors.n)
     return replace(vectors, n=float(effective), seam=seam)
 
 
@@ -57,12 +61,12 @@ def discount_autocorrelation(vectors: Vectors) -> Vectors:
 class Scrambled:
     """Draws the user's own standardised features, scrambled."""
 
-    vectors: Vectors
     rotate: bool
 
-    def draw(self, rng: np.random.Generator) -> Vectors:
+    def draw(self, like: Source, rng: np.random.Generator) -> Vectors:
         """Draw one data set."""
-        drawn = self.vectors.adjusted(scramble(self.vectors.u, self.vectors.seen, self.rotate, rng))
+        assert isinstance(like, Vectors)
+        drawn = like.adjusted(scramble(like.u, like.seen, self.rotate, rng))
         return replace(drawn, n=drawn.n * drawn.seam)
 
 
@@ -73,7 +77,7 @@ class Normal:
     size: int
     n: int
 
-    def draw(self, rng: np.random.Generator) -> Vectors:
+    def draw(self, like: Source, rng: np.random.Generator) -> Vectors:
         """Draw one data set."""
         if self.n <= self.size:
             u = centre(rng.standard_normal((self.size, self.n)))
@@ -108,9 +112,9 @@ class Recomputed:
 
     def calibrated(self, rng: np.random.Generator) -> Recomputed:
         """Measure the null's centre and width on a few thousand scrambled pairs."""
-        pilot = replace(self, x=self.x[rng.permutation(len(self.x))[:100]])
+        pilot = replace(self, x=self.x[rng.permutation(len(self.x))[:_PILOT_FEATURES]])
         upper = np.triu_indices(len(pilot.x), 1)
-        copies = min(math.ceil(4000 / len(upper[0])), 200)
+        copies = min(math.ceil(_PILOT_PAIRS / len(upper[0])), 200)
         z = np.concatenate([pilot._z(pilot._measure(rng))[upper] for _ in range(copies)])
         z = z[~np.isnan(z)]
         if len(z) < 2 or z.std() < 1e-6:
@@ -119,14 +123,14 @@ class Recomputed:
                 "so it has no null to test against. Choose another method."
             )
         mean, sd = float(z.mean()), float(z.std())
-        offset = mean if callable(self.method) and abs(mean) > 0.1 * sd else 0.0
+        offset = mean if callable(self.method) and abs(mean) > _OFF_CENTRE * sd else 0.0
         return replace(self, offset=offset, scale=sd / theoretical_sd(self.n))
 
     def as_source(self, r: Array) -> Matrix:
         """Put a matrix of this measure on the scale of Pearson's r."""
         return Matrix.clean(np.tanh((self._z(r) - self.offset) / self.scale), self.n)
 
-    def draw(self, rng: np.random.Generator) -> Matrix:
+    def draw(self, like: Source, rng: np.random.Generator) -> Matrix:
         """Draw one data set."""
         return self.as_source(self._measure(rng))
 

@@ -1,0 +1,82 @@
+"""The one path from data to candidate communities, for observed and for permuted data alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method import Spread, in_turn
+from nicex._method.mixture.histogram import Histogram
+from nicex._method.mixture.model import Mixture, fit_mixture
+from nicex._method.mixture.weights import Weights, fisher_weights, posterior_weights
+from nicex._method.paper.efron import efron_mixture
+from nicex._method.paper.spectral import spectral_search
+from nicex._method.refine.split import split
+from nicex._method.search.partition import Partition
+from nicex._method.search.potts import Searched, local_search
+from nicex._method.search.scan import pilot_histogram, sparse_network
+from nicex._method.search.sources import Source
+from nicex._method.significance.statistic import align, likelihood_statistic
+
+# The spectral sweep follows the authors' program; weaker edges help the local search at small n.
+_LEAST_WEIGHT = {"spectral": 0.2, "local": 0.05}
+_PILOT_STEPS = 100  # of EM; weights need no more, and every permutation pays for them
+
+
+def two_groups(histogram: Histogram, n: float, model: str, null: str, **effort: int) -> Mixture:
+    """Fit the `model` named, 'shifted' or 'efron'."""
+    if model == "efron":
+        return efron_mixture(histogram, n, null)
+    return fit_mixture(histogram, n, null, **effort)
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Weighs the edges, searches their network, and splits what it finds."""
+
+    mixture: str
+    null: str
+    weights: str
+    search: str
+    pooled: bool
+    penalty: float
+    signed: bool
+    merge: float | None  #: None leaves the search's communities whole
+    smallest: int
+
+    def weigh(self, source: Source, fitted: Mixture | None = None) -> Weights:
+        """Weigh by the `fitted` model, or else by a quick one that suits permuted data too."""
+        if self.weights == "fisher":
+            return fisher_weights()
+        least = _LEAST_WEIGHT[self.search]
+        if fitted is not None:
+            return posterior_weights(fitted, self.signed, least, None)
+        sample = pilot_histogram(source)
+        pilot = two_groups(sample, source.n, self.mixture, self.null, steps=_PILOT_STEPS)
+        return posterior_weights(pilot, self.signed, least, len(source))
+
+    def partition(self, source: Source, weights: Weights, spread: Spread) -> Searched:
+        """Search the network of the strongest edges."""
+        graph = sparse_network(source, weights, self.signed, spread)
+        if self.search == "spectral":
+            return spectral_search(graph, self.penalty, self.pooled, spread)
+        return local_search(graph, self.penalty, self.pooled)
+
+    def find(
+        self, source: Source, spread: Spread = in_turn, fitted: tuple[Source, Mixture] | None = None
+    ) -> tuple[Searched, Partition]:
+        """Give the search and its candidates. A `fitted` model brings the data that it is of."""
+        searched_in, model = fitted or (source, None)
+        searched = self.partition(searched_in, self.weigh(searched_in, model), spread)
+        found = Partition.from_labels(searched.labels, least=self.smallest)
+        if not self.signed:
+            found = align(source, found)
+        if self.merge is not None:
+            found = split(source, found, self.merge, self.signed, self.smallest)
+        return searched, found
+
+    def strongest(self, source: Source) -> float:
+        """Give the largest statistic among the candidates, or −inf if there is none."""
+        _, found = self.find(source)
+        return float(likelihood_statistic(source, found, self.signed).max(initial=-np.inf))

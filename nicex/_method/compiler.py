@@ -1,0 +1,20 @@
+"""Numba for the `loops` modules. Import those on first use: loading Numba takes a while.
+
+Loops are serial and release the GIL, so Dask owns the threads. They allocate nothing and call no
+NumPy function, which keeps compilation short.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on the first call, and keep the result on disk where that is possible."""
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # nowhere to write the cache
+        return numba.njit(nogil=True, error_model="numpy")(function)
