@@ -117,7 +117,7 @@ def universal_threshold(
     r = given.r if given.x is None else evidence(given.r, given.x, given.x)
     counts, _ = np.histogram(r[np.triu(~np.isnan(r), 1)], BINS, (-1, 1))
     model = two_groups(Histogram(counts), given.table.n_samples, mixture, null)
-    rule = Rule(model.knots, model.log_factor, model.pi0, model.pi0, odds)
+    rule = Rule.of_two(model.knots, model.log_factor, model.pi0, model.pi0, odds)
     outside = np.zeros(r.shape, dtype=np.int8)
     attrs = {
         "odds": odds,

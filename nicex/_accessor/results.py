@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import xarray as xr
 
 from nicex._accessor.base import Methods
 from nicex._messages import require
@@ -41,6 +42,24 @@ class ResultMethods(Methods):
 
         return summarise(self._result(), label)
 
+    def modules(self) -> xr.Dataset:
+        """Give the broad level as a result of its own, with no new fit.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its ``membership`` and ``community`` are the modules; its edges are the same. Every
+            ``.nice`` method works on it.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> fit = nicex.datasets.planted(n_samples=100).nice.fit()
+        >>> fit.nice.modules().community_size.values.tolist()
+        [15, 10]
+        """
+        return self._result().broad()
+
     def edges(self, *, community: Communities = None, max_edges: int | None = None) -> pd.DataFrame:
         """List the kept edges, each once.
 
@@ -74,7 +93,7 @@ class ResultMethods(Methods):
         Returns
         -------
         pandas.DataFrame
-            ``community`` and the annotations, indexed by label.
+            ``community``, ``module`` and the annotations, indexed by label.
         """
         return self._result().nodes()
 
@@ -91,8 +110,9 @@ class ResultMethods(Methods):
         Returns
         -------
         networkx.Graph
-            Nodes have ``community`` and the annotations; edges have ``correlation``, ``weight``
-            (its size), ``lfdr`` and ``within``. ``graph.edges_left_out`` counts what a cap cut.
+            Nodes have ``community``, ``module`` and the annotations; edges have ``correlation``,
+            ``weight`` (its size), ``lfdr`` and ``within``. ``graph.edges_left_out`` counts what
+            a cap cut.
         """
         from nicex._graphs.graph import to_networkx
 

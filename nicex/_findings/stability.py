@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import coo_array
 
-from nicex._method import Array
+from nicex._method import Array, in_turn
+from nicex._method.levels import Level, refined, significant, two_levels
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
 from nicex._method.search.sources import Vectors
-from nicex._method.significance.statistic import likelihood_statistic
+from nicex._method.significance.statistic import critical_value, likelihood_statistic
 from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
 from nicex._pipeline.result import Result
-from nicex._pipeline.steps import admission_of, finder_of, significant
+from nicex._pipeline.steps import admission_of, finder_of
 from nicex._tiles.permutations import stream
 from nicex._tiles.runner import Runner
 
@@ -28,6 +29,8 @@ class _Cohort:
     basis: Array | None
     taken: int
     options: Options
+    broad: bool  #: whether to give the modules
+    inner_maxima: Array  #: the fit's own; that null hardly depends on the number of samples
 
     def subsample(self, index: int) -> tuple[Vectors, Array, np.random.Generator]:
         """Draw without replacement, since repeated samples would pass for correlation."""
@@ -42,23 +45,34 @@ class _Cohort:
         basis = None if self.basis is None else orthonormal(self.basis[chosen])
         vectors = Vectors.standardise(x, keep, str(self.options.method), basis)
         vectors = discount_autocorrelation(vectors) if series else vectors
-        return vectors.tempered() if self.options.refine else vectors, keep, rng
+        return vectors, keep, rng
+
+    def searched(self, vectors: Vectors) -> Vectors:
+        """Give the vectors that the search runs on."""
+        return vectors.tempered() if self.options.refine else vectors
 
 
 def _null(cohort: _Cohort, job: tuple[int, int]) -> list[float]:
     vectors, _, rng = cohort.subsample(job[0])
-    scrambled = Scrambled(cohort.options.test == "shifts")
+    vectors, scrambled = cohort.searched(vectors), Scrambled(cohort.options.test == "shifts")
     return [
         finder_of(cohort.options).strongest(scrambled.draw(vectors, rng)) for _ in range(job[1])
     ]
 
 
 def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
-    (vectors, keep, _), options = cohort.subsample(job[0]), cohort.options
-    _, found = finder_of(options).find(vectors)
-    statistics = likelihood_statistic(vectors, found, options.signed)
-    terms = admission_of(options) if options.refine else None
-    found, _ = significant(vectors, found, statistics, job[1], options.alpha, terms)
+    (reported, keep, _), options, maxima = cohort.subsample(job[0]), cohort.options, job[1]
+    source, terms, alpha = cohort.searched(reported), admission_of(options), options.alpha
+    _, found = finder_of(options).find(source)
+    statistics = likelihood_statistic(source, found, options.signed)
+    level = significant(Level.tested(found, statistics, maxima), alpha)
+    if options.refine:
+        modules, bar = refined(source, level, maxima, terms), critical_value(maxima, alpha)
+        both = two_levels(
+            reported, source, modules, bar, alpha, terms, lambda _: cohort.inner_maxima, in_turn
+        )
+        level = both.modules if cohort.broad else both.communities
+    found = level.sets
     labels = np.zeros(len(cohort.x), dtype=np.int32)
     labels[keep[found.members]] = found.owner + 1
     return labels
@@ -83,7 +97,12 @@ def stability(
             "stability() repeats the search, so it needs the whole result. Select afterwards."
         )
     options, basis = _options(result, seed), result.covariate_basis(sample)
-    cohort = _Cohort(x, basis, min(round(fraction * x.shape[1]), x.shape[1] - 1), options)
+    broad = result.attrs["level"] == "modules"
+    inner = result.fit.coords.get("inner_null_statistic", np.empty(0))
+    inner = np.asarray(inner) if len(inner) else np.full(int(1 / options.alpha), np.inf)
+    cohort = _Cohort(
+        x, basis, min(round(fraction * x.shape[1]), x.shape[1] - 1), options, broad, inner
+    )
     if cohort.taken - int(result.attrs["covariate_df"]) < MIN_SAMPLES:
         raise ValueError(
             f"fraction={fraction} leaves only {cohort.taken} samples. Raise it, or add samples."

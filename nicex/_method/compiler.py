@@ -12,9 +12,14 @@ from typing import Any
 import numba
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on the first call, and keep the result on disk where that is possible."""
     try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # nowhere to write the cache
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def compiled_sum(function: Callable[..., Any]) -> Any:
+    """Compile a loop whose sums may be taken in any order, so that they are vectorised."""
+    return compiled(function, fastmath={"reassoc", "contract"})

@@ -11,18 +11,20 @@ from nicex._method import Array
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.association import associate, evidence
 from nicex._method.measures.standardise import usable
-from nicex._method.mixture.threshold import Rule, relation
+from nicex._method.mixture.blocks import Blocks
+from nicex._method.mixture.threshold import Rule
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Matrix, Source, Vectors
 
 
 @dataclass(frozen=True)
 class Tile:
-    """Correlations, their discounted strength, the pairs' `relation`, and which are edges."""
+    """Correlations, their discounted strength, priors, which share a community, and the edges."""
 
     r: Array
     strength: Array
-    expected: Array
+    priors: Array
+    within: Array
     kept: Array
 
 
@@ -34,7 +36,9 @@ class Network:
     stored: Array | None
     method: str
     spent: int
-    codes: Array
+    codes: Array  #: each feature's community times its sign
+    modules: Array
+    blocks: Blocks
     rule: Rule
 
     def __len__(self) -> int:
@@ -49,7 +53,14 @@ class Network:
         """Keep some features, in the order given."""
         x = None if self.x is None else self.x[which]
         stored = None if self.stored is None else self.stored[np.ix_(which, which)]
-        return replace(self, x=x, stored=stored, codes=self.codes[which])
+        return replace(
+            self,
+            x=x,
+            stored=stored,
+            codes=self.codes[which],
+            modules=self.modules[which],
+            blocks=self.blocks[which],
+        )
 
     def correlation(self, rows: Array, columns: Array) -> Array:
         """Give a tile of the reported correlation."""
@@ -64,9 +75,11 @@ class Network:
         """Threshold a tile."""
         r = self.correlation(rows, columns)
         strength = r if self.x is None else evidence(r, self.x[rows], self.x[columns], self.spent)
-        expected = relation(self.codes[rows, None], self.codes[columns])
-        kept = self.rule.keeps(strength, expected) & (rows[:, None] != columns)
-        return Tile(r, strength, expected, kept)
+        priors = self.blocks[rows].pairs(self.blocks[columns])
+        kept = self.rule.keeps(strength, priors) & (rows[:, None] != columns)
+        down = np.abs(self.codes[rows, None])
+        within = np.where(down, down, -1) == np.abs(self.codes[columns])
+        return Tile(r, strength, priors, within, kept)
 
     def usable(self) -> Array:
         """Mark the features that took part in the fit."""
@@ -95,6 +108,7 @@ class Network:
         return out
 
     def display_order(self) -> Array:
-        """Order features by community, then sign, then centrality; non-members come last."""
-        community = np.where(self.codes == 0, np.iinfo(np.int32).max, np.abs(self.codes))
-        return np.lexsort((-self.centrality, self.codes < 0, community))
+        """Order features by module, community, sign and centrality; non-members come last."""
+        last = np.iinfo(np.int32).max
+        module, community = (np.where(x == 0, last, np.abs(x)) for x in (self.modules, self.codes))
+        return np.lexsort((-self.centrality, self.codes < 0, community, module))

@@ -131,3 +131,18 @@ def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
             ".nice.prepare(normalize=True) on logged data."
         )
     return notes
+
+
+def lone_sample_notes(lone: dict[int, Array], table: Table, keep: Array) -> list[str]:
+    """Name the samples that alone tie some features together, those with the most first."""
+    if not lone:
+        return []
+    worst = sorted(lone, key=lambda sample: -len(lone[sample]))
+    features = np.concatenate([lone[sample] for sample in worst])
+    return [
+        "Not reported as communities, since their correlation rests on one sample: "
+        f"{counted(len(np.unique(features)), 'feature')}, such as "
+        f"{listing(table.labels[keep[features[:3]]])}, in "
+        f"{listing(table.data.get_index(table.sample)[worst], 20)}. Check "
+        f"{'that sample' if len(worst) == 1 else 'those samples'} for contamination or a mix-up."
+    ]

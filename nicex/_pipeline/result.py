@@ -54,6 +54,7 @@ class Result:
             )
         self.feature: Hashable = obj["membership"].dims[0]
         self.other: Hashable = next(d for d in obj["correlation"].dims if d != self.feature)
+        obj = schema.upgraded(obj)
         fit = obj if "community" in obj.dims else self._with_community_dim(obj)
         rows, columns = (fit.get_index(dim).to_flat_index() for dim in (self.feature, self.other))
         if rows.has_duplicates or columns.has_duplicates:
@@ -72,12 +73,13 @@ class Result:
         self.fit = fit if wanted.all() else fit.isel({self.feature: wanted})
         self.labels = self.fit.get_index(self.feature).to_flat_index()
         self.membership: Array = np.abs(schema.codes_of(self.fit)).astype(np.int64)
+        self.modules: Array = np.nan_to_num(self.fit["module_membership"].values).astype(np.int64)
         self.attrs = fit.attrs
 
     @staticmethod
     def _with_community_dim(fit: xr.Dataset) -> xr.Dataset:
-        names = ("community_size", "mean_correlation", "p_value", "test_statistic")
-        rows = {name: ("community", fit[name].values[None]) for name in names if name in fit}
+        names = [name for name in schema.PER_COMMUNITY if name in fit and not fit[name].ndim]
+        rows = {name: ("community", fit[name].values[None]) for name in names}
         restored = fit.drop_vars(["community", *rows]).assign(rows)
         restored = restored.assign_coords(community=fit["community"].values[None])
         return restored.set_coords([name for name in rows if name in fit.coords])
@@ -91,6 +93,32 @@ class Result:
     def communities(self) -> Array:
         """The communities that have members here, by rising number."""
         return np.unique(self.membership[self.membership > 0])
+
+    @cached_property
+    def groups(self) -> list[Array]:
+        """The positions of each community's members."""
+        order = np.argsort(self.membership, kind="stable")
+        return np.split(order, np.searchsorted(self.membership[order], self.communities))[1:]
+
+    @cached_property
+    def hosts(self) -> Array:
+        """The module of each community; 0 for none."""
+        return np.array([self.modules[members[0]] for members in self.groups], dtype=np.int64)
+
+    def broad(self) -> xr.Dataset:
+        """Give the result whose communities are these features' modules."""
+        fit = self.fit
+        if self.attrs["level"] == "modules":
+            return fit
+        count = int(self.attrs["n_modules"])
+        rows = {name: fit[broad].values for name, broad in schema.PER_COMMUNITY.items() if broad}
+        rows["inner_community"] = np.zeros(count, dtype=np.int8)
+        new = {name: ("community", values, fit[name].attrs) for name, values in rows.items()}
+        membership = fit["membership"].copy(data=self.modules).variable
+        out = fit.drop_dims("community").assign({"membership": membership, **new})
+        out = out.set_coords([name for name in rows if name in fit.coords])
+        out = out.assign_coords(community=np.arange(1, count + 1))
+        return out.assign_attrs(level="modules", n_communities=count)
 
     def samples(self, purpose: str) -> tuple[Hashable, Array]:
         """Give the sample dimension and features × samples, or say why `purpose` cannot be had."""
@@ -139,8 +167,9 @@ class Result:
             matrix = self.fit.variables["correlation"].transpose(self.feature, self.other)
             stored = matrix.values[:, columns]
         method, spent = str(self.attrs["method"]), int(self.attrs["covariate_df"])
+        codes, blocks = schema.codes_of(self.fit), schema.blocks_of(self.fit)
         return Network(
-            x, stored, method, spent, schema.codes_of(self.fit), schema.rule_of(self.fit)
+            x, stored, method, spent, codes, self.modules, blocks, schema.rule_of(self.fit)
         )
 
     def annotations(self, dim: Hashable) -> pd.DataFrame:
@@ -155,10 +184,12 @@ class Result:
         return pd.DataFrame(columns, index=pd.RangeIndex(self.fit.sizes[dim]))
 
     def nodes(self) -> pd.DataFrame:
-        """List the features with their community and annotations."""
+        """List the features with their community, module and annotations."""
         table = self.annotations(self.feature)
         if "member_sign" in self.fit.coords:
             table.insert(0, "member_sign", self.fit["member_sign"].values)
+        # An annotation called module, such as WGCNA's, keeps its name.
+        table.insert(0, "module_membership" if "module" in table else "module", self.modules)
         table.insert(0, "community", self.membership)
         return table.set_axis(self.labels.rename(self.feature))
 

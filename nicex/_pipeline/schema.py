@@ -9,12 +9,15 @@ import numpy as np
 import xarray as xr
 
 from nicex._method import Array
+from nicex._method.measures.standardise import usable
+from nicex._method.mixture.blocks import Blocks
+from nicex._method.mixture.priors import Priors
 from nicex._method.mixture.threshold import Rule
 from nicex._options import PRODUCT_METHODS
 from nicex._pipeline.inputs import second
 from nicex._tiles import matrices
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MATRICES = ("correlation", "estimate", "edge", "lfdr")
 
@@ -24,6 +27,7 @@ DESCRIPTIONS = {
     "edge": "whether the pair is an edge",
     "lfdr": "local false discovery rate",
     "membership": "community; 0 for none",
+    "module_membership": "module; 0 for none",
     "community_size": "members",
     "mean_correlation": "mean correlation between members",
     "p_value": "family-wise permutation p-value",
@@ -33,6 +37,18 @@ DESCRIPTIONS = {
     "member_sign": "-1 for a member that runs against its community",
     "test_statistic": "statistic of the community's strongest tested candidate",
     "null_statistic": "largest statistic of each permutation",
+    "inner_community": "whether the community was tested in the whitened data",
+    "inner_null_statistic": "largest statistic of each permutation of the whitened data",
+    "module_size": "the module's members",
+    "module_mean_correlation": "mean correlation between the module's members",
+    "module_p_value": "the module's family-wise permutation p-value",
+    "module_statistic": "statistic of the module's strongest tested candidate",
+    "prior_own": "prior of the pairs within the feature's community",
+    "prior_group": "the feature's row and column in prior_between",
+    "prior_between": "prior of the pairs between two groups",
+    "prior_share": "share of each true correlation",
+    "prior_null": "whether this true correlation counts as null",
+    "noise_deviate": "z in standard deviations of the sampling noise",
     "log_bayes_factor": "log f1/f0",
     "pairs_inside": "pairs inside communities",
     "pairs_outside": "pairs outside communities",
@@ -40,14 +56,61 @@ DESCRIPTIONS = {
     "search_score": "search criterion",
 }
 
-DIMENSIONS = ("community", "covariate_axis", "permutation", "z_knot", "z_bin", "search_step")
+DIMENSIONS = (
+    "community", "covariate_axis", "permutation", "z_knot", "z_bin", "search_step", "nice_module",
+    "inner_permutation", "nice_prior", "prior_shift", "prior_row", "prior_column",
+)  # fmt: skip
 RESERVED = frozenset([*DESCRIPTIONS, *DIMENSIONS])
+
+
+#: What a result holds per community, and where it holds the same per module.
+PER_COMMUNITY = {
+    "community_size": "module_size",
+    "mean_correlation": "module_mean_correlation",
+    "p_value": "module_p_value",
+    "test_statistic": "module_statistic",
+    "inner_community": None,
+}
+
+
+def upgraded(fit: xr.Dataset) -> xr.Dataset:
+    """Give a result of format 1 its second level, which is the first again."""
+    if "n_modules" in fit.attrs:
+        return fit
+    if "module_membership" in fit.variables:
+        fit = fit.rename(module_membership="module_membership_input")
+    about = {"long_name": DESCRIPTIONS["module_membership"]}
+    fit = fit.assign(module_membership=(fit["membership"].dims, fit["membership"].values, about))
+    return fit.assign_attrs(n_modules=fit.attrs["n_communities"], level="modules")
+
+
+def has_priors(fit: xr.Dataset) -> bool:
+    """Whether each pair of blocks has a prior. Format 1, and the paper's model, have two in all."""
+    return "n_own_priors" in fit.attrs
+
+
+def blocks_of(fit: xr.Dataset) -> Blocks:
+    """Read which prior each pair answers to."""
+    codes = codes_of(fit)
+    signs = fit["member_sign"].values if "member_sign" in fit.coords else np.ones(len(codes))
+    own = np.abs(codes) if fit.attrs["format_version"] == 1 else fit["prior_own"].values
+    own, signs = own.astype(np.int32), signs.astype(np.int8)
+    if not has_priors(fit):
+        return Blocks(own, np.zeros_like(own), signs, np.zeros((1, 1), np.int32), pooled=True)
+    return Blocks(own, fit["prior_group"].values, signs, fit["prior_between"].values)
 
 
 def rule_of(fit: xr.Dataset) -> Rule:
     """Read the thresholding rule from a result."""
-    shares = (float(fit.attrs[name]) for name in ("pi0_in", "pi0_out", "odds"))
-    return Rule(fit["z_knot"].values, fit["log_bayes_factor"].values, *shares)
+    attrs, knots = fit.attrs, fit["z_knot"].values
+    inside, outside = attrs["pi0_in"], attrs["pi0_common" if has_priors(fit) else "pi0_out"]
+    rule = Rule.of_two(knots, fit["log_bayes_factor"].values, inside, outside, attrs["odds"])
+    if not has_priors(fit):
+        return rule
+    shares = fit["prior_share"].transpose("nice_prior", "prior_shift").values
+    trivial = fit["prior_null"].values > 0
+    priors = Priors(fit["prior_shift"].values, trivial, fit["noise_deviate"].values, shares)
+    return Rule.of_priors(rule, priors, int(attrs["n_own_priors"]), attrs["least_correlation"])
 
 
 def codes_of(fit: xr.Dataset) -> Array:
@@ -80,8 +143,11 @@ def lazy_matrices(
     else:
         r = matrices.banded(stored, step, square=True)
     gappy = bands if x is not None and np.isnan(x).any() else None
+    blank = np.zeros(core.sizes[feature], dtype=bool)  # format 1 showed zeros
+    if core.attrs["format_version"] > 1:
+        blank = np.isnan(np.diagonal(stored)) if stored is not None else ~usable(np.asarray(x))
     spent = int(core.attrs["covariate_df"])
-    lazy = matrices.thresholded(r, gappy, spent, codes_of(core), rule_of(core))
+    lazy = matrices.thresholded(r, gappy, spent, blank, blocks_of(core), rule_of(core))
     return {
         name: xr.Variable((feature, other), lazy[name], {"long_name": DESCRIPTIONS[name]})
         for name in MATRICES

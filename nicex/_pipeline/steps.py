@@ -3,41 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from nicex._method import Array
 from nicex._method.candidates import Finder, two_groups
+from nicex._method.levels import Level, Levels, refined, significant, two_levels
 from nicex._method.mixture.histogram import Histogram
-from nicex._method.mixture.model import Mixture, revise
-from nicex._method.mixture.threshold import null_share
+from nicex._method.mixture.model import revise
+from nicex._method.mixture.priors import MOST_GROUPS, Plan, fit_priors
+from nicex._method.mixture.threshold import Edges, null_share
 from nicex._method.paper.shuffle import Urn, edge_scores
-from nicex._method.refine.reassign import Admission, consolidate
+from nicex._method.refine.reassign import Admission
+from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source
-from nicex._method.significance.statistic import gamma_statistic, likelihood_statistic, p_values
+from nicex._method.significance.statistic import (
+    critical_value,
+    gamma_statistic,
+    likelihood_statistic,
+    mean_alike,
+)
 from nicex._method.significance.surrogates import Surrogates
 from nicex._options import Options
 from nicex._tiles import passes
-from nicex._tiles.permutations import Draws, search_and_permute, shuffled_maxima
+from nicex._tiles.permutations import Draws, search_and_permute, shuffled_maxima, tight_maxima
 from nicex._tiles.runner import Runner
 
 
 @dataclass(frozen=True)
 class Detection:
-    """The significant communities, strongest first, and what the decision rested on."""
+    """Both levels, strongest first, and what the decisions rested on."""
 
-    partition: Partition
-    statistics: Array
-    p_values: Array
+    levels: Levels
     maxima: Array
     searched: Searched
-    mixture: Mixture
-    inside: Histogram
-    outside: Histogram
-    pi0_in: float
-    pi0_out: float
+    edges: Edges
 
 
 def finder_of(options: Options) -> Finder:
@@ -71,59 +74,54 @@ def _shuffle_edges(
     return gamma_statistic(totals, found.pairs), maxima
 
 
-def significant(
-    source: Source,
-    found: Partition,
-    statistics: Array,
-    maxima: Array,
-    alpha: float,
-    terms: Admission | None,
-) -> tuple[Partition, Array]:
-    """Keep the candidates that pass the test, and refine them on these `terms`, if any."""
-    passed = np.flatnonzero(p_values(statistics, maxima) <= alpha)
-    passed = passed[np.argsort(-statistics[passed], kind="stable")]
-    found, statistics = found.take(passed), statistics[passed]
-    if terms is None:
-        return found, statistics
-    found, heirs = consolidate(source, found, terms)
-    # Only the candidates were tested, so a community answers with its best one's statistic.
-    inherited = np.full(len(found), -np.inf)
-    np.maximum.at(inherited, heirs[heirs >= 0], statistics[heirs >= 0])
-    return found, inherited
+def _fit_edges(runner: Runner, source: Source, levels: Levels, model: str, null: str) -> Edges:
+    """Count the pairs of each block, and fit the two groups and the priors to them."""
+    size, modules, communities = len(source), levels.modules.sets, levels.communities.sets
+    largest = modules.take(np.argsort(-modules.sizes, kind="stable")[:MOST_GROUPS])
+    signs = np.minimum(modules.feature_signs(size), communities.feature_signs(size))
+    alike = mean_alike(source, largest)
+    plan = Plan.of(communities.labels(size) + 1, largest.labels(size) + 1, signs, alike, source.n)
+    counts = passes.pairs_by_prior(runner, source, plan)
+    mixture = two_groups(counts.everything, source.n, model, null)
+    if (null, model) == ("auto", "shifted"):
+        mixture = revise(mixture, counts.everything, counts.outside)
+    pi0_in, pi0_out = null_share(mixture, counts.inside), null_share(mixture, counts.outside)
+    if model == "efron":
+        return Edges(mixture, plan, counts, pi0_in, pi0_out, pi0_out, None)
+    common, priors = null_share(mixture, counts.common), fit_priors(mixture, plan, counts)
+    return Edges(mixture, plan, counts, pi0_in, pi0_out, common, priors)
 
 
 def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Options) -> Detection:
-    """Run steps 2 to 7 on the standardised data."""
+    """Run steps 2 to 8 on the standardised data."""
     finder, draws = finder_of(options), Draws(options.n_permutations, options.alpha, options.seed)
+    signed, alpha = options.signed, options.alpha
 
-    # Steps 2 and 3: scan the tiles, and fit two groups to their histogram.
-    everything = passes.all_pairs(runner, reported)
-    mixture = two_groups(everything, reported.n, options.mixture, options.null)
-
-    # Steps 4 and 5: search and test. Outlying samples are tempered for these, but not for edges.
+    # Steps 2 to 5: scan, weigh, search and test. Edges do not see the tempering of outliers.
     source = reported.tempered() if options.refine else reported
     if options.test == "edges":
+        everything = passes.all_pairs(runner, reported)
+        mixture = two_groups(everything, reported.n, options.mixture, options.null)
         searched, found = finder.find(source, runner.map, (reported, mixture))
-        scores = edge_scores(mixture, options.signed)
+        scores = edge_scores(mixture, signed)
         statistics, maxima = _shuffle_edges(runner, reported, found, scores, everything, draws)
+        bar = 0.0  # the shuffle's statistic is on another scale
     else:
         searched, found, maxima = search_and_permute(runner, finder, source, surrogates, draws)
-        statistics = likelihood_statistic(source, found, options.signed)
+        statistics, bar = likelihood_statistic(source, found, signed), critical_value(maxima, alpha)
+    passed = significant(Level.tested(found, statistics, maxima), alpha)
 
-    # Step 6: refine what passed, and number it from the strongest.
-    runner.progress.start("Refinement", 1)
-    terms = admission_of(options) if options.refine else None
-    found, statistics = significant(source, found, statistics, maxima, options.alpha, terms)
-    p = p_values(statistics, maxima)
-    order = np.lexsort((-likelihood_statistic(source, found, options.signed), p))
-    found = found.take(order)
+    # Steps 6 and 7: refine what passed into modules, and find the tight communities in them.
+    if options.refine:
+        runner.progress.start("Refinement", 1)
+        terms = admission_of(options)
+        modules = refined(source, passed, maxima, terms)
+        null = partial(tight_maxima, runner, null=TightNull(signed, terms.min_size), draws=draws)
+        levels = two_levels(reported, source, modules, bar, alpha, terms, null, runner.map)
+    else:
+        passed = passed.ranked(source, signed)
+        levels = Levels(passed, passed, np.empty(0), {})
 
-    # Step 7: fit the priors inside and outside the communities.
-    inside = passes.inside_pairs(runner, reported, found)
-    outside = Histogram(np.maximum(everything.counts - inside.counts, 0))
-    if (options.null, options.mixture) == ("auto", "shifted"):
-        mixture = revise(mixture, everything, outside)
-    shares = null_share(mixture, inside), null_share(mixture, outside)
-    return Detection(
-        found, statistics[order], p[order], maxima, searched, mixture, inside, outside, *shares
-    )
+    # Step 8: fit the priors that threshold the correlations.
+    edges = _fit_edges(runner, reported, levels, options.mixture, options.null)
+    return Detection(levels, maxima, searched, edges)

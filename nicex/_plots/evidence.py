@@ -34,10 +34,13 @@ def mixture(result: Result, ax: Axes | None) -> Axes:
         density = counts.reshape(-1, joined).mean(axis=1) / counts.sum() / width
         name = f"{place}: {counts.sum():,.0f} pairs"
         ax.stairs(density, edges[::joined], fill=True, color=shade, alpha=0.45, label=name)
-        low, high = rule.cutoffs(place == "inside")
-        cuts = [high] if place == "inside" and attrs["signed"] else [low, high]
+        low, high = rule.cutoffs
+        cuts = [low[0], high[0]] if place == "outside" else [np.median(high[rule.side > 0])]
+        if place == "inside" and not attrs["signed"]:
+            cuts.insert(0, np.median(low[rule.side < 0]))
         cuts = [cut for cut in cuts if abs(cut) < 1]
-        name = f"cut-off {place}: r = " + ", ".join(f"{cut:.2f}" for cut in cuts).replace("-", "−")
+        name = "median cut-off" if place == "inside" and schema.has_priors(fit) else "cut-off"
+        name += f" {place}: r = " + ", ".join(f"{cut:.2f}" for cut in cuts).replace("-", "−")
         for k, cut in enumerate(cuts):
             ax.axvline(
                 math.atanh(cut), color=shade, linestyle="--", linewidth=1, label=None if k else name

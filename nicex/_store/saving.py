@@ -168,7 +168,7 @@ def _revive(fit: xr.Dataset, feature: Hashable, other: Hashable) -> xr.Dataset:
     if not schema.rebuilds_from_samples(fit):
         stored = fit["correlation"].transpose(feature, other).values
         stored = stored if rows.equals(columns) else stored[:, columns.get_indexer(rows)]
-    core = fit.drop_vars(schema.MATRICES, errors="ignore").load()
+    core = schema.upgraded(fit.drop_vars(schema.MATRICES, errors="ignore").load())
     lazy = schema.lazy_matrices(core, feature, other, stored, "auto")
     if not rows.equals(columns):
         lazy = {name: matrix[:, rows.get_indexer(columns)] for name, matrix in lazy.items()}
@@ -183,7 +183,7 @@ def _load(path: Path) -> xr.Dataset:
                 f"{path} has format version {version}, and this nicex reads up to version "
                 f"{schema.FORMAT_VERSION}. Upgrade to a newer nicex."
             )
-        if version != schema.FORMAT_VERSION:
+        if version not in range(1, schema.FORMAT_VERSION + 1):
             raise ValueError("it has no nicex format_version")
         if _MANIFEST in raw:
             return _unpack(raw)
@@ -192,7 +192,7 @@ def _load(path: Path) -> xr.Dataset:
             raise ValueError("it lacks the variables of a result")
         result = Result(plain)
         if plain.sizes[result.feature] != plain.sizes[result.other]:
-            return plain.load()
+            return schema.upgraded(plain.load())
         return _revive(plain, result.feature, result.other)
 
 

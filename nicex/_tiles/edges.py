@@ -65,7 +65,7 @@ def _census(network: Network, starts: range) -> Census:
     degree, outside = np.zeros(len(network), dtype=np.int32), np.zeros(_LEVELS, dtype=np.int64)
     for rows, columns, tile, kept in _upper_edges(network, starts):
         a, b = np.divmod(np.flatnonzero(kept), len(columns))
-        within = tile.expected[a, b] != 0
+        within = tile.within[a, b]
         degree[rows] += np.bincount(a[within], minlength=len(rows))
         degree[columns] += np.bincount(b[within], minlength=len(columns))
         outside += np.bincount(_level(tile.r[a[~within], b[~within]]), minlength=_LEVELS)
@@ -84,8 +84,8 @@ def _records(
 ) -> Array:
     edges = np.empty(len(a), dtype=EDGE)
     edges["i"], edges["j"] = np.minimum(rows[a], columns[b]), np.maximum(rows[a], columns[b])
-    edges["r"], edges["within"] = tile.r[a, b], tile.expected[a, b] != 0
-    edges["lfdr"] = network.rule.lfdr(tile.strength[a, b], tile.expected[a, b])
+    edges["r"], edges["within"] = tile.r[a, b], tile.within[a, b]
+    edges["lfdr"] = network.rule.lfdr(tile.strength[a, b], tile.priors[a, b])
     return edges
 
 
@@ -106,7 +106,7 @@ def _collect(network: Network, job: tuple[range, tuple[int, int] | None]) -> Arr
     for rows, columns, tile, kept in _upper_edges(network, starts):
         a, b = np.divmod(np.flatnonzero(kept), len(columns))
         if cap is not None:
-            chosen = (tile.expected[a, b] == 0) & (_level(tile.r[a, b]) >= cap[0])
+            chosen = ~tile.within[a, b] & (_level(tile.r[a, b]) >= cap[0])
             a, b = a[chosen], b[chosen]
         parts.append(_records(network, tile, rows, columns, a, b))
         if cap is not None and sum(map(len, parts)) > 2 * cap[1]:

@@ -11,7 +11,8 @@ import numpy as np
 from nicex._method import Array, Method
 from nicex._method.measures.association import associate, evidence
 from nicex._method.measures.standardise import residuals
-from nicex._method.mixture.threshold import Rule, relation
+from nicex._method.mixture.blocks import Blocks
+from nicex._method.mixture.threshold import Rule
 
 
 def tile_size(chunks: int | str, size: int, samples: int) -> int:
@@ -59,18 +60,18 @@ def _evidence_tile(r: Array, a: Array, b: Array, spent: int) -> Array:
     return evidence(r, a, b, spent)
 
 
-def _edge_tile(r: Array, a: Array, i: Array, b: Array, j: Array, rule: Rule) -> Array:
-    return rule.keeps(r, relation(a[:, None], b)) & (i[:, None] != j)
+def _edge_tile(r: Array, i: Array, j: Array, blocks: Blocks, rule: Rule) -> Array:
+    return rule.keeps(r, blocks[i].pairs(blocks[j])) & (i[:, None] != j)
 
 
-def _estimate_tile(r: Array, edge: Array, i: Array, j: Array) -> Array:
-    return np.where(i[:, None] == j, 1.0, np.where(edge, r, 0.0))
+def _estimate_tile(r: Array, edge: Array, i: Array, j: Array, blank: Array) -> Array:
+    tile = np.where(i[:, None] == j, 1.0, np.where(edge, r, 0.0))
+    tile[blank[i]] = tile[:, blank[j]] = np.nan
+    return tile
 
 
-def _lfdr_tile(
-    r: Array, strength: Array, a: Array, i: Array, b: Array, j: Array, rule: Rule
-) -> Array:
-    rate = rule.lfdr(strength, relation(a[:, None], b))
+def _lfdr_tile(r: Array, strength: Array, i: Array, j: Array, blocks: Blocks, rule: Rule) -> Array:
+    rate = rule.lfdr(strength, blocks[i].pairs(blocks[j]))
     rate[i[:, None] == j] = 0
     rate[np.isnan(r)] = np.nan
     return rate
@@ -92,19 +93,23 @@ def correlation(x: da.Array, method: Method) -> da.Array:
 
 
 def thresholded(
-    r: da.Array, gappy: da.Array | None, spent: int, codes: Array, rule: Rule
+    r: da.Array, gappy: da.Array | None, spent: int, blank: Array, blocks: Blocks, rule: Rule
 ) -> dict[str, da.Array]:
-    """Give the four matrices of a result. `gappy` is the banded data, if values are missing."""
+    """Give the four matrices of a result.
+
+    `gappy` is the banded data, if values are missing. `blank` marks features without an estimate.
+    """
     at = da.arange(len(r), chunks=(r.chunks[0],))
-    code = da.from_array(codes, chunks=(r.chunks[0],))
-    ends = (code, "i", at, "i", code, "j", at, "j")
+    ends = (at, "i", at, "j")
     strength = r
     if gappy is not None:
         strength = tiled(_evidence_tile, r, "ij", gappy, "is", gappy, "js", spent=spent)
-    edge = tiled(partial(_edge_tile, rule=rule), strength, "ij", *ends, dtype=bool)
+    edge = tiled(partial(_edge_tile, blocks=blocks, rule=rule), strength, "ij", *ends, dtype=bool)
     return {
         "correlation": r,
-        "estimate": tiled(_estimate_tile, r, "ij", edge, "ij", at, "i", at, "j"),
+        "estimate": tiled(partial(_estimate_tile, blank=blank), r, "ij", edge, "ij", *ends),
         "edge": edge,
-        "lfdr": tiled(partial(_lfdr_tile, rule=rule), r, "ij", strength, "ij", *ends),
+        "lfdr": tiled(
+            partial(_lfdr_tile, blocks=blocks, rule=rule), r, "ij", strength, "ij", *ends
+        ),
     }

@@ -5,36 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.mixture.histogram import BINS, Histogram
+from nicex._method.mixture.histogram import Histogram
+from nicex._method.mixture.priors import Counts, Plan, coarse_bins
 from nicex._method.search.partition import Partition
-from nicex._method.search.scan import MOST_TASKS, TILE, count_pairs
+from nicex._method.search.scan import MOST_TASKS, TILE, count_by_prior, count_pairs
 from nicex._method.search.sources import Source
 from nicex._tiles.runner import Runner
 
+_PRIOR_TASKS = 16  # the pass samples its pairs, and each task returns a table of all priors
 
-def _interleaved(size: int) -> list[range]:
+
+def _interleaved(size: int, most: int = MOST_TASKS) -> list[range]:
     """Deal rows of tiles out in turn, since the upper triangle's rows shorten."""
-    tasks = min(-(-size // TILE), MOST_TASKS)
+    tasks = min(-(-size // TILE), most)
     return [range(k * TILE, size, tasks * TILE) for k in range(tasks)]
 
 
-def _count(source: Source, jobs: list[tuple[Array | None, range]]) -> Array:
-    return np.sum([count_pairs(source, *job) for job in jobs], axis=0)
+def _count(source: Source, starts: range) -> Array:
+    return count_pairs(source, None, starts)
 
 
 def all_pairs(runner: Runner, source: Source) -> Histogram:
     """Histogram every pair."""
-    jobs = [[(None, starts)] for starts in _interleaved(len(source))]
+    jobs = _interleaved(len(source))
     return Histogram(np.sum(runner.map("Correlations", _count, source, jobs), axis=0))
 
 
-def inside_pairs(runner: Runner, source: Source, partition: Partition) -> Histogram:
-    """Histogram the pairs inside communities."""
-    groups = [partition.members[span] for span in partition.spans()]
-    jobs = [(members, starts) for members in groups for starts in _interleaved(len(members))]
-    tasks = min(len(jobs), MOST_TASKS, 1 + int(partition.pairs.sum()) // 1_000_000)
-    counts = runner.map("Thresholds", _count, source, [jobs[k::tasks] for k in range(tasks)])
-    return Histogram(sum(counts, np.zeros(BINS, dtype=np.int64)))
+def _count_by_prior(source: Source, job: tuple[Plan, Array, range]) -> tuple[Array, Array]:
+    return count_by_prior(source, *job)
+
+
+def pairs_by_prior(runner: Runner, source: Source, plan: Plan) -> Counts:
+    """Histogram the pairs of each prior."""
+    bins = coarse_bins(source.n)
+    jobs = [(plan, bins, starts) for starts in _interleaved(len(source), _PRIOR_TASKS)]
+    fine, coarse = map(sum, zip(*runner.map("Priors", _count_by_prior, source, jobs), strict=True))
+    common, inside, related = np.asarray(fine)
+    outside = Histogram(common + related)
+    return Counts(Histogram(inside), outside, Histogram(common), np.asarray(coarse), bins)
 
 
 def _score(source: Source, job: tuple[list[Array], Array]) -> list[float]:

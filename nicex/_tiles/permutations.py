@@ -11,6 +11,8 @@ import numpy as np
 from nicex._method import Array
 from nicex._method.candidates import Finder
 from nicex._method.paper.shuffle import Urn
+from nicex._method.refine.tight import NULL_FEATURES, TightNull
+from nicex._method.refine.whiten import Whitened
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source, Vectors
@@ -22,6 +24,7 @@ _WORTH = {99: 5.0, 199: 0.5, 999: 0.5}  # seconds that a finer p-value is worth
 _MOST_TASKS = 1000  # more would cost the scheduler more than they balance
 _HOLDS_THE_GIL = 0.008  # seconds; quicker permutations run faster on one thread than on two
 _SLOW = 0.1  # seconds at least, for a sweep or a measure that is not one product
+_TIGHT_STREAMS = 2**32  # where the inner test's random streams start, past any of the first test's
 
 
 def stream(seed: int, index: int) -> np.random.Generator:
@@ -83,3 +86,15 @@ def shuffled_maxima(runner: Runner, urn: Urn, draws: Draws) -> Array:
     batches = draws.batches(2e-4 + 1e-7 * float(np.minimum(urn.pairs, 2000).sum()))
     jobs = [(draws.seed, batch) for batch in batches]
     return np.concatenate(runner.map("Permutations", _shuffle, urn, jobs, [*map(len, batches)]))
+
+
+def _tight(data: Whitened, job: tuple[TightNull, int, range]) -> list[float]:
+    null, seed, indices = job
+    return [null.strongest(data, stream(seed, _TIGHT_STREAMS + i)) for i in indices]
+
+
+def tight_maxima(runner: Runner, data: Whitened, null: TightNull, draws: Draws) -> Array:
+    """Build the hierarchy of many scrambled copies of the whitened data."""
+    batches = draws.batches(1e-3 + 2e-5 * min(len(data.vectors), NULL_FEATURES))
+    jobs = [(null, draws.seed, batch) for batch in batches]
+    return np.concatenate(runner.map("Inner test", _tight, data, jobs, [*map(len, batches)]))

@@ -14,12 +14,11 @@ from nicex._method.mixture.histogram import Histogram
 from nicex._method.mixture.null import Null, background_null, estimate_null
 
 _STEPS = 3000  # of EM, which creeps where the components overlap
-_LEAST_NULL = 1e-3  # share of null pairs, so that the prior odds stay finite
+LEAST_NULL = 1e-3  # share of null pairs, so that the prior odds stay finite
 # Everything below is in null sd. Past ten the verdict is certain, so the outer bins take the rest.
-_EDGES = np.linspace(-10, 10, 61)
+EDGES = np.linspace(-10, 10, 61)
 _OUTWARD = np.arange(2, 10.1, 2 / 3)  # a shift under two sd could not be told from the null
 _SHIFTS = np.concatenate([[0], -_OUTWARD, _OUTWARD])
-_DENSITY = np.diff(ndtr(_EDGES[1:-1, None] - _SHIFTS), axis=0, prepend=0, append=1)
 _KNOTS = np.linspace(-16, 16, 321)
 _RATIOS = np.exp(_KNOTS[:, None] * _SHIFTS[1:] - _SHIFTS[1:] ** 2 / 2)
 
@@ -39,33 +38,38 @@ class Mixture:
         return np.interp(np.asarray(z), self.knots, self.log_factor) + prior
 
 
+def densities(shifts: Array) -> Array:
+    """Give bins × copies of a null, shifted by so many of its sd."""
+    return np.diff(ndtr(EDGES[1:-1, None] - shifts), axis=0, prepend=0, append=1)
+
+
 def bounded_share(pi0: float, pairs: float) -> float:
     """Keep prior odds finite: at least half a true edge, and one null pair in a thousand."""
-    return float(min(max(pi0, _LEAST_NULL), 1 - 0.5 / max(pairs, 1)))
+    return float(min(max(pi0, LEAST_NULL), 1 - 0.5 / max(pairs, 1)))
 
 
 def outward(knots: Array, values: Array) -> Array:
     """Lower the values until they rise away from zero, so that a rule is a cut-off per sign."""
     left = knots < 0
-    falling = np.minimum.accumulate(values[left])
-    return np.concatenate([falling, np.minimum.accumulate(values[~left][::-1])[::-1]])
+    falling = np.minimum.accumulate(values[..., left], axis=-1)
+    rising = np.minimum.accumulate(values[..., ~left][..., ::-1], axis=-1)[..., ::-1]
+    return np.concatenate([falling, rising], axis=-1)
 
 
 def _shifted(histogram: Histogram, null: Null, steps: int) -> Mixture:
     from nicex._method.mixture.loops import fit_shares
 
-    observed = histogram.rebin(null.z_at(_EDGES)) / max(histogram.total, 1)
+    observed = histogram.rebin(null.z_at(EDGES)) / max(histogram.total, 1)
     filled = observed > 0
     shares = np.full(len(_SHIFTS), 1e-4)
     shares[0] = 1
-    fit_shares(_DENSITY[filled], observed[filled], shares, np.empty_like(shares), steps)
+    fit_shares(densities(_SHIFTS)[filled], observed[filled], shares, np.empty_like(shares), steps)
     # A trace of every shift lets an extreme pair count even if the histogram had none like it.
     alternative = shares[1:] + 1e-3 / max(histogram.total, 1)
     knots = null.z_at(_KNOTS)
-    log_factor = np.log(_RATIOS @ (alternative / alternative.sum()))
-    return Mixture(
-        null, bounded_share(shares[0], histogram.total), knots, outward(knots, log_factor)
-    )
+    alternative /= alternative.sum()
+    log_factor = outward(knots, np.log(_RATIOS @ alternative))
+    return Mixture(null, bounded_share(shares[0], histogram.total), knots, log_factor)
 
 
 def fit_mixture(histogram: Histogram, n: float, null: str, steps: int = _STEPS) -> Mixture:

@@ -1,16 +1,21 @@
-"""Step 7: which pairs are edges, under one prior inside the communities and one outside."""
+"""Step 8: which pairs are edges, each under its prior."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import Z_CENTRES, Histogram, fisher
-from nicex._method.mixture.model import Mixture, bounded_share
+from nicex._method.mixture.model import Mixture, bounded_share, outward
+from nicex._method.mixture.null import theoretical_sd
+from nicex._method.mixture.priors import Counts, Plan, Priors
+
+_NEAR_ZERO = 0.1  # 1% of the variance; a prior, however sure, vouches for nothing less
 
 
 def null_share(mixture: Mixture, histogram: Histogram) -> float:
@@ -30,58 +35,100 @@ def null_share(mixture: Mixture, histogram: Histogram) -> float:
     return bounded_share(low, histogram.total)
 
 
-def relation(rows: Array, columns: Array) -> Array:
-    """Give ±1 for pairs in one community (the sign expected of them), and 0 for the rest.
-
-    A feature's code is its community times its sign.
-    """
-    same = (np.abs(rows) == np.abs(columns)) & (rows != 0)
-    return same * np.sign(rows).astype(np.int8) * np.sign(columns).astype(np.int8)
+def least_correlation(sd: float) -> float:
+    """Give the correlation under which no prior makes an edge, for a null of this width."""
+    return min(_NEAR_ZERO, 2 * sd)
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Keep a pair when f1/f0 ≥ odds × π0/π1, with the π0 of its place."""
+    """Keep a pair when its posterior odds reach `odds`: f1/f0 ≥ odds × π0/π1, under its prior.
+
+    Prior -c is prior c for features of opposite sign, so the tables' rows count from their end.
+    """
 
     knots: Array
-    log_factor: Array
+    log_odds: Array  #: priors × knots
+    side: Array  #: per prior: the only sign that its edges may have, or 0
+    odds: float
+    least: float = 0.0
+
+    @classmethod
+    def of_two(
+        cls, knots: Array, log_factor: Array, pi0_in: float, pi0_out: float, odds: float
+    ) -> Rule:
+        """Give the paper's rule: prior 1 for all pairs inside communities, and 0 for the rest."""
+        pi0 = np.array([pi0_out, pi0_in, pi0_in])[:, None]
+        return cls(knots, log_factor - np.log(pi0 / (1 - pi0)), np.array([0, 1, -1]), odds)
+
+    @classmethod
+    def of_priors(cls, common: Rule, priors: Priors, own: int, least: float) -> Rule:
+        """Take prior 0 from the `common` rule. Priors 1 to `own` are those of communities."""
+        table = np.vstack([common.log_odds[:1], priors.log_odds(1)[1:], priors.log_odds(-1)[:0:-1]])
+        side = np.zeros(len(table), dtype=int)
+        side[1 : own + 1], side[len(side) - own :] = 1, -1
+        return cls(common.knots, outward(common.knots, table), side, common.odds, least)
+
+    def _log_odds_at(self, z: Array, priors: Array) -> Array:
+        z = np.clip(z, self.knots[0], self.knots[-1])
+        step = np.minimum(np.searchsorted(self.knots, z, "right"), len(self.knots) - 1) - 1
+        part = (z - self.knots[step]) / np.diff(self.knots)[step]
+        return (1 - part) * self.log_odds[priors, step] + part * self.log_odds[priors, step + 1]
+
+    def _cutoff(self, sign: int) -> Array:
+        z = np.append(0, np.sort(sign * self.knots[sign * self.knots > 0]))
+        priors, needed = np.arange(len(self.side)), math.log(self.odds)
+        level = self._log_odds_at(sign * z, priors[:, None])
+        last = len(z) - 1 - (level < needed)[:, ::-1].argmax(axis=1)  # that falls short
+        after = np.minimum(last + 1, len(z) - 1)
+        rise = np.maximum(level[priors, after] - level[priors, last], 1e-300)
+        part = np.clip(needed - level[priors, last], 0, rise) / rise
+        found = np.tanh(z[last] + part * (z[after] - z[last])) * (level < needed).any(axis=1)
+        never = (level[:, -1] < needed) | (self.side == -sign)
+        return sign * np.where(never, np.inf, np.maximum(found, self.least))
+
+    @cached_property
+    def cutoffs(self) -> tuple[Array, Array]:
+        """Each prior's correlations below and above which pairs are kept; ±inf if none is."""
+        return self._cutoff(-1), self._cutoff(1)
+
+    def keeps(self, r: Array, priors: Array) -> Array:
+        """Mark the edges among discounted correlations."""
+        low, high = self.cutoffs
+        return (r < low[priors]) | (r > high[priors])
+
+    def lfdr(self, r: Array, priors: Array) -> Array:
+        """Give local false discovery rates; 1 without evidence, or against a community's sign."""
+        rate, side = expit(-self._log_odds_at(fisher(r), priors)), self.side[priors]
+        rate[np.isnan(r) | (np.abs(r) < self.least) | ((side != 0) & (r * side <= 0))] = 1
+        return rate
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The model that thresholds the correlations."""
+
+    mixture: Mixture
+    plan: Plan
+    counts: Counts
     pi0_in: float
     pi0_out: float
-    odds: float
+    pi0_common: float
+    priors: Priors | None  #: None under the paper's two priors
 
-    def cutoffs(self, inside: bool) -> tuple[float, float]:
-        """Give the correlations below and above which pairs are kept; ±inf if none is."""
-        pi0 = self.pi0_in if inside else self.pi0_out
-        needed = math.log(self.odds * pi0 / (1 - pi0))
-        found = []
-        for sign in (-1, 1):
-            z = np.append(0, np.sort(sign * self.knots[sign * self.knots > 0]))
-            level = np.interp(sign * z, self.knots, self.log_factor)
-            short = np.flatnonzero(level < needed)
-            if level[-1] < needed:
-                found.append(sign * math.inf)
-            elif not len(short):
-                found.append(0.0)
-            else:
-                pair = slice(short[-1], short[-1] + 2)
-                found.append(sign * math.tanh(np.interp(needed, level[pair], z[pair])))
-        return found[0], found[1]
-
-    def keeps(self, r: Array, expected: Array) -> Array:
-        """Mark the edges among discounted correlations, given their `relation`."""
-        low, high = self.cutoffs(inside=False)
-        kept = (r < low) | (r > high)
-        inside = expected != 0
-        if inside.any():
-            low, high = self.cutoffs(inside=True)
-            values = r[inside]
-            kept[inside] = np.where(expected[inside] > 0, values > high, values < low)
-        return kept
-
-    def lfdr(self, r: Array, expected: Array) -> Array:
-        """Give local false discovery rates; 1 without evidence or against a community's sign."""
-        inside, outside = (math.log(pi0 / (1 - pi0)) for pi0 in (self.pi0_in, self.pi0_out))
-        log_factor = np.interp(fisher(r), self.knots, self.log_factor)
-        rate = expit(np.where(expected != 0, inside, outside) - log_factor)
-        rate[np.isnan(r) | ((expected != 0) & (r * expected <= 0))] = 1
-        return rate
+    def count(self, odds: float) -> int:
+        """Estimate the number of edges from the histograms."""
+        knots, own = self.mixture.knots, int(self.plan.blocks.own.max(initial=0))
+        priors = np.arange(len(self.plan.inside))
+        rule = Rule.of_two(knots, self.mixture.log_factor, self.pi0_in, self.pi0_common, odds)
+        if self.priors is None:
+            priors = ((priors > 0) & (priors <= own)).astype(int)
+        else:
+            least = least_correlation(theoretical_sd(self.mixture.null.n))
+            rule = Rule.of_priors(rule, self.priors, own, least)
+        low, high = (cutoff[priors, None] for cutoff in rule.cutoffs)
+        edges, widths = self.counts.edges, np.diff(self.counts.edges)
+        kept = np.clip((low - edges[:-1]) / widths, 0, 1) + np.clip(
+            (edges[1:] - high) / widths, 0, 1
+        )
+        return round(float((self.counts.by_prior * kept).sum()))

@@ -23,6 +23,11 @@ class Weights:
     cutoff: float
     table: Array
 
+    @classmethod
+    def plain(cls, cutoff: float) -> Weights:
+        """Weigh each edge past the cut-off by its strength itself."""
+        return cls(cutoff, np.linspace(cutoff, 1, _POINTS))
+
     def __call__(self, strength: Array) -> Array:
         """Interpolate the weights of edges stronger than the cut-off."""
         place = np.clip((strength - self.cutoff) / (1 - self.cutoff), 0, 1) * (_POINTS - 1)

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, vstack
 from nicex._method import Array, Spread, in_turn
 from nicex._method.interrupt import checkpoint
 from nicex._method.mixture.histogram import BINS, Histogram
+from nicex._method.mixture.priors import Plan
 from nicex._method.mixture.weights import Weights
 from nicex._method.search.sources import Source
 
@@ -20,6 +21,7 @@ TILE = 512  # a float32 tile stays in the processor's cache between the product 
 MOST_TASKS = 256  # per pass; more would cost the scheduler more than they balance
 _EDGE_BUDGET = 2_000_000  # a cut-off alone bounds neither memory nor the search's time
 _FEWEST_NEIGHBOURS = 32  # enough to tie a feature to its community at any size
+_COUNTED_PAIRS = 20_000_000  # fix every prior that has more than a few edges
 _PILOT_PAIRS = 500_000  # fix the null's width to a tenth of a percent
 
 
@@ -36,6 +38,29 @@ def count_pairs(source: Source, members: Array | None, starts: range) -> Array:
             checkpoint()
             tally(source.evidence(part(row), part(column)), row == column, places, counts)
     return counts[:BINS]
+
+
+def count_by_prior(source: Source, plan: Plan, bins: Array, starts: range) -> tuple[Array, Array]:
+    """Histogram some rows of tiles: finely for prior 0, the inside and the rest; coarsely by prior.
+
+    Features are ordered by block. In a large matrix, far pairs are a regular sample.
+    """
+    from nicex._method.search.loops import tally_by_prior
+
+    blocks, size = plan.blocks, len(source)
+    order, stride = np.lexsort((blocks.own, blocks.group)), 1 + size**2 // (2 * _COUNTED_PAIRS)
+    kind = np.append(0, 2 - plan.inside[1:]).astype(np.int32)
+    fine = np.zeros((3, BINS), dtype=np.int64)
+    coarse = np.zeros((len(kind), bins[-1] + 1), dtype=np.int64)
+    for row in starts:
+        rows, near = order[row : row + TILE], order[row + TILE : row + 2 * TILE]
+        far = order[row + 2 * TILE + row // TILE % stride :: stride]
+        sampled = [(far[k : k + TILE], stride) for k in range(0, len(far), TILE)]
+        for columns, weight in [(rows, 1), (near, 1), *sampled]:
+            checkpoint()
+            tile, priors = source.evidence(rows, columns), blocks[rows].pairs(blocks[columns])
+            tally_by_prior(tile, priors, columns is rows, weight, kind, bins, fine, coarse)
+    return fine, coarse
 
 
 @lru_cache(maxsize=2)
@@ -56,9 +81,9 @@ def pilot_histogram(source: Source) -> Histogram:
 
 
 def strongest_edges(
-    source: Source, weights: Weights, signed: bool, rows: slice | None = None
+    source: Source, weights: Weights, signed: bool, room: int, rows: slice | None = None
 ) -> csr_array:
-    """Give each feature's strongest edges, weighted, within its share of a fixed budget.
+    """Give each feature's strongest edges, weighted; at most `room` of them.
 
     For `rows`, scan those rows whole. Without, scan the upper tiles and serve both ends of a pair.
     """
@@ -66,7 +91,6 @@ def strongest_edges(
 
     size, mirror = len(source), rows is None
     first, stop = (0, size) if rows is None else (rows.start, rows.stop)
-    room = min(size - 1, max(_EDGE_BUDGET // size, _FEWEST_NEIGHBOURS))
     values = np.empty((stop - first, room), dtype=np.float32)
     partners = np.empty(values.shape, dtype=np.int32)
     counts = np.zeros(len(values), dtype=np.int64)
@@ -88,20 +112,23 @@ def strongest_edges(
     return undirected(graph) if mirror and room < size - 1 and counts.max() == room else graph
 
 
-def _band(source: Source, job: tuple[Weights, bool, slice]) -> csr_array:
+def _band(source: Source, job: tuple[Weights, bool, int, slice]) -> csr_array:
     return strongest_edges(source, *job)
 
 
-def sparse_network(source: Source, weights: Weights, signed: bool, spread: Spread) -> csr_array:
-    """Collect each feature's strongest edges.
+def sparse_network(
+    source: Source, weights: Weights, signed: bool, spread: Spread, room: int | None = None
+) -> csr_array:
+    """Collect each feature's strongest edges: `room` of them, or its share of a fixed budget.
 
     Tasks scan whole rows: twice the products of the upper tiles, but nothing to merge after.
     """
-    if spread is in_turn:
-        return strongest_edges(source, weights, signed)
     size = len(source)
+    room = min(size - 1, room or max(_EDGE_BUDGET // size, _FEWEST_NEIGHBOURS))
+    if spread is in_turn:
+        return strongest_edges(source, weights, signed, room)
     step = TILE * -(-size // (TILE * MOST_TASKS))
-    jobs = [(weights, signed, slice(k, min(k + step, size))) for k in range(0, size, step)]
+    jobs = [(weights, signed, room, slice(k, min(k + step, size))) for k in range(0, size, step)]
     return undirected(vstack(spread("Strongest edges", _band, source, jobs), "csr"))
 
 

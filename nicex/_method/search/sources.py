@@ -100,6 +100,17 @@ class Vectors:
             return self
         return replace(self, u=u, basis=None if self.basis is None else basis)
 
+    def clipped(self, limit: float) -> Vectors:
+        """Pull each feature's values in to about `limit` of its standard deviations."""
+        n = self.u.shape[1]
+        present = n if self.seen is None else self.seen.sum(axis=1, keepdims=True)
+        reach = limit * np.sqrt(np.einsum("ij,ij->i", self.u, self.u)[:, None] / present)
+        basis = np.full((n, 1), n**-0.5, dtype=np.float32) if self.basis is None else self.basis
+        u = self.u.copy()
+        for _ in range(_TEMPER_ROUNDS):  # clipping narrows the rest, which then reach further
+            self._off(basis, np.clip(u, -reach, reach, out=u, casting="same_kind"))
+        return replace(self, u=u)
+
     def subset(self, members: Array) -> Vectors:
         """Keep some features, for products alone."""
         return Vectors(self.u[members], self.n)

@@ -12,6 +12,7 @@ from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
 
 _TIE = 1e-4  # relative; float32 products can differ by this much for the same set
+_LIGHT_TAILED = 3.0  # normal data pass this statistic in about one permutation in a hundred
 
 
 def align(source: Source, partition: Partition) -> Partition:
@@ -40,13 +41,32 @@ def mean_correlation(source: Source, partition: Partition) -> Array:
     return partition.total(source.own_sums(partition) * partition.signs) / (2 * partition.pairs)
 
 
-def likelihood_statistic(source: Source, partition: Partition, signed: bool) -> Array:
-    """Give the equicorrelation log-likelihood ratio, less the log of the ways to pick the set."""
-    k, p = partition.sizes, len(source)
-    r = np.clip(mean_correlation(source, partition), 0, 0.9999)
-    ratio = -(source.n - 1) / 2 * ((k - 1) * np.log1p(-r) + np.log1p((k - 1) * r))
+def mean_alike(source: Source, partition: Partition) -> Array:
+    """Correlate the communities' means with each other; the diagonal means nothing."""
+    own = partition.total(source.own_sums(partition) * partition.signs)
+    length = np.sqrt(np.maximum(partition.sizes + own, 1e-6))
+    return source.cross_sums(partition) / np.outer(length, length)
+
+
+def set_statistic(k: Array, r: Array, n: float, p: int, signed: bool) -> Array:
+    """Give the log-likelihood ratio of k features at mean r, less the log of the sets of k."""
+    r = np.clip(r, 0, 0.9999)
+    ratio = -(n - 1) / 2 * ((k - 1) * np.log1p(-r) + np.log1p((k - 1) * r))
     choices = gammaln(p + 1) - gammaln(k + 1) - gammaln(p - k + 1)
     return ratio - choices - (0 if signed else (k - 1) * math.log(2))
+
+
+def likelihood_statistic(source: Source, partition: Partition, signed: bool) -> Array:
+    """Give each community's `set_statistic`."""
+    r = mean_correlation(source, partition)
+    return set_statistic(partition.sizes, r, source.n, len(source), signed)
+
+
+def own_closeness(source: Source, partition: Partition) -> Array:
+    """Correlate each member, aligned, with the mean of the others in its community."""
+    own = source.own_sums(partition) * partition.signs
+    length = partition.sizes + partition.total(own)
+    return own / np.sqrt(np.maximum(length[partition.owner] - 2 * own - 1, 1e-6))
 
 
 def gamma_statistic(total: Array, pairs: Array) -> Array:
@@ -65,3 +85,20 @@ def p_values(statistics: Array, maxima: Array) -> Array:
     lowered = statistics - _TIE * np.abs(statistics)
     beaten = len(maxima) - np.searchsorted(np.sort(maxima), lowered)
     return (1 + beaten) / (1 + len(maxima))
+
+
+def extrapolated(maxima: Array, searched: int, size: int) -> Array:
+    """Bound the null maxima of `size` features by those of a random `searched` of them.
+
+    The statistic already pays for the number of sets, so on light tails its maximum does not grow.
+    What lies above their ceiling comes from features that share extreme samples, and grows at most
+    in proportion to the features.
+    """
+    return maxima + (size / searched - 1) * np.maximum(maxima - _LIGHT_TAILED, 0)
+
+
+def critical_value(maxima: Array, alpha: float) -> float:
+    """Give what a statistic must exceed for a p-value of at most `alpha`."""
+    allowed = int(alpha * (len(maxima) + 1) + 1e-9)
+    bar = float(np.sort(maxima)[-allowed]) if allowed else math.inf
+    return bar / (1 - _TIE) if bar > 0 else bar / (1 + _TIE)

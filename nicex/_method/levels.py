@@ -1,0 +1,120 @@
+"""From tested candidates to the two levels: modules, and tight communities inside them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method import Array, Spread
+from nicex._method.refine.leverage import lone_samples
+from nicex._method.refine.nest import confirmed, host, nest
+from nicex._method.refine.reassign import Admission, consolidate
+from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups
+from nicex._method.refine.whiten import Whitened, whiten
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._method.significance.statistic import critical_value, likelihood_statistic, p_values
+
+
+@dataclass(frozen=True)
+class Level:
+    """Sets of features, each with the statistic that it answers with, and its p-value."""
+
+    sets: Partition
+    statistics: Array
+    p_values: Array
+    inner: Array  #: whether it was tested in the whitened data
+
+    @classmethod
+    def tested(
+        cls, sets: Partition, statistics: Array, maxima: Array, inner: bool = False
+    ) -> Level:
+        """Compare the statistics with the maxima of the null."""
+        return cls(sets, statistics, p_values(statistics, maxima), np.full(len(sets), inner))
+
+    def take(self, which: Array) -> Level:
+        """Keep the sets at these positions, in this order."""
+        columns = (column[which] for column in (self.statistics, self.p_values, self.inner))
+        return Level(self.sets.take(which), *columns)
+
+    def ranked(self, source: Source, signed: bool) -> Level:
+        """Put the strongest first: by p-value, if all come from one test, then by likelihood."""
+        p = np.zeros(len(self.sets)) if self.inner.any() else self.p_values
+        return self.take(np.lexsort((-likelihood_statistic(source, self.sets, signed), p)))
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Both levels, the inner test's null, and what was set aside as resting on one sample."""
+
+    modules: Level
+    communities: Level
+    inner_maxima: Array
+    lone: dict[int, Array]  #: by sample: the features that it alone ties together
+
+
+def significant(tested: Level, alpha: float) -> Level:
+    """Keep the candidates that pass, by falling statistic."""
+    passed = np.flatnonzero(tested.p_values <= alpha)
+    return tested.take(passed[np.argsort(-tested.statistics[passed], kind="stable")])
+
+
+def refined(source: Source, passed: Level, maxima: Array, terms: Admission) -> Level:
+    """Merge and reassign. Only candidates were tested, so a module answers with its best one."""
+    modules, heirs = consolidate(source, passed.sets, terms)
+    inherited = np.full(len(modules), -np.inf)
+    np.maximum.at(inherited, heirs[heirs >= 0], passed.statistics[heirs >= 0])
+    return Level.tested(modules, inherited, maxima)
+
+
+def _relabelled(labels: Array, signs: Array, *origins: Level) -> Level:
+    """Form sets from labels that count through the sets of the `origins`."""
+    present = np.unique(labels[labels >= 0])
+    names = ("statistics", "p_values", "inner")
+    columns = (np.concatenate([getattr(o, name) for o in origins])[present] for name in names)
+    return Level(Partition.from_labels(labels, signs), *columns)
+
+
+def two_levels(
+    reported: Source,
+    source: Source,
+    modules: Level,
+    bar: float,
+    alpha: float,
+    terms: Admission,
+    null: Callable[[Whitened], Array],
+    spread: Spread,
+) -> Levels:
+    """Find the communities inside the modules, which passed `bar` in the tempered `source`.
+
+    Without a module nothing more is sought, so `alpha` covers both levels together.
+    """
+    signed, least, lone = terms.signed, terms.min_size, dict[int, Array]()
+
+    def sound(sets: Partition) -> Array:
+        samples = lone_samples(reported, sets, signed, bar)
+        for sample, span in zip(samples.tolist(), sets.spans(), strict=True):
+            if sample >= 0:
+                lone[sample] = np.union1d(lone.get(sample, sets.members[span]), sets.members[span])
+        return np.flatnonzero(samples < 0)
+
+    modules, maxima = modules.take(sound(modules.sets)), np.empty(0)
+    if not len(modules.sets):
+        return Levels(modules, modules, maxima, lone)
+    groups = tight_groups(whiten(source, SEARCH_CLIP).vectors, signed, least, spread)
+    data = whiten(source, TEST_CLIP)
+    inner = host(source, data.vectors, modules.sets, groups, signed, least)
+    inner, _ = confirmed(modules.sets, inner, 0)
+    inner = inner.take(sound(inner.groups))
+    if len(inner.groups):
+        maxima = null(data)
+    inner, statistics = confirmed(modules.sets, inner, max(critical_value(maxima, alpha), 0))
+    broad, tight, signs = nest(modules.sets, inner, len(source), least)
+    found = Level.tested(inner.groups, statistics, maxima, inner=True)
+    communities = _relabelled(tight, signs, found, modules)
+    communities = communities.take(sound(communities.sets)).ranked(source, signed)
+    return Levels(
+        _relabelled(broad, signs, modules).ranked(source, signed), communities, maxima, lone
+    )

@@ -1,0 +1,39 @@
+"""Which prior each pair of features answers to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nicex._method import Array
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each feature's community, group and sign, and the prior of each kind of pair.
+
+    A pair within a community takes the prior `own`; any other takes that `between` its two groups.
+    Prior 0 serves all the pairs that have no other.
+    """
+
+    own: Array  #: per feature; 0 outside communities
+    group: Array  #: per feature
+    sign: Array  #: per feature
+    between: Array  #: group × group
+    pooled: bool = False  #: whether all communities share prior 1, as in the paper
+
+    def __getitem__(self, which: Array | slice) -> Blocks:
+        return replace(self, own=self.own[which], group=self.group[which], sign=self.sign[which])
+
+    def pairs(self, other: Blocks) -> Array:
+        """Give the prior of each pair, negated where the features' signs differ."""
+        priors = self.between[self.group].take(other.group, axis=1)
+        shared = np.intersect1d(self.own[self.own > 0], other.own)
+        rows, columns = (np.flatnonzero(np.isin(side.own, shared)) for side in (self, other))
+        if len(rows):
+            at, own = np.ix_(rows, columns), self.own[rows, None]
+            priors[at] = np.where(own == other.own[columns], 1 if self.pooled else own, priors[at])
+        if (self.sign < 0).any() or (other.sign < 0).any():
+            priors *= self.sign[:, None] * other.sign
+        return priors

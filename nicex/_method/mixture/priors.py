@@ -1,0 +1,136 @@
+"""Step 8: fit the prior of true correlations for each pair of blocks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.mixture.blocks import Blocks
+from nicex._method.mixture.histogram import R_EDGES, Z_CENTRES, Histogram, fisher
+from nicex._method.mixture.model import EDGES, LEAST_NULL, Mixture, densities
+from nicex._method.mixture.null import Null, theoretical_sd
+
+MOST_GROUPS = 64  # the largest modules have priors of their own, which bounds the table of them
+_RELATED = 4.5  # sd; among the 2,000 pairs of that many modules, chance rarely goes further
+_BORROWED = 20  # pairs' worth of its parent's prior, which steadies a block of a few features
+_STEPS = 100  # of EM, from the parent's prior; cut-offs hardly move after that
+_GRID = np.arange(-15, 16) * 2 / 3  # true correlations, in sd of the noise; finer adds nothing
+_DISTINCT = 2  # sd; a true correlation nearer to zero could not be told from it
+_BACKGROUND = 1.75  # sd, which hold nine in ten of the background's true correlations
+_FINEST = 3  # the noise counts as at least 1/3 of the null, so that the grid reaches past it
+_CERTAIN = 30  # sd, past which the odds would overflow
+_TRACE = 1e-6  # of every shift, so that an extreme pair counts even if its block had none like it
+_BINS_PER_SD = 4  # near zero; they widen further out, where the verdict is certain
+
+
+def coarse_bins(n: float) -> Array:
+    """Merge the histogram's bins, symmetrically, into few enough to keep for every prior."""
+    wide = np.floor(4 * _BINS_PER_SD * np.arcsinh(Z_CENTRES / theoretical_sd(n) / 4))
+    return np.unique(wide, return_inverse=True)[1].astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The priors to fit: first the common one, then the communities', then the rest."""
+
+    blocks: Blocks
+    inside: Array  #: per prior: whether its pairs share a community or a module
+    parent: Array  #: per prior: that of its module, or -1
+
+    @classmethod
+    def of(cls, tight: Array, broad: Array, sign: Array, alike: Array, n: float) -> Plan:
+        """Plan from each feature's community and group (0 for none), and the groups' correlation.
+
+        Two modules get a prior only if they are related beyond doubt. All their pairs share the
+        chance correlation of their two factors, which a prior would take for signal.
+        """
+        count, groups = int(tight.max(initial=0)), len(alike)
+        deviate = Null(0, theoretical_sd(n), n).deviate(fisher(alike))
+        a, b = np.nonzero(np.triu(np.abs(deviate) > _RELATED, 1))
+        a, b = (1 + np.concatenate([np.arange(groups), ends]) for ends in (a, b))
+        between = np.zeros((1 + groups, 1 + groups), dtype=np.int32)
+        between[a, b] = between[b, a] = 1 + count + np.arange(len(a))
+        parent = np.full(1 + count + len(a), -1)
+        parent[tight] = np.where((tight > 0) & (broad > 0), count + broad, -1)
+        inside = np.concatenate([[False], np.ones(count, dtype=bool), a == b])
+        blocks = Blocks(
+            tight.astype(np.int32), broad.astype(np.int32), sign.astype(np.int8), between
+        )
+        return cls(blocks, inside, parent)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The pairs inside and outside, and those of each prior by aligned coarse bin."""
+
+    inside: Histogram
+    outside: Histogram
+    common: Histogram  #: the pairs of prior 0
+    by_prior: Array
+    bins: Array
+
+    @property
+    def everything(self) -> Histogram:
+        """All pairs."""
+        return Histogram(self.inside.counts + self.outside.counts)
+
+    @property
+    def edges(self) -> Array:
+        """The coarse bins' edges, as correlations."""
+        return R_EDGES[np.flatnonzero(np.diff(self.bins, prepend=-1, append=-1))]
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Each prior's shares of a grid of true correlations, seen through sampling noise."""
+
+    shifts: Array  #: the grid, in sd of the noise
+    trivial: Array  #: which of its points count as null
+    deviates: Array  #: the mixture's knots, in sd of the noise
+    shares: Array  #: priors × grid; the common prior's row is not used
+
+    def log_odds(self, turn: int) -> Array:
+        """Give priors × knots; `turn` is -1 for pairs of opposite sign."""
+        shifts = turn * self.shifts[:, None]
+        ratios = np.exp(shifts * self.deviates - shifts**2 / 2)
+        null, real = (self.shares[:, at] @ ratios[at] for at in (self.trivial, ~self.trivial))
+        return np.log(np.maximum(real, 1e-300)) - np.log(np.maximum(null, 1e-300))
+
+
+def _fit(density: Array, counts: Array, start: Array, borrowed: int = _BORROWED) -> Array:
+    """Run EM on each row of counts, borrowing from its row of `start`."""
+    shares, total = start, counts.sum(axis=1, keepdims=True) + borrowed
+    for _ in range(_STEPS):
+        claimed = shares * ((counts / np.maximum(shares @ density.T, 1e-300)) @ density)
+        shares = (claimed + borrowed * start) / np.maximum(total, 1)
+    return shares
+
+
+def fit_priors(mixture: Mixture, plan: Plan, counts: Counts) -> Priors:
+    """Deconvolve each prior's pairs. A true correlation within the background's spread is null."""
+    wide, chance = mixture.null, theoretical_sd(mixture.null.n)
+    noise = Null(wide.mean, max(chance, wide.sd / _FINEST), wide.n)
+    spread = _BACKGROUND * math.sqrt(max(wide.sd**2 - chance**2, 0)) / noise.sd
+    shifts = _GRID[(np.abs(_GRID) <= spread) | (np.abs(_GRID) >= _DISTINCT)]
+    trivial, density = np.abs(shifts) <= spread, densities(shifts)
+    cuts = np.concatenate([[-1], np.tanh(noise.z_at(EDGES[1:-1])), [1]])
+    edges = counts.edges[:, None]
+    overlap = np.diff(np.clip((cuts - edges[:-1]) / np.diff(edges, axis=0), 0, 1))
+    own = counts.by_prior @ overlap
+    own[0] = 0
+    pooled = np.array([own[~plan.inside].sum(axis=0), own[plan.inside].sum(axis=0)])
+    flat = np.full((2, len(shifts)), 1 / len(shifts))
+    shares = _fit(density, pooled, flat, 0)[plan.inside.astype(int)]
+    # A community borrows from all of its module, whose own prior serves the pairs that are left.
+    children, family = plan.parent >= 0, own.copy()
+    np.add.at(family, plan.parent[children], own[children])
+    shares[~children] = _fit(density, family[~children], shares[~children])
+    shares[children] = shares[plan.parent[children]]
+    shares = _fit(density, own, shares)
+    shares += np.where(trivial, LEAST_NULL / trivial.sum(), _TRACE)
+    return Priors(
+        shifts, trivial, np.clip(noise.deviate(mixture.knots), -_CERTAIN, _CERTAIN), shares
+    )

@@ -1,0 +1,62 @@
+"""Average linkage without a p × p array, and the nodes that stand out from it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import triu
+from scipy.special import ndtri
+
+from nicex._method import Array, Spread
+from nicex._method.mixture.weights import Weights
+from nicex._method.search.scan import sparse_network
+from nicex._method.search.sources import Vectors
+
+_NEIGHBOURS = 16  # clusters join along these edges alone; more change the tree little
+_OFFERED = 3  # times as many pairs of noise pass the scan's cut-off, so that few heaps stay short
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """A forest over the features. The leaves come first, then a node per join."""
+
+    children: Array  #: per join
+    sizes: Array
+    inside: Array  #: mean correlation within each node
+    joins_at: Array  #: mean correlation with the node that it joins; 0 for a root
+
+    @classmethod
+    def of(cls, vectors: Vectors, signed: bool, spread: Spread) -> Hierarchy:
+        """Join neighbouring clusters by their exact mean correlation, the highest first."""
+        from nicex._method.refine.loops import agglomerate
+
+        size = len(vectors)
+        share = min(_OFFERED * _NEIGHBOURS / size, 1) / (1 if signed else 2)
+        cutoff = max(math.tanh(-ndtri(share) / math.sqrt(vectors.n)), 0.0)
+        graph = sparse_network(vectors, Weights.plain(cutoff), signed, spread, _NEIGHBOURS)
+        edges = triu(graph, 1, "coo")
+        order = np.lexsort((edges.col, edges.row, -edges.data))
+        ends = np.column_stack([edges.row, edges.col])[order].astype(np.int32)
+        sizes, totals = np.ones(2 * size), np.zeros(2 * size)
+        children, heights = np.empty((size, 2), dtype=np.int64), np.empty(size)
+        state = np.arange(size), np.arange(size), sizes, totals, children, heights
+        joins = agglomerate(vectors.u.copy(), edges.data[order], ends, signed, *state)
+        sizes, joins_at = sizes[: size + joins], np.zeros(size + joins)
+        joins_at[children[:joins]] = np.maximum(heights[:joins, None], 0)
+        inside = totals[: size + joins] / np.maximum(sizes * (sizes - 1) / 2, 1)
+        return cls(children[:joins], sizes, inside, joins_at)
+
+    def cut(self, eligible: Array) -> Array:
+        """Label the features by the disjoint eligible nodes that stand out most; -1 for the rest.
+
+        A node is worth the gap between its inside and where it joins, for each member. Weighing
+        that by the inside correlation keeps a loose union from outbidding its tight parts.
+        """
+        from nicex._method.refine.loops import best_nodes
+
+        worth = eligible * self.sizes * self.inside * np.maximum(self.inside - self.joins_at, 0)
+        labels = np.full(len(self.sizes), -1)
+        best_nodes(self.children, worth, labels)
+        return labels[: len(labels) - len(self.children)]

@@ -1,0 +1,131 @@
+"""Put each tight group inside one module, or in none, and judge it there."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.measures.standardise import bands
+from nicex._method.mixture.histogram import fisher
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._method.significance.statistic import (
+    closeness,
+    likelihood_statistic,
+    own_closeness,
+    set_statistic,
+)
+
+#: In Fisher's z. A feature changes module only if its group leaves a third less of it unexplained.
+_CLEARLY_CLOSER = math.log(1.5) / 2
+_BARELY_DIVIDED = 0.9  # a module that keeps this share outside its inner groups is still one
+
+
+@dataclass(frozen=True)
+class Inner:
+    """Tight groups, each with the position of its module (or -1) and its statistics."""
+
+    groups: Partition
+    hosts: Array
+    whitened: Array  #: the statistic of the group as it was found
+    partial: Array  #: the statistic without the module's factor
+
+    def take(self, which: Array) -> Inner:
+        """Keep the groups at these positions, in this order."""
+        columns = (column[which] for column in (self.hosts, self.whitened, self.partial))
+        return Inner(self.groups.take(which), *columns)
+
+
+def _module_closeness(source: Source, modules: Partition) -> Array:
+    """Correlate each feature with the mean of its module, or else of the nearest one."""
+    best = np.zeros(len(source))
+    for band in bands(len(modules), len(source), 8_000_000):
+        part = modules.take(np.arange(band.start, band.stop))
+        best = np.maximum(best, closeness(source, part).max(axis=0))
+    best[modules.members] = own_closeness(source, modules)
+    return best
+
+
+def host(
+    source: Source,
+    whitened: Source,
+    modules: Partition,
+    groups: Partition,
+    signed: bool,
+    least: int,
+) -> Inner:
+    """Give each group the module of most of its members.
+
+    The other members stay in the group, and will follow it, only if it is clearly closer to them.
+    """
+    found = likelihood_statistic(whitened, groups, signed)
+    home = modules.labels(len(source))[groups.members]
+    side = modules.feature_signs(len(source))[groups.members]
+    hosts = np.array([np.bincount(home[s] + 1).argmax() - 1 for s in groups.spans()], dtype=int)
+    native = home == hosts[groups.owner]
+    housed = native & (home >= 0)
+    turn = np.where(groups.total(housed * side * groups.signs) < 0, -1, 1)
+    groups = groups.with_signs(groups.signs * turn[groups.owner])
+    close = own_closeness(source, groups)
+    rival = fisher(_module_closeness(source, modules)[groups.members]) + _CLEARLY_CLOSER
+    stays = np.where(native, close > 0, fisher(close) > rival) & ~(housed & (side != groups.signs))
+    survivors = np.flatnonzero(groups.total(stays) >= least)
+    groups, hosts = groups.regroup(np.where(stays, groups.owner, -1), least), hosts[survivors]
+    return Inner(groups, hosts, found[survivors], _partial(source, modules, groups, hosts, signed))
+
+
+def _partial(
+    source: Source, modules: Partition, groups: Partition, hosts: Array, signed: bool
+) -> Array:
+    """Give each group's statistic once the mean of its module is regressed out of its members."""
+    hosts = hosts[groups.owner]
+    loading, home = np.zeros(len(hosts)), modules.labels(len(source))[groups.members]
+    length = modules.sizes + modules.total(source.own_sums(modules) * modules.signs)
+    for band in bands(len(modules), len(source), 8_000_000):
+        sums = source.sums(modules.take(np.arange(band.start, band.stop)))
+        here = (hosts >= band.start) & (hosts < band.stop)
+        total = groups.signs[here] * sums[hosts[here] - band.start, groups.members[here]]
+        loading[here] = (total + (home == hosts)[here]) / np.sqrt(length[hosts[here]])
+    scale = 1 / np.sqrt(np.maximum(1 - loading**2, 1e-3))
+    scaled = groups.with_signs(groups.signs * scale)
+    products = groups.total(source.own_sums(scaled) * scaled.signs)
+    explained = groups.total(loading * scale) ** 2 - groups.total((loading * scale) ** 2)
+    r = (products - explained) / (2 * groups.pairs)
+    return set_statistic(groups.sizes, r, source.n - 1, len(source), signed)
+
+
+def confirmed(modules: Partition, inner: Inner, bar: float) -> tuple[Inner, Array]:
+    """Keep the groups whose statistics both pass the bar; also give the one that each answers with.
+
+    A group that is most of its module has no factor to lose but its own. If other groups divide
+    that module, it answers with the whitened statistic alone.
+    """
+    statistics, sizes = np.minimum(inner.whitened, inner.partial), inner.groups.sizes
+    taken = np.bincount(inner.hosts + 1, sizes * (statistics > bar), len(modules) + 1)
+    whole = np.append(np.inf, modules.sizes)[inner.hosts + 1]
+    core = (2 * sizes >= whole) & (taken[inner.hosts + 1] > (1 - _BARELY_DIVIDED) * whole)
+    statistics = np.where(core, inner.whitened, statistics)
+    passed = np.flatnonzero(statistics > bar)
+    return inner.take(passed), statistics[passed]
+
+
+def nest(modules: Partition, inner: Inner, size: int, least: int) -> tuple[Array, Array, Array]:
+    """Move the groups' members into their hosts, and let undivided modules be communities.
+
+    Give each feature's module, community and sign. Communities count the inner groups first, then
+    the modules; -1 is none.
+    """
+    groups = inner.groups
+    broad, signs = modules.labels(size), modules.feature_signs(size)
+    broad[groups.members], signs[groups.members] = inner.hosts[groups.owner], groups.signs
+    counts = np.bincount(broad[broad >= 0], minlength=len(modules))
+    tight = groups.labels(size)
+    rest = (tight < 0) & (broad >= 0)
+    left = np.bincount(broad[rest], minlength=len(modules))
+    whole = np.append(left >= np.maximum(_BARELY_DIVIDED * counts, least), False)
+    tight = np.where(rest & whole[broad], len(groups) + broad, tight)
+    broad[np.append(counts < least, False)[broad]] = -1
+    return broad, tight, np.where((broad >= 0) | (tight >= 0), signs, 1)

@@ -1,0 +1,61 @@
+"""Find tight groups in whitened data, and the strongest such group of scrambled data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method import Spread, in_turn
+from nicex._method.refine.hierarchy import Hierarchy
+from nicex._method.refine.leverage import lone_samples
+from nicex._method.refine.whiten import Whitened
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Vectors
+from nicex._method.significance.statistic import (
+    align,
+    extrapolated,
+    likelihood_statistic,
+    own_closeness,
+    set_statistic,
+)
+from nicex._method.significance.surrogates import Normal, scramble
+
+SEARCH_CLIP = 5.0  # sd; spares a response in a few samples, but not a lone spike
+TEST_CLIP = 3.5  # sd; or the features with the heaviest tails would set the bar for all
+_RIM = 0.6  # of its fellows' closeness; linkage lets in stragglers that fall short of this
+NULL_FEATURES = 1500  # scrambled per draw; the maximum is extrapolated to the rest
+
+
+def tight_groups(vectors: Vectors, signed: bool, least: int, spread: Spread) -> Partition:
+    """Give the nodes that stand out, among those likelier than chance, without their stragglers."""
+    tree = Hierarchy.of(vectors, signed, spread)
+    likely = set_statistic(tree.sizes, tree.inside, vectors.n, len(vectors), signed) > 0
+    eligible = (tree.sizes >= least) & likely
+    groups = Partition.from_labels(tree.cut(eligible))
+    groups = groups if signed else align(vectors, groups)
+    close = own_closeness(vectors, groups)
+    typical = (groups.total(close) / groups.sizes)[groups.owner]
+    return groups.regroup(np.where(close >= _RIM * typical, groups.owner, -1), least)
+
+
+@dataclass(frozen=True)
+class TightNull:
+    """Scrambles the whitened features, which keeps their tails, and builds the hierarchy again."""
+
+    signed: bool
+    least: int
+
+    def strongest(self, data: Whitened, rng: np.random.Generator) -> float:
+        """Give the largest statistic among the groups of one draw; 0 if there is none."""
+        size = len(data.vectors)
+        taken = min(size, NULL_FEATURES)
+        if data.values is None:
+            drawn = Normal(taken, round(data.vectors.n)).draw(data.vectors, rng)
+        else:
+            u = scramble(data.values[rng.permutation(size)[:taken]], None, False, rng)
+            drawn = Vectors(u, u.shape[1])
+        groups = tight_groups(drawn, self.signed, self.least, in_turn)
+        sound = lone_samples(drawn, groups, self.signed, 0) < 0
+        best = likelihood_statistic(drawn, groups, self.signed)[sound].max(initial=0)
+        return float(extrapolated(best, taken, size))
