@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from nicex import baselines, datasets
     from nicex._estimator import NICE
     from nicex._pipeline.convert import from_anndata, from_pandas
+    from nicex._pipeline.join import join
     from nicex._reading.read import read
     from nicex._store.saving import load
 
@@ -29,6 +30,7 @@ __all__ = [
     "datasets",
     "from_anndata",
     "from_pandas",
+    "join",
     "load",
     "read",
 ]
@@ -37,6 +39,7 @@ _HOMES = {
     "NICE": "_estimator",
     "from_anndata": "_pipeline.convert",
     "from_pandas": "_pipeline.convert",
+    "join": "_pipeline.join",
     "load": "_store.saving",
     "read": "_reading.read",
 }

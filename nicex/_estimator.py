@@ -5,15 +5,30 @@ from __future__ import annotations
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from nicex._findings.eigen import components
+from nicex._messages import counted, listing, warn
 from nicex._method import Array, Method
+from nicex._method.measures.components import components
 from nicex._method.measures.standardise import MIN_SAMPLES
-from nicex._options import Options
+from nicex._options import Options, check_choice
 from nicex._pipeline import schema
+from nicex._pipeline.inputs import Labelled, choose_dims, choose_variable, dense
+
+
+def _samples_first(X: Any) -> Any:
+    """Give xarray data as a DataFrame, or as an array if its features have no labels."""
+    if not isinstance(X, xr.DataArray | xr.Dataset):
+        return X
+    array = choose_variable(X, None)
+    sample, feature = choose_dims(array, None, None)
+    values = dense(array.transpose(sample, feature))
+    if feature not in array.coords:
+        return values
+    return pd.DataFrame(values, columns=array.get_index(feature).to_flat_index())
 
 
 class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -23,6 +38,8 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     ----------
     method, signed, penalty, odds, alpha, min_size, null, test, n_permutations, refine, merge
         As in ``ds.nice.fit()``.
+    level : {"communities", "modules"}
+        The level that `labels_` holds and `transform` scores.
     random_state : int, numpy.random.RandomState or None
         The seed of the permutations.
 
@@ -32,6 +49,8 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The whole result, with every ``.nice`` method.
     labels_ : numpy.ndarray
         Each feature's community; 0 for none.
+    module_labels_ : numpy.ndarray
+        Each feature's module; 0 for none.
     n_communities_ : int
         The columns that `transform` gives. It can be 0.
 
@@ -58,6 +77,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         refine: bool = Options.refine,
         merge: float = Options.merge,
         random_state: Any = 0,
+        level: str = "communities",
     ) -> None:
         self.method = method
         self.signed = signed
@@ -71,6 +91,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.refine = refine
         self.merge = merge
         self.random_state = random_state
+        self.level = level
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -91,6 +112,8 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         -------
         NICE
         """
+        check_choice("level", self.level, ("communities", "modules"))
+        X = _samples_first(X)
         x = validate_data(
             self,
             X,
@@ -100,13 +123,16 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             ensure_min_features=2,
         )
         options = self.get_params(deep=False)
-        seed = options.pop("random_state")
+        seed, level = options.pop("random_state"), options.pop("level")
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = int((seed or np.random.RandomState()).randint(2**31 - 1))
-        names = getattr(self, "feature_names_in_", np.arange(x.shape[1]))
+        self._labelled = isinstance(X, pd.DataFrame)
+        names = X.columns.to_flat_index().to_numpy() if self._labelled else np.arange(x.shape[1])
         table = xr.DataArray(x, {"feature": names}, ("sample", "feature"))
         self.result_ = table.nice.fit(sample_dim="sample", seed=seed, **options)
+        self.result_ = self.result_.nice.modules() if level == "modules" else self.result_
         self.labels_ = self.result_["membership"].values
+        self.module_labels_ = self.result_["module_membership"].values
         self._components = components(x.T, schema.codes_of(self.result_))
         self.n_communities_ = len(self._components)
         return self
@@ -117,7 +143,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like
-            Samples × the fitted features.
+            Samples × the fitted features. A DataArray's features are matched by label.
 
         Returns
         -------
@@ -125,9 +151,25 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             Samples × communities.
         """
         check_is_fitted(self)
+        if isinstance(X, xr.DataArray | xr.Dataset):
+            X = self._in_fitted_order(X)
         x = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         scores = np.array([part.scores(x.T[members]) for members, part in self._components])
         return scores.reshape(-1, len(x)).T * np.sqrt(self.result_.attrs["n_samples"] - 1)
+
+    def _in_fitted_order(self, X: Labelled) -> Any:
+        frame, fitted = _samples_first(X), self.result_.get_index("feature")
+        if not isinstance(frame, pd.DataFrame) or not self._labelled:
+            return np.asarray(frame)
+        absent = fitted[~fitted.isin(frame.columns)]
+        if len(absent) == len(fitted):
+            raise ValueError(
+                f"None of the fitted features, such as {listing(absent[:2])}, is in X. The labels "
+                "must match."
+            )
+        if len(absent):
+            warn(f"{counted(len(absent), 'fitted feature')} absent from X: {listing(absent)}.")
+        return frame.reindex(columns=fitted)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the output columns: community_1, community_2 and so on.

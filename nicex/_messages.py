@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import importlib
 import inspect
 import os
@@ -29,6 +30,14 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
     plain = [item.item() if hasattr(item, "item") else item for item in items]
     shown = ", ".join(repr(item) for item in plain[:most])
     return shown + (f" and {len(plain) - most:,} more" if len(plain) > most else "")
+
+
+def suggestion(given: Any, known: Iterable[Any]) -> str:
+    """Give ' Did you mean …?' if a known name is close to the one given, and else nothing."""
+    names = {str(name).casefold(): name for name in known}
+    close = difflib.get_close_matches(str(given).casefold(), names, 1)
+    close = close or [name for name in names if name.startswith(str(given).casefold())]
+    return f" Did you mean {listing([names[close[0]]])}?" if close and given != "" else ""
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

@@ -12,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from nicex._messages import suggestion
 from nicex._method import Method
 
 PathLike = str | os.PathLike[str]
 
 #: Measures whose tile is one matrix product, so that the whole matrix is never held.
 PRODUCT_METHODS = ("pearson", "spearman", "bicor")
+
+KINDS = ("counts", "cells", "intensities", "composition")
+DESIGNS = ("subject", "consensus", "contrast")
 
 MAX_PERMUTATIONS = 10_000_000
 
@@ -47,11 +51,22 @@ PAPER: Mapping[str, Any] = MappingProxyType(
 )
 
 
+class _Default(float):
+    """A default that can be told from the same number given on purpose."""
+
+
+#: The share of samples in which `prepare` lets a feature be absent, unless its kind says otherwise.
+HALF: float = _Default(0.5)
+
+
 def check_choice(name: str, value: Any, allowed: Iterable[Any]) -> None:
     """Refuse a value that is not one of those allowed."""
     allowed = list(allowed)
     if not (isinstance(value, str | None) and value in allowed):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+        choices = ", ".join(map(repr, allowed))
+        raise ValueError(
+            f"{name} must be one of {choices}; got {value!r}.{suggestion(value, allowed)}"
+        )
 
 
 def check_integer(name: str, value: Any, least: int) -> None:
@@ -93,6 +108,9 @@ class Options:
     criterion: str = "pooled"
     refine: bool = True
     merge: float = 0.55
+    subject: Hashable | None = None
+    consensus: Hashable | None = None
+    contrast: Hashable | None = None
     chunks: int | str = "auto"
     seed: int = 0
     progress: bool | str = "auto"
@@ -127,6 +145,36 @@ class Options:
                 "ask for fewer."
             )
         object.__setattr__(self, "covariates", as_names(self.covariates))
+        self._check_design()
+
+    def _check_design(self) -> None:
+        """Refuse, by name, what a study design cannot be combined with."""
+        given = {
+            f"test={self.test!r}": self.test != "samples",
+            "a method other than pearson, spearman or bicor": not self.by_product,
+            "refine=False": not self.refine,
+            "signed=False": not self.signed,
+            "search='spectral'": self.search == "spectral",
+            "mixture='efron'": self.mixture == "efron",
+            "consensus=": self.consensus is not None,
+        }
+        other_test, slow, unrefined, *others = given
+        refused = {
+            "subject": [other_test, slow],
+            "consensus": [other_test, slow, unrefined],
+            "contrast": [other_test, slow, *others],
+        }
+        for design, partners in refused.items():
+            name = getattr(self, design)
+            if not isinstance(name, Hashable) or isinstance(name, bool):
+                raise TypeError(
+                    f"{design} must name one sample coordinate; got {type(name).__name__}."
+                )
+            for partner in partners:
+                if name is not None and given[partner]:
+                    raise ValueError(
+                        f"{design}= cannot be combined with {partner}. Drop one of them."
+                    )
 
     @property
     def by_product(self) -> bool:
@@ -145,6 +193,8 @@ class Options:
         if callable(self.method):
             attrs["method"] = f"callable:{getattr(self.method, '__name__', 'unnamed')}"
         attrs["covariates"] = ", ".join(map(str, self.covariates))
+        for name in DESIGNS:
+            attrs[name] = "" if attrs[name] is None else str(attrs[name])
         for name in ("signed", "refine", "min_size", "seed"):
             attrs[name] = int(attrs[name])
         for name in ("penalty", "odds", "alpha", "merge"):

@@ -12,7 +12,7 @@ from nicex._accessor.base import Methods
 
 
 class FindingMethods(Methods):
-    """Eigenfeatures, hubs, traits, stability, preservation, enrichment and shrinkage."""
+    """What the communities are, what they follow, and whether they hold."""
 
     def eigenfeatures(self) -> xr.DataArray:
         """Sum up each community by its first principal component, as WGCNA's eigengenes do.
@@ -59,7 +59,8 @@ class FindingMethods(Methods):
         Parameters
         ----------
         traits : str, list of str, pandas.DataFrame, xarray.DataArray or path, optional
-            Names of sample coordinates (by default all), or a table to join by label.
+            Names of sample coordinates (by default all), or a table to join by label, such as
+            another fit's eigenfeatures.
         key : str, optional
             The table's column of sample labels, as in :meth:`annotate`.
 
@@ -69,10 +70,82 @@ class FindingMethods(Methods):
             Community × trait: ``correlation``, ``p_value``, Benjamini–Hochberg ``q_value`` over
             the whole table, and the samples used, ``n``. With three or more groups,
             ``correlation`` is the unsigned correlation ratio and the test is one-way ANOVA.
+            After ``subject=``, a trait that changes between visits is tested within subjects, and
+            any other on the subjects' means, which ``n`` then counts.
         """
         from nicex._findings.traits import associate_traits
 
         return associate_traits(self._result(), traits, key)
+
+    def compare(self, by: Hashable) -> xr.Dataset:
+        """Test whether each community's correlation differs between groups of samples.
+
+        Parameters
+        ----------
+        by : str
+            A sample coordinate with two values or more. A difference in level does not count.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean_correlation`` per community and group, and per community the jackknife test's
+            ``p_value`` and Benjamini–Hochberg ``q_value``. It follows the fit's ``subject``.
+        """
+        from nicex._findings.compare import compare
+
+        return compare(self._result(), by)
+
+    def project(self, new: Any) -> xr.DataArray:
+        """Score new samples on the fit's eigenfeatures.
+
+        Parameters
+        ----------
+        new : xarray.Dataset, xarray.DataArray or pandas.DataFrame
+            Samples × features, prepared as the fitted table was. Features are matched by label, and
+            a warning counts the absent ones. The fit's covariates are taken out of it too.
+
+        Returns
+        -------
+        xarray.DataArray
+            Sample × community, on the scale of :meth:`eigenfeatures`, with ``n_absent`` members.
+        """
+        from nicex._findings.cohorts import project
+
+        return project(self._result(), new)
+
+    def survival(self, time: Hashable, event: Hashable, *, covariates: Any = None) -> xr.Dataset:
+        """Regress a time to an event on each eigenfeature, by Cox's model with Efron's ties.
+
+        Parameters
+        ----------
+        time, event : str
+            Sample coordinates: the follow-up time, and 1 where it ended in the event, else 0.
+        covariates : str or list of str, optional
+            Sample coordinates to adjust for, beside the fit's own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per community: ``hazard_ratio`` per sd of the eigenfeature, its 95% interval from
+            ``hazard_ratio_low`` to ``hazard_ratio_high``, the Wald ``p_value``, ``q_value``, ``n``
+            and ``events``. After ``subject=``, each subject counts once, with its mean score.
+        """
+        from nicex._findings.survival import survival
+
+        return survival(self._result(), time, event, covariates)
+
+    def overlap(self) -> xr.Dataset:
+        """Find the features that belong to further communities, given their own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Feature × community: ``member``, and ``loading``, the standardised coefficient in a
+            joint regression on the feature's communities (0 for the others).
+        """
+        from nicex._findings.overlap import overlap
+
+        return overlap(self._result())
 
     def stability(
         self,
@@ -112,7 +185,8 @@ class FindingMethods(Methods):
         Parameters
         ----------
         other : xarray.Dataset, xarray.DataArray or pandas.DataFrame
-            The second cohort's table, or a fit of it. Features are matched by label.
+            The second cohort's table, or a fit of it. Features are matched by label, and the
+            fit's covariates are taken out of it too.
         n_permutations : int
             Random sets per community.
         seed, progress
@@ -146,8 +220,9 @@ class FindingMethods(Methods):
         Returns
         -------
         pandas.DataFrame
-            A row per community and set, by rising hypergeometric ``p_value``, with ``overlap``,
-            ``fold``, Benjamini–Hochberg ``q_value`` and the shared ``members``.
+            A row per community and set that overlap, by rising hypergeometric ``p_value``, with
+            ``overlap``, ``fold``, the shared ``members``, and Benjamini–Hochberg ``q_value`` over
+            all communities and sets.
         """
         from nicex._findings.enrichment import enrichment
 
@@ -156,7 +231,7 @@ class FindingMethods(Methods):
     def shrunk(self) -> xr.DataArray:
         """Estimate the correlation for use as numbers: positive definite, and not thresholded.
 
-        It blends the sample correlation, a model with one factor per community, and the identity,
+        It blends the sample correlation, a model with one factor per module, and the identity,
         with weights chosen by cross-validation.
 
         Returns

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from nicex._accessor.base import Methods
 from nicex._method import Method
-from nicex._options import Options
+from nicex._options import HALF, Options
 
 
 class TableMethods(Methods):
@@ -38,6 +38,9 @@ class TableMethods(Methods):
         criterion: str = Options.criterion,
         refine: bool = Options.refine,
         merge: float = Options.merge,
+        subject: Hashable | None = None,
+        consensus: Hashable | None = None,
+        contrast: Hashable | None = None,
         chunks: int | str = Options.chunks,
         seed: int = Options.seed,
         progress: bool | str = Options.progress,
@@ -59,7 +62,7 @@ class TableMethods(Methods):
             The association. A callable takes two columns and returns a number from -1 to 1.
         covariates : str or list of str, optional
             Sample coordinates to regress out. Text counts as categories, and numbers as amounts,
-            except repeated whole numbers under a name such as batch, plate or site.
+            except repeated whole numbers under a name such as batch, plate or patient.
         signed : bool
             False lets anticorrelated features share a community. Edges have both signs either way.
         penalty : float
@@ -67,7 +70,7 @@ class TableMethods(Methods):
         odds : float
             The paper's T. An edge needs these posterior odds, so 4 means a local fdr of 0.2.
         alpha : float
-            The chance of any community at all in data without structure.
+            The chance of any community or module at all in data without structure.
         min_size : int
             The smallest community.
         null : {"auto", "empirical", "theoretical"}
@@ -86,10 +89,18 @@ class TableMethods(Methods):
         criterion : {"pooled", "sum"}
             "sum" is the paper's equation 1 as printed.
         refine : bool
-            Temper outlying samples, and split, merge and reassign the communities.
+            Find modules, and tight communities inside them. False gives the search's own
+            partition at both levels.
         merge : float
-            The granularity, from 0 to 1: the correlation between two communities' underlying
-            signals from which they fuse. Higher gives more and smaller communities.
+            How broad the modules are, from 0 to 1: the correlation between two modules' underlying
+            signals from which they fuse. Higher gives more and smaller modules.
+        subject : str, optional
+            A sample coordinate. Rows that share a value are repeated measures of one subject.
+        consensus : str, optional
+            A sample coordinate, such as the study. Find only what holds within each of its groups.
+        contrast : str, optional
+            A sample coordinate with two values. Find sets whose correlations differ between them;
+            the matrices then hold the second group's correlation less the first's, in sorted order.
         chunks : int or "auto"
             Features per tile of the result's matrices. It never changes the answer.
         seed : int
@@ -100,8 +111,9 @@ class TableMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            Lazy ``correlation``, ``estimate``, ``edge`` and ``lfdr`` matrices; ``membership`` per
-            feature; ``community_size``, ``mean_correlation`` and ``p_value`` per community.
+            Lazy ``correlation``, ``estimate``, ``edge`` and ``lfdr`` matrices; ``membership`` and
+            ``module_membership`` per feature; ``community_size``, ``mean_correlation``, ``p_value``
+            and ``p_tail`` per community.
 
         Examples
         --------
@@ -130,6 +142,9 @@ class TableMethods(Methods):
             criterion=criterion,
             refine=refine,
             merge=merge,
+            subject=subject,
+            consensus=consensus,
+            contrast=contrast,
             chunks=chunks,
             seed=seed,
             progress=progress,
@@ -174,7 +189,8 @@ class TableMethods(Methods):
         self,
         variable: Hashable | None = None,
         *,
-        max_missing: float = 0.5,
+        kind: str | Mapping[str, str | None] | None = None,
+        max_missing: float = HALF,
         log: bool | str = False,
         floor: float | None = None,
         normalize: bool = False,
@@ -183,19 +199,25 @@ class TableMethods(Methods):
         sample_dim: Hashable | None = None,
         quiet: bool = False,
     ) -> Any:
-        """Drop features that are mostly absent, take logs, normalise, and keep the most variable.
+        """Treat raw measurements as their field does, drop absent features, keep the variable.
 
         Parameters
         ----------
         variable, feature_dim, sample_dim
             As in :meth:`fit`.
+        kind : {"counts", "cells", "intensities", "composition"}, optional
+            Apply size factors and a variance-stabilising transform; Pearson residuals; logs with
+            undetected values as censored; or centred log-ratios. What was done is recorded in
+            ``attrs["preparation"]``. For a joined Dataset, this may map each table to its kind.
         max_missing : float
-            Drop a feature that is missing or zero in more than this share of the samples.
+            Drop a feature that is missing or zero in more than this share of the samples. With a
+            `kind` the default is 0.8, and for cells all but 1% (3 to 20 cells).
         log : bool or "cpm"
             True takes log2(x), or log2(x + 1) if there are zeros. "cpm" takes log2 of counts per
-            million plus 1, with library sizes from all features.
+            million plus 1, with library sizes from all features. A `kind` needs neither.
         floor : float, optional
-            Raise smaller values to this first, and count them as absent.
+            Raise smaller values to this first, and count them as absent. With a `kind`, they count
+            as undetected.
         normalize : bool
             After the log, subtract each sample's median offset from the typical sample. This
             removes differences in loading or dilution, if most features do not change together.
@@ -217,10 +239,11 @@ class TableMethods(Methods):
         100
         """
         from nicex._pipeline.inputs import as_table
-        from nicex._pipeline.prepare import prepare
+        from nicex._pipeline.prepare import Recipe, prepare
 
         table = as_table(self._obj, variable, feature_dim, sample_dim)
-        prepared, line = prepare(self._obj, table, max_missing, log, floor, normalize, top)
+        recipe = Recipe(None if max_missing is HALF else max_missing, log, floor, normalize, top)
+        prepared, line = prepare(self._obj, table, kind, recipe)
         if not quiet:
             print(line)
         return prepared
@@ -228,16 +251,16 @@ class TableMethods(Methods):
     def annotate(
         self, sheet: Any, *, key: Hashable | None = None, dim: Hashable | None = None
     ) -> Any:
-        """Join a sample sheet by key, as coordinates. Samples that it lacks get a warning.
+        """Join a sheet of samples or features by key, as coordinates; warn of those it lacks.
 
         Parameters
         ----------
         sheet : pandas.DataFrame or path
-            A table with one row per sample. Rows for other samples are ignored.
+            A table with one row per sample, or per feature. Rows for others are ignored.
         key : str, optional
             The column that holds the labels; by default whichever matches best, or the index.
         dim : str, optional
-            Give the feature dimension to join feature annotations instead.
+            The dimension that the sheet describes; by default whichever matches best.
 
         Returns
         -------
@@ -247,3 +270,20 @@ class TableMethods(Methods):
         from nicex._reading.sheets import annotate
 
         return annotate(self._obj, sheet, key, dim)
+
+    def with_label(self, name: Hashable | None) -> Any:
+        """Choose, once, the coordinate that names features in hubs, plots, exports and the report.
+
+        Parameters
+        ----------
+        name : str or None
+            A feature coordinate, such as the gene symbol. None returns to the features' own labels.
+
+        Returns
+        -------
+        xarray.Dataset or xarray.DataArray
+            The table or the result, with the choice recorded. ``label=`` still overrides it.
+        """
+        from nicex._reading.sheets import with_label
+
+        return with_label(self._obj, name)

@@ -2,78 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.linalg import eigh
 
 from nicex._method import Array
 from nicex._method.measures.association import associate
-from nicex._method.measures.standardise import bands, centre
+from nicex._method.measures.components import components, loadings
+from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._options import check_integer
 from nicex._pipeline import schema
 from nicex._pipeline.result import Result
-
-
-@dataclass(frozen=True)
-class Eigenfeature:
-    """The first principal component of some standardised features."""
-
-    mean: Array
-    sd: Array
-    loadings: Array  #: a standardised feature is about its loading times the score
-    explained: float
-
-    @classmethod
-    def of(cls, x: Array, signs: Array) -> Eigenfeature:
-        """Fit features × samples. Gaps are filled from the component itself, in turn."""
-        x = np.asarray(x, dtype=np.float64)
-        gaps, offsets = np.isnan(x), np.nan_to_num(centre(x))
-        count = np.maximum((~gaps).sum(axis=1), 2)
-        mean, sd = np.nansum(x, axis=1) / count, np.sqrt((offsets**2).sum(axis=1) / (count - 1))
-        sd[sd == 0] = 1
-        z = offsets / sd[:, None]
-        gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
-        top = eigh(gram, subset_by_index=(len(gram) - 1,) * 2)[1]
-        top = (top if top.size else np.linalg.eigh(gram)[1])[:, -1]
-        score = top @ z if len(z) < z.shape[1] else top
-        for _ in range(100 if gaps.any() else 1):
-            score = score / (np.linalg.norm(score) or 1)
-            loadings = z @ score
-            z[gaps] = np.outer(loadings, score)[gaps]
-            previous, score = score, loadings @ z
-            if np.abs(score / (np.linalg.norm(score) or 1) - previous).max() < 1e-9:
-                break
-        sign = -1 if loadings @ signs < 0 else 1
-        return cls(mean, sd, sign * loadings, float(loadings @ loadings / ((z**2).sum() or 1)))
-
-    def scores(self, x: Array) -> Array:
-        """Score samples, old or new, on the features that each has; NaN if it has none."""
-        z = (x - self.mean[:, None]) / self.sd[:, None]
-        weight = self.loadings**2 @ ~np.isnan(z)
-        return self.loadings @ np.nan_to_num(z) / np.where(weight > 0, weight, np.nan)
-
-
-def components(x: Array, codes: Array) -> list[tuple[Array, Eigenfeature]]:
-    """Give the members and the eigenfeature of each community, by rising number."""
-    groups = [np.flatnonzero(np.abs(codes) == c) for c in np.unique(np.abs(codes[codes != 0]))]
-    return [(members, Eigenfeature.of(x[members], np.sign(codes[members]))) for members in groups]
 
 
 def eigenfeatures(result: Result, purpose: str = "eigenfeatures()") -> xr.DataArray:
     """Give sample × community scores, each of unit length as in WGCNA."""
     sample, x = result.samples(purpose)
     parts = components(x, schema.codes_of(result.fit))
-    scores = np.array([part.scores(x[members]) for members, part in parts]).reshape(-1, x.shape[1])
-    out = xr.DataArray(scores.T, result.fit[sample].coords, (sample, "community"), "eigenfeature")
+    rows = np.array([part.scores(x[members]) for members, part in parts]).reshape(-1, x.shape[1])
+    out = xr.DataArray(rows.T, result.fit[sample].coords, (sample, "community"), "eigenfeature")
     explained = ("community", np.array([part.explained for _, part in parts]))
     return out.assign_coords(community=result.communities, variance_explained=explained)
 
 
 def _connectivity(x: Array, signs: Array) -> Array:
     """Sum each feature's aligned Pearson correlations with the others."""
+    if not np.isnan(x).any():
+        u = unit_rows(scores(x, "pearson")) * signs[:, None]
+        return u @ u.sum(axis=0) - 1
     total = np.zeros(len(x))
     for band in bands(len(x), len(x), 4_000_000):
         total[band] = np.nan_to_num(associate(x[band], x, "pearson")) @ signs * signs[band]
@@ -86,14 +42,15 @@ def hubs(result: Result, top: int | None) -> pd.DataFrame:
         check_integer("top", top, 1)
     _, x = result.samples("hubs()")
     codes = schema.codes_of(result.fit)
-    kme, connectivity = np.zeros(len(x)), np.zeros(len(x))
-    for members, part in components(x, codes):
-        kme[members] = associate(x[members], part.scores(x[members])[None], "pearson")[:, 0]
+    kme, connectivity = loadings(x, codes), np.zeros(len(x))
+    for members in result.groups:
         connectivity[members] = _connectivity(x[members], np.sign(codes[members]))
     table = result.nodes()
     table = table.rename(columns={name: f"{name}_input" for name in ("kme", "connectivity")})
     table.insert(1, "kme", kme)
     table.insert(2, "connectivity", connectivity)
+    if result.label in table:  # the names that the user reads come first among the annotations
+        table.insert(3, result.label, table.pop(result.label))
     order = np.lexsort((-kme * np.sign(codes), result.membership))
     table = table.iloc[order[result.membership[order] > 0]]
     return table if top is None else table.groupby("community").head(top)

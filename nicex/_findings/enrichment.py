@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.sparse import csr_array
 
 from nicex._findings.traits import q_values
-from nicex._messages import listing
+from nicex._messages import listing, warn
+from nicex._method import Array
 from nicex._options import as_names, check_integer
 from nicex._pipeline.result import Result, as_keys
 from nicex._reading.grid import read_text
@@ -43,6 +45,25 @@ def read_gmt(path: Path) -> dict[str, list[str]]:
     return sets
 
 
+def _incidence(rows: Array, columns: Array, *shape: int) -> csr_array:
+    return (csr_array((np.ones(len(rows)), (rows, columns)), shape=shape) > 0).astype(np.int64)
+
+
+def _same_case(own: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Ignore letter case if most matches need that, as between mouse and human symbols."""
+    lower = [pd.Index([name.casefold() for name in side], dtype=object) for side in (own, theirs)]
+    exact, loose = own.isin(theirs), lower[0].isin(lower[1])
+    if loose.sum() <= 2 * exact.sum():
+        return own, theirs
+    example = int((loose & ~exact).argmax())
+    warn(
+        f"The names differ from the sets' in letter case, as {own[example]!r} from "
+        f"{theirs[lower[1] == lower[0][example]][0]!r}, and were matched ignoring it. Between "
+        "species this finds most orthologues, but not all."
+    )
+    return lower[0], lower[1]
+
+
 def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int) -> pd.DataFrame:
     """Run a one-sided hypergeometric test of every community against every set."""
     check_integer("min_size", min_size, 1)
@@ -53,33 +74,34 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
     # Several probes of one gene count once, and a probe without a name cannot be in any set.
     names = np.array(result.names(label, fallback=False), dtype=object)
     counted = result.network.usable() & (names != "")
-    codes, index = pd.factorize(as_keys(names[counted]))
-    universe = names[counted][np.unique(codes, return_index=True)[1]]
-    found = {
-        name: np.unique(index.get_indexer(as_keys(as_names(members))))
-        for name, members in sets.items()
-    }
-    found = {name: at[at >= 0] for name, at in found.items() if (at >= 0).sum() >= min_size}
-    if not found:
+    names, membership = names[counted], result.membership[counted]
+    own, listed = as_keys(names), [as_keys(as_names(members)) for members in sets.values()]
+    theirs = pd.Index(np.concatenate([[], *listed]), dtype=object)
+    own, theirs = _same_case(own, theirs)
+    codes, index = pd.factorize(own)
+    universe, places = names[np.unique(codes, return_index=True)[1]], index.get_indexer(theirs)
+    owners = np.repeat(np.arange(len(listed)), [len(members) for members in listed])
+    known = _incidence(owners[places >= 0], places[places >= 0], len(listed), len(universe))
+    large = np.flatnonzero(np.diff(known.indptr) >= min_size)
+    if not len(large):
         raise ValueError(
             f"No set has {min_size} or more of the fitted features, such as "
-            f"{listing(universe[:3])}. If the sets use other names, give the coordinate that holds "
-            "those with label=."
+            f"{listing(universe[:3])}, in any letter case. If the sets use other names, give the "
+            "coordinate that holds those with label=."
         )
-    sizes, rows = np.array([len(at) for at in found.values()]), []
-    for community in result.communities:
-        inside = np.zeros(len(universe), dtype=bool)
-        inside[codes[result.membership[counted] == community]] = True
-        hits = [universe[at[inside[at]]].tolist() for at in found.values()]
-        overlap, size = np.array([len(hit) for hit in hits]), int(inside.sum())
-        p = np.ones(len(hits))
-        if size:
-            p = stats.hypergeom.sf(overlap - 1, len(universe), sizes, size)
-        fold = overlap * len(universe) / (sizes * max(size, 1))
-        columns = zip(found, overlap, sizes, fold, p, hits, strict=True)
-        rows += [
-            (community, name, k, m, size, f, q, np.nan, hit) for name, k, m, f, q, hit in columns
-        ]
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    table["q_value"] = q_values(table["p_value"].to_numpy(float).clip(0, 1))
-    return table.sort_values(["p_value", "community"], kind="stable", ignore_index=True)
+    known, titles = known[large], np.fromiter(sets, dtype=object)[large]
+    found = _incidence(membership, codes, membership.max() + 1, len(universe))
+    shared = (found @ known.T).tocoo()
+    c, s, overlap = (v[shared.row > 0] for v in (shared.row, shared.col, shared.data))
+    size, set_size = np.diff(found.indptr)[c], np.diff(known.indptr)[s]
+    # Many rows repeat the same three numbers, and each tail is slow.
+    cases, case = np.unique(np.c_[overlap, set_size, size], axis=0, return_inverse=True)
+    p = stats.hypergeom.sf(cases[:, 0] - 1, len(universe), *cases.T[1:]).clip(0, 1)[case.ravel()]
+    # The pairs that share nothing are not listed, but count as tests.
+    q = np.minimum(q_values(p) * len(result.communities) * len(large) / max(len(p), 1), 1)
+    both = found[c].multiply(known[s]).tocsr().sorted_indices()
+    members = [universe[at].tolist() for at in np.split(both.indices, both.indptr[1:])[:-1]]
+    fold = overlap * len(universe) / (set_size * size)
+    columns = c.astype(np.int64), titles[s], overlap, set_size, size, fold, p, q, members
+    table = pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
+    return table.iloc[np.lexsort((s, c, p))].reset_index(drop=True)

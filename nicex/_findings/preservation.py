@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._findings.cohorts import second_cohort
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
@@ -16,10 +17,7 @@ from nicex._method.measures.standardise import usable
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._options import check_integer
-from nicex._pipeline import diagnostics, limits
-from nicex._pipeline.convert import from_pandas
-from nicex._pipeline.inputs import as_table, dense
-from nicex._pipeline.result import Result, is_result
+from nicex._pipeline.result import Result
 from nicex._tiles.permutations import stream
 from nicex._tiles.runner import Runner
 
@@ -54,32 +52,15 @@ def _permuted(comparison: _Comparison, indices: range) -> list[Array]:
     return out
 
 
-def _second_cohort(other: Any, feature: Any) -> tuple[pd.Index, Array]:
-    if is_result(other):
-        result = Result(other)
-        return result.labels, result.samples("preservation()")[1]
-    other = from_pandas(other) if isinstance(other, pd.DataFrame) else other
-    if not isinstance(other, xr.Dataset | xr.DataArray):
-        raise TypeError(
-            f"other must be a Dataset, DataArray, DataFrame or fit; got {type(other).__name__}."
-        )
-    table = as_table(other, feature_dim=feature if feature in other.dims else None)
-    if table.sample is None:
-        raise ValueError("preservation() needs the second cohort's samples, not a matrix alone.")
-    limits.check_table(table.n_samples, table.size)
-    values = dense(table.data)
-    diagnostics.check_finite(values, table)
-    return table.labels.to_flat_index(), values.T.astype(np.float64, order="C")
-
-
 def preservation(
     result: Result, other: Any, n_permutations: int, seed: int, progress: bool | str
 ) -> xr.Dataset:
     """Compare each community in `other` with random sets of as many features."""
     check_integer("n_permutations", n_permutations, 19)
     check_integer("seed", seed, 0)
-    labels, y = _second_cohort(other, result.feature)
-    place = labels.get_indexer(result.labels)
+    result.refuse_contrast("preservation()")
+    cohort = second_cohort(result, other, "preservation()")
+    labels, y, place = cohort.table.labels, cohort.x, cohort.place
     shared = np.flatnonzero((place >= 0) & usable(y)[place] & result.network.usable())
     if len(shared) < 2 * _FEWEST:
         raise ValueError(
@@ -101,7 +82,7 @@ def preservation(
     method = str(result.options().method)
     centrality = _standardised(partition, network.centrality[partition.members])
     comparison = _Comparison(
-        Vectors.standardise(y, place[shared], method, None), partition, centrality, seed
+        Vectors.standardise(y, place[shared], method, cohort.basis), partition, centrality, seed
     )
     batches = [range(k, min(k + 25, n_permutations)) for k in range(0, n_permutations, 25)]
     with Runner(progress) as runner:

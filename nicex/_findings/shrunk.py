@@ -10,6 +10,7 @@ import xarray as xr
 from nicex._findings.shrinkage import Shrinkage
 from nicex._method import Array
 from nicex._method.measures.standardise import bands, scores, unit_rows
+from nicex._method.search.partition import Partition
 from nicex._pipeline import schema
 from nicex._pipeline.inputs import second
 from nicex._pipeline.result import Result
@@ -32,12 +33,14 @@ def _shrunk_tile(a: Array, i: Array, b: Array, j: Array, model: Shrinkage, label
 
 def shrunk(result: Result) -> xr.DataArray:
     """Fit the shrinkage, and give the lazy labelled matrix."""
+    result.refuse_contrast("shrunk()")
     _, x = result.samples("shrunk()")
     network = result.network
     method = str(result.options().method)
     # Gaps count as average values: pairwise-complete correlations need not be positive definite.
     u = np.vstack([unit_rows(scores(x[band], method)) for band in bands(*x.shape)])
-    partition = network.partition()
+    # The modules carry the correlation; tight communities leave most of it out.
+    partition = Partition.from_labels(network.modules - 1, network.blocks.sign)
     model = Shrinkage.fit(u, partition, admission_of(result.options()))
     step = matrices.tile_size("auto", *u.shape)
     banded, at = matrices.banded(u, step), matrices.banded(np.arange(len(u)), step)

@@ -11,13 +11,15 @@ from scipy.sparse import coo_array
 from nicex._method import Array, in_turn
 from nicex._method.levels import Level, refined, significant, two_levels
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
-from nicex._method.search.sources import Vectors
+from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import critical_value, likelihood_statistic
+from nicex._method.significance.subjects import Subjects
 from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
+from nicex._pipeline.problem import Problem, each_group
 from nicex._pipeline.result import Result
 from nicex._pipeline.steps import admission_of, finder_of
-from nicex._tiles.permutations import stream
+from nicex._tiles.permutations import stream, strongest_by_chance
 from nicex._tiles.runner import Runner
 
 _NULL_SEARCHES = 2  # per subsample; all subsamples then share the pooled null
@@ -27,54 +29,75 @@ _NULL_SEARCHES = 2  # per subsample; all subsamples then share the pooled null
 class _Cohort:
     x: Array
     basis: Array | None
-    taken: int
+    subjects: Array | None
+    groups: Array | None  #: of a consensus
+    fraction: float
     options: Options
     broad: bool  #: whether to give the modules
     inner_maxima: Array  #: the fit's own; that null hardly depends on the number of samples
 
-    def subsample(self, index: int) -> tuple[Vectors, Array, np.random.Generator]:
+    def taken(self, units: int) -> int:
+        """Give the number to draw of so many samples or subjects."""
+        return min(round(self.fraction * units), units - 1)
+
+    def choose(self, rng: np.random.Generator) -> Array:
         """Draw without replacement, since repeated samples would pass for correlation."""
-        rng, n = stream(self.options.seed, index), self.x.shape[1]
-        series = self.options.test == "shifts"
-        if series:  # one stretch of time, so that its autocorrelation stays
-            chosen = (rng.integers(n) + np.arange(self.taken)) % n
-        else:
-            chosen = np.sort(rng.permutation(n)[: self.taken])
+        n = self.x.shape[1]
+        if self.options.test == "shifts":  # one stretch of time, so that its autocorrelation stays
+            return (rng.integers(n) + np.arange(self.taken(n))) % n
+        units = np.arange(n) if self.subjects is None else self.subjects
+        drawn = rng.permutation(units.max() + 1)
+        return np.flatnonzero(np.isin(units, drawn[: self.taken(len(drawn))]))
+
+    def subsample(self, rng: np.random.Generator) -> Problem:
+        """Set a subsample up as the fit set up the whole."""
+        chosen, series = self.choose(rng), self.options.test == "shifts"
         x = self.x[:, chosen]
         keep = np.flatnonzero(usable(x))
         basis = None if self.basis is None else orthonormal(self.basis[chosen])
         vectors = Vectors.standardise(x, keep, str(self.options.method), basis)
         vectors = discount_autocorrelation(vectors) if series else vectors
-        return vectors, keep, rng
+        subjects = None if self.subjects is None else Subjects.numbered(self.subjects[chosen])
+        vectors = vectors if subjects is None else subjects.discount(vectors)
+        parts = () if self.groups is None else each_group(vectors, self.groups[chosen])
+        return Problem(vectors, Scrambled(series, subjects), keep, [], consensus=parts)
 
-    def searched(self, vectors: Vectors) -> Vectors:
+    def searched(self, problem: Problem) -> Source:
         """Give the vectors that the search runs on."""
-        return vectors.tempered() if self.options.refine else vectors
+        return problem.source.tempered() if self.options.refine else problem.source
 
 
 def _null(cohort: _Cohort, job: tuple[int, int]) -> list[float]:
-    vectors, _, rng = cohort.subsample(job[0])
-    vectors, scrambled = cohort.searched(vectors), Scrambled(cohort.options.test == "shifts")
-    return [
-        finder_of(cohort.options).strongest(scrambled.draw(vectors, rng)) for _ in range(job[1])
-    ]
+    rng = stream(cohort.options.seed, job[0])
+    problem, finder = cohort.subsample(rng), finder_of(cohort.options)
+    source = cohort.searched(problem)
+    return [strongest_by_chance(finder, source, problem.surrogates, rng) for _ in range(job[1])]
 
 
 def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
-    (reported, keep, _), options, maxima = cohort.subsample(job[0]), cohort.options, job[1]
-    source, terms, alpha = cohort.searched(reported), admission_of(options), options.alpha
+    options, maxima = cohort.options, job[1]
+    problem = cohort.subsample(stream(options.seed, job[0]))
+    source, terms, alpha = cohort.searched(problem), admission_of(options), options.alpha
     _, found = finder_of(options).find(source)
     statistics = likelihood_statistic(source, found, options.signed)
     level = significant(Level.tested(found, statistics, maxima), alpha)
     if options.refine:
         modules, bar = refined(source, level, maxima, terms), critical_value(maxima, alpha)
         both = two_levels(
-            reported, source, modules, bar, alpha, terms, lambda _: cohort.inner_maxima, in_turn
+            problem.source,
+            source,
+            modules,
+            bar,
+            alpha,
+            terms,
+            lambda _: cohort.inner_maxima,
+            in_turn,
+            problem.consensus,
         )
         level = both.modules if cohort.broad else both.communities
     found = level.sets
     labels = np.zeros(len(cohort.x), dtype=np.int32)
-    labels[keep[found.members]] = found.owner + 1
+    labels[problem.keep[found.members]] = found.owner + 1
     return labels
 
 
@@ -91,6 +114,7 @@ def stability(
     """Fit subsamples, and match each community to its best counterpart by Jaccard index."""
     check_integer("n_resamples", n_resamples, 1)
     check_between("fraction", fraction, 0, 1)
+    result.refuse_contrast("stability()")
     sample, x = result.samples("stability()")
     if not result.whole:
         raise ValueError(
@@ -98,14 +122,19 @@ def stability(
         )
     options, basis = _options(result, seed), result.covariate_basis(sample)
     broad = result.attrs["level"] == "modules"
+    broad_only = result.attrs["format_version"] == 1
     inner = result.fit.coords.get("inner_null_statistic", np.empty(0))
-    inner = np.asarray(inner) if len(inner) else np.full(int(1 / options.alpha), np.inf)
-    cohort = _Cohort(
-        x, basis, min(round(fraction * x.shape[1]), x.shape[1] - 1), options, broad, inner
+    inner = (
+        np.asarray(inner)
+        if len(inner) and not broad_only
+        else np.full(int(1 / options.alpha), np.inf)
     )
-    if cohort.taken - int(result.attrs["covariate_df"]) < MIN_SAMPLES:
+    design = result.design("subject"), result.design("consensus")
+    cohort = _Cohort(x, basis, *design, fraction, options, broad, inner)
+    taken = cohort.taken(x.shape[1])
+    if taken - int(result.attrs["covariate_df"]) < MIN_SAMPLES:
         raise ValueError(
-            f"fraction={fraction} leaves only {cohort.taken} samples. Raise it, or add samples."
+            f"fraction={fraction} leaves only {taken} samples. Raise it, or add samples."
         )
     each = max(_NULL_SEARCHES, int(np.ceil(2 / options.alpha / n_resamples)))
     with Runner(progress) as runner:

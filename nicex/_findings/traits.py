@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,16 @@ import xarray as xr
 from scipy import stats
 
 from nicex._findings.eigen import eigenfeatures
-from nicex._messages import listing, warn
+from nicex._messages import listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
+from nicex._method.significance.subjects import Subjects
 from nicex._options import as_names
 from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity
 from nicex._pipeline.result import Result
 from nicex._reading.sheets import aligned
+
+_CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
 
 
 def q_values(p: Array) -> Array:
@@ -42,21 +45,68 @@ def _design(column: pd.Series) -> tuple[Array, str] | None:
     return design, f"{levels[1]} vs {levels[0]}" if len(levels) == 2 else f"{len(levels)} groups"
 
 
-def _test(score: Array, design: Array, covariates: Array) -> tuple[float, float, int]:
-    """Give the (partial) correlation or correlation ratio, its F test, and the samples used."""
-    seen = ~(np.isnan(score) | np.isnan(design).any(axis=1))
-    n = int(seen.sum())
-    if n < MIN_SAMPLES:
-        return np.nan, np.nan, n
-    basis = orthonormal(covariates[seen])
-    rest = residuals(np.vstack([score[seen], design[seen].T]), basis)
-    y, directions = rest[0], orthonormal(rest[1:].T)
-    used, left = directions.shape[1], n - basis.shape[1] - directions.shape[1]
-    if not used or left < 1 or not y.any():
-        return np.nan, np.nan, n
-    share = min(float(((y @ directions) ** 2).sum() / (y @ y)), 1.0)
-    sign = np.sign(y @ rest[1]) if design.shape[1] == 1 else 1
-    return sign * share**0.5, float(stats.beta.sf(share, used / 2, left / 2)), n
+def _test(scores: Array, design: Array, covariates: Array) -> Array:
+    """Give each score's (partial) correlation or correlation ratio, and its F test's p-value."""
+    out = np.full((2, len(scores)), np.nan)
+    if len(design) < MIN_SAMPLES:
+        return out
+    basis = orthonormal(covariates)
+    y, rest = residuals(scores, basis), residuals(design.T, basis)
+    directions = orthonormal(rest.T)
+    used, left = directions.shape[1], len(design) - basis.shape[1] - directions.shape[1]
+    varies = y.any(axis=1)
+    if used and left >= 1:
+        y = y[varies]
+        share = np.minimum(((y @ directions) ** 2).sum(axis=1) / (y * y).sum(axis=1), 1)
+        sign = np.sign(y @ rest[0]) if design.shape[1] == 1 else 1
+        out[:, varies] = sign * share**0.5, stats.beta.sf(share, used / 2, left / 2)
+    return out
+
+
+def subject_means(subjects: Subjects, values: Array) -> Array:
+    """Average samples × columns over each subject."""
+    return subjects.indicator @ values / subjects.visits[:, None]
+
+
+def varying(covariates: Array, subjects: Subjects) -> Array:
+    """Give the covariates' subject means, without the rounding error of those that have none."""
+    left, singular, _ = np.linalg.svd(subject_means(subjects, covariates), full_matrices=False)
+    return left[:, singular > 1e-6 * singular.max()]
+
+
+def _by_subject(
+    scores: Array, design: Array, covariates: Array, labels: Array
+) -> tuple[Array, int]:
+    """Compare visits within subjects if the trait changes there, and else the subjects' means."""
+    subjects = Subjects.numbered(labels)
+    means = subject_means(subjects, design)
+    within = ((design - means[subjects.of]) ** 2).sum()
+    if within > _CHANGES * ((design - design.mean(axis=0)) ** 2).sum():
+        own = np.hstack([covariates, subjects.indicator.T.toarray()])
+        return _test(scores, design, own), len(design)
+    averaged = subject_means(subjects, scores.T).T
+    return _test(averaged, means, varying(covariates, subjects)), len(means)
+
+
+def same_gaps(scores: Array) -> Iterator[tuple[Array, Array]]:
+    """Group the rows by the samples that they have: give the rows, and those samples."""
+    patterns, which = np.unique(np.packbits(~np.isnan(scores), axis=1), axis=0, return_inverse=True)
+    for k in range(len(patterns)):
+        rows = np.flatnonzero(which.ravel() == k)
+        yield rows, ~np.isnan(scores[rows[0]])
+
+
+def _associate(scores: Array, design: Array, covariates: Array, subjects: Array | None) -> Array:
+    """Give correlation, p-value and independent observations × communities."""
+    out = np.full((3, len(scores)), np.nan)
+    for rows, has in same_gaps(scores):
+        seen = has & ~np.isnan(design).any(axis=1)
+        parts = scores[rows][:, seen], design[seen], covariates[seen]
+        if subjects is None or not seen.any():
+            out[:2, rows], out[2, rows] = _test(*parts), seen.sum()
+        else:
+            out[:2, rows], out[2, rows] = _by_subject(*parts, subjects[seen])
+    return out
 
 
 def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None) -> pd.DataFrame:
@@ -73,9 +123,12 @@ def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None)
     unknown = [name for name in as_names(traits) if name not in own]
     if unknown:
         raise ValueError(
-            f"{listing(unknown)} is neither a file nor a coordinate of {sample!r}. Those are: "
-            f"{listing(own, 20) or 'none'}."
+            f"{listing(unknown)} is neither a file nor a coordinate of {sample!r}."
+            f"{suggestion(unknown[0], own)} Those are: {listing(own, 20) or 'none'}."
         )
+    own = (
+        own.drop(columns=result.sample_names("subject"), errors="ignore") if traits is None else own
+    )
     return own if traits is None else own[list(as_names(traits))]
 
 
@@ -97,10 +150,9 @@ def associate_traits(result: Result, traits: Any, key: Hashable | None) -> xr.Da
         warn(f"Not tested, being constant or different for most samples: {listing(skipped)}.")
     basis = result.covariate_basis(sample)
     covariates = np.ones((len(frame), 1)) if basis is None else basis
-    cells = [
-        [_test(s, design, covariates) for design, _ in usable.values()] for s in scores.values.T
-    ]
-    r, p, n = np.array(cells).reshape(-1, len(usable), 3).transpose(2, 0, 1)
+    subjects = result.design("subject")
+    cells = [_associate(scores.values.T, d, covariates, subjects) for d, _ in usable.values()]
+    r, p, n = np.stack(cells, axis=2)
     dims = ("community", "trait")
     columns = {"correlation": r, "p_value": p, "q_value": q_values(p), "n": n.astype(int)}
     return xr.Dataset(
@@ -109,6 +161,13 @@ def associate_traits(result: Result, traits: Any, key: Hashable | None) -> xr.Da
             "community": result.communities,
             "trait": list(usable),
             "kind": ("trait", [kind for _, kind in usable.values()]),
+            "signed": (
+                "trait",
+                [
+                    design.shape[1] == 1 and frame[name].dtype.kind != "M"
+                    for name, (design, _) in usable.items()
+                ],
+            ),
         },
         {"not_tested": ", ".join(map(str, skipped))},
     )

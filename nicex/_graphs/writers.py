@@ -108,8 +108,8 @@ def write_gmt(result: Result, path: Path, label: Hashable | None) -> None:
     """Write each community as a set of names."""
     names = np.array([_one_line(printable(name)) for name in result.names(label)], dtype=object)
     lines = [
-        "\t".join([f"community_{c}", "nicex", *dict.fromkeys(names[result.membership == c])]) + "\n"
-        for c in result.communities
+        "\t".join([f"community_{c}", "nicex", *dict.fromkeys(names[members])]) + "\n"
+        for c, members in zip(result.communities, result.groups, strict=True)
     ]
     path.write_bytes("".join(lines).encode())
 
@@ -129,7 +129,7 @@ def write_edges(
 
     table = {"source": column(own, "i"), "target": column(own, "j")}
     table |= {"correlation": edges["r"], "lfdr": edges["lfdr"], "within": edges["within"]}
-    if label is not None:
+    if (result.label if label is None else label) is not None:
         table |= {"source_label": column(shown, "i"), "target_label": column(shown, "j")}
     write_table(pd.DataFrame(table), path)
     return len(edges), total - len(edges)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from nicex._method import Spread, in_turn
 from nicex._method.mixture.histogram import Histogram
@@ -56,19 +57,19 @@ class Finder:
         pilot = two_groups(sample, source.n, self.mixture, self.null, steps=_PILOT_STEPS)
         return posterior_weights(pilot, self.signed, least, len(source))
 
-    def partition(self, source: Source, weights: Weights, spread: Spread) -> Searched:
-        """Search the network of the strongest edges."""
-        graph = sparse_network(source, weights, self.signed, spread)
-        if self.search == "spectral":
-            return spectral_search(graph, self.penalty, self.pooled, spread)
-        return local_search(graph, self.penalty, self.pooled)
+    def network(self, source: Source, spread: Spread, fitted: Mixture | None = None) -> csr_array:
+        """Collect the strongest edges, weighted."""
+        return sparse_network(source, self.weigh(source, fitted), self.signed, spread)
 
     def find(
-        self, source: Source, spread: Spread = in_turn, fitted: tuple[Source, Mixture] | None = None
+        self, source: Source, graph: csr_array | None = None, spread: Spread = in_turn
     ) -> tuple[Searched, Partition]:
-        """Give the search and its candidates. A `fitted` model brings the data that it is of."""
-        searched_in, model = fitted or (source, None)
-        searched = self.partition(searched_in, self.weigh(searched_in, model), spread)
+        """Give the search and its candidates. `graph` is the `network`, if tasks have built it."""
+        graph = self.network(source, in_turn) if graph is None else graph
+        if self.search == "spectral":
+            searched = spectral_search(graph, self.penalty, self.pooled, spread)
+        else:
+            searched = local_search(graph, self.penalty, self.pooled)
         found = Partition.from_labels(searched.labels, least=self.smallest)
         if not self.signed:
             found = align(source, found)

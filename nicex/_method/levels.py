@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nicex._method import Array, Spread
+from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.leverage import lone_samples
 from nicex._method.refine.nest import confirmed, host, nest
 from nicex._method.refine.reassign import Admission, consolidate
@@ -15,7 +16,12 @@ from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups
 from nicex._method.refine.whiten import Whitened, whiten
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
-from nicex._method.significance.statistic import critical_value, likelihood_statistic, p_values
+from nicex._method.significance.statistic import (
+    critical_value,
+    likelihood_statistic,
+    p_values,
+    tail_p_values,
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Level:
     sets: Partition
     statistics: Array
     p_values: Array
+    p_tail: Array
     inner: Array  #: whether it was tested in the whitened data
 
     @classmethod
@@ -32,11 +39,14 @@ class Level:
         cls, sets: Partition, statistics: Array, maxima: Array, inner: bool = False
     ) -> Level:
         """Compare the statistics with the maxima of the null."""
-        return cls(sets, statistics, p_values(statistics, maxima), np.full(len(sets), inner))
+        counted, tail = p_values(statistics, maxima), tail_p_values(statistics, maxima)
+        return cls(sets, statistics, counted, tail, np.full(len(sets), inner))
 
     def take(self, which: Array) -> Level:
         """Keep the sets at these positions, in this order."""
-        columns = (column[which] for column in (self.statistics, self.p_values, self.inner))
+        columns = (
+            column[which] for column in (self.statistics, self.p_values, self.p_tail, self.inner)
+        )
         return Level(self.sets.take(which), *columns)
 
     def ranked(self, source: Source, signed: bool) -> Level:
@@ -72,7 +82,7 @@ def refined(source: Source, passed: Level, maxima: Array, terms: Admission) -> L
 def _relabelled(labels: Array, signs: Array, *origins: Level) -> Level:
     """Form sets from labels that count through the sets of the `origins`."""
     present = np.unique(labels[labels >= 0])
-    names = ("statistics", "p_values", "inner")
+    names = ("statistics", "p_values", "p_tail", "inner")
     columns = (np.concatenate([getattr(o, name) for o in origins])[present] for name in names)
     return Level(Partition.from_labels(labels, signs), *columns)
 
@@ -86,10 +96,12 @@ def two_levels(
     terms: Admission,
     null: Callable[[Whitened], Array],
     spread: Spread,
+    consensus: Sequence[Source] = (),
 ) -> Levels:
     """Find the communities inside the modules, which passed `bar` in the tempered `source`.
 
-    Without a module nothing more is sought, so `alpha` covers both levels together.
+    Without a module nothing more is sought, so `alpha` covers both levels together. Every set must
+    hold in each of the `consensus` groups.
     """
     signed, least, lone = terms.signed, terms.min_size, dict[int, Array]()
 
@@ -100,10 +112,15 @@ def two_levels(
                 lone[sample] = np.union1d(lone.get(sample, sets.members[span]), sets.members[span])
         return np.flatnonzero(samples < 0)
 
+    if consensus:
+        sets, kept = in_every_group(consensus, modules.sets, alpha, least)
+        modules = replace(modules.take(kept), sets=sets)
     modules, maxima = modules.take(sound(modules.sets)), np.empty(0)
     if not len(modules.sets):
         return Levels(modules, modules, maxima, lone)
     groups = tight_groups(whiten(source, SEARCH_CLIP).vectors, signed, least, spread)
+    if consensus:
+        groups, _ = in_every_group(consensus, groups, alpha, least)
     data = whiten(source, TEST_CLIP)
     inner = host(source, data.vectors, modules.sets, groups, signed, least)
     inner, _ = confirmed(modules.sets, inner, 0)

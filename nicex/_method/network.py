@@ -10,11 +10,13 @@ import numpy as np
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.association import associate, evidence
+from nicex._method.measures.components import loadings
 from nicex._method.measures.standardise import usable
 from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.threshold import Rule
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Matrix, Source, Vectors
+from nicex._method.significance.statistic import own_closeness
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Network:
     def source(self) -> Source:
         """Give the float32 stand-in that the search uses."""
         if self.stored is not None:
-            return Matrix.clean(self.stored, self.samples)
+            return Matrix.clean(self.stored.astype(np.float32), self.samples)
         assert self.x is not None
         return Vectors.standardise(self.x, np.arange(len(self)), self.method, None)
 
@@ -104,11 +106,24 @@ class Network:
         """Each member's mean aligned correlation with its fellows; 0 for the rest."""
         partition, out = self.partition(), np.zeros(len(self))
         sums = self.source().own_sums(partition) * partition.signs
+        sums *= np.where(partition.total(sums) < 0, -1, 1)[partition.owner]  # a contrast's losses
         out[partition.members] = sums / np.maximum(partition.sizes - 1, 1)[partition.owner]
         return out
 
-    def display_order(self) -> Array:
-        """Order features by module, community, sign and centrality; non-members come last."""
+    @cached_property
+    def loading(self) -> Array:
+        """What ranks the members: their aligned correlation with the community's eigenfeature.
+
+        A ready matrix has none, so the correlation with the mean of the others stands in.
+        """
+        if self.x is not None:
+            return np.nan_to_num(loadings(self.x, self.codes)) * np.sign(self.codes)
+        partition, out = self.partition(), np.zeros(len(self))
+        out[partition.members] = own_closeness(self.source(), partition)
+        return out
+
+    def display_order(self, *, by_sign: bool = False) -> Array:
+        """Order features by module, community and loading; non-members come last."""
         last = np.iinfo(np.int32).max
         module, community = (np.where(x == 0, last, np.abs(x)) for x in (self.modules, self.codes))
-        return np.lexsort((-self.centrality, self.codes < 0, community, module))
+        return np.lexsort((-self.loading, by_sign & (self.codes < 0), community, module))

@@ -8,26 +8,32 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from nicex._messages import listing
+from nicex._messages import listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal
 from nicex._pipeline.inputs import Table
 
-_NUMBERED = re.compile(
-    r"(.*[\W_])?(batch|plate|lane|run|chip|slide|site|cent(er|re)|cohort|group|donor|litter|cage)"
-    r"([\W_]?(id|no|nr|num|number))?",
+_LABELS = re.compile(
+    r"(.*[\W_])?(batch|plate|lane|run|chip|slide|site|cent(er|re)|cohort|group|donor|litter|cage"
+    r"|patient|subject|participant|individual|person|animal|mouse|family|pair|block|pool|plex"
+    r"|flowcell|study|lab|operator|id)([\W_]?(id|no|nr|num|number|code|\d))?",
     re.IGNORECASE,
 )
+
+
+def _named_like_labels(column: pd.Series) -> bool:
+    """Whether a column holds whole numbers under a name such as batch or patient."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(column.name))
+    if column.dtype.kind not in "fiu" or not _LABELS.fullmatch(words):
+        return False
+    return bool((column.dropna() % 1 == 0).all())
 
 
 def is_quantity(column: pd.Series) -> bool:
     """Whether a column holds amounts. Batches and the like are categories even when numbered."""
     if column.dtype.kind not in "fiumM" or isinstance(column.dtype, pd.CategoricalDtype):
         return False
-    if column.dtype.kind in "mM" or not _NUMBERED.fullmatch(str(column.name)):
-        return True
-    given = column.dropna()
-    return bool((given != given.round()).any() or given.nunique() > len(given) / 2)
+    return not _named_like_labels(column) or column.nunique() > column.count() / 2
 
 
 def as_numbers(column: pd.Series) -> Array:
@@ -44,33 +50,50 @@ def is_missing(column: pd.Series) -> Array:
     return (column.isna() | column.isin([""])).to_numpy(dtype=bool)
 
 
-def covariate_basis(table: Table, names: Sequence[Hashable]) -> Array | None:
-    """Give an orthonormal basis of the constant and the covariates; None without covariates."""
-    if not names:
-        return None
-    if table.sample is None:
-        raise ValueError("covariates= needs the samples; a ready matrix cannot be adjusted.")
+def sample_column(table: Table, name: Hashable, role: str) -> pd.Series:
+    """Give a sample coordinate that has no gaps. `role` names it in messages."""
     available = [name for name, note in table.coords.items() if note.dims == (table.sample,)]
+    if not isinstance(name, Hashable) or name not in available:
+        raise ValueError(
+            f"The {role} {name!r} is not a coordinate of {table.sample!r}."
+            f"{suggestion(name, available)} Those are: {listing(available, 20) or 'none'}. Add it "
+            "with .nice.annotate()."
+        )
+    column = pd.Series(table.coords[name].to_index(), name=name).infer_objects()
+    gaps = is_missing(column)
+    if gaps.any():
+        raise ValueError(
+            f"The {role} {name!r} is missing for the samples "
+            f"{listing(table.data.get_index(table.sample)[gaps])}. Fill it in, or drop them."
+        )
+    return column
+
+
+def design_columns(column: pd.Series) -> Array:
+    """Give an amount as one standardised column, and categories as a column each."""
+    if not is_quantity(column):
+        codes, levels = pd.factorize(column)
+        return codes[:, None] == np.arange(len(levels))
+    if _named_like_labels(column):
+        warn(
+            f"The covariate {column.name!r} looks like labels, but most samples have their own, so "
+            "it is fitted as a slope. For repeated measures pass subject= instead; for categories, "
+            "make it text with .astype(str)."
+        )
+    values = as_numbers(column)
+    return ((values - values.mean()) / (values.std() or 1))[:, None]
+
+
+def covariate_basis(
+    table: Table, names: Sequence[Hashable], groups: Array | None = None
+) -> Array | None:
+    """Give an orthonormal basis of the constant, the covariates and any `groups`; else None."""
+    if not names and groups is None:
+        return None
     columns = [np.ones((table.n_samples, 1))]
-    for name in names:
-        if not isinstance(name, Hashable) or name not in available:
-            raise ValueError(
-                f"The covariate {name!r} is not a coordinate of {table.sample!r}. "
-                f"Those are: {listing(available, 20) or 'none'}. Add it with .nice.annotate()."
-            )
-        column = pd.Series(table.coords[name].to_index(), name=name).infer_objects()
-        gaps = is_missing(column)
-        if gaps.any():
-            raise ValueError(
-                f"The covariate {name!r} is missing for the samples "
-                f"{listing(table.data.get_index(table.sample)[gaps])}. Fill it in, or drop them."
-            )
-        if is_quantity(column):
-            values = as_numbers(column)
-            columns.append(((values - values.mean()) / (values.std() or 1))[:, None])
-        else:
-            codes, levels = pd.factorize(column)
-            columns.append(codes[:, None] == np.arange(len(levels)))
+    columns += [design_columns(sample_column(table, name, "covariate")) for name in names]
+    if groups is not None:
+        columns.append(groups[:, None] == np.unique(groups))
     basis = orthonormal(np.hstack(columns))
     if table.n_samples - basis.shape[1] + 1 < MIN_SAMPLES:
         raise ValueError(

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from nicex._method import Array
+from nicex._method.levels import Level
 from nicex._method.measures.association import mean_association
 from nicex._method.measures.standardise import samples_spent
 from nicex._method.mixture.null import theoretical_sd
@@ -41,6 +42,11 @@ def _mean_correlations(problem: Problem, sets: Partition, method: str) -> Array:
         elif problem.x is not None:
             means.append(mean_association(problem.x[members] * signs[:, None], method))
     return np.array(means, dtype=float)
+
+
+def _trusted_tail(level: Level, test: str) -> Array:
+    """Shuffling edges ignores the search, and a finer p-value would only be more wrong."""
+    return np.where(level.inner | (test != "edges"), level.p_tail, np.nan)
 
 
 def _per_feature(table: Table, problem: Problem, values: Array, fill: int = 0) -> tuple[Any, Array]:
@@ -84,7 +90,7 @@ def _edge_model(table: Table, problem: Problem, edges: Edges) -> tuple[Variables
             "noise_deviate": ("z_knot", edges.priors.deviates),
         }
         attrs["pi0_common"] = edges.pi0_common
-        attrs["n_own_priors"] = int(blocks.own.max(initial=0))
+        attrs["n_own_priors"] = edges.sided
         attrs["least_correlation"] = least_correlation(attrs["theoretical_sd"])
     return coords, attrs
 
@@ -101,6 +107,7 @@ def describe(
         "community_size": ("community", communities.sets.sizes.astype(np.int64)),
         "mean_correlation": ("community", _mean_correlations(problem, communities.sets, method)),
         "p_value": ("community", communities.p_values),
+        "p_tail": ("community", _trusted_tail(communities, options.test)),
     }
     support, model = _edge_model(table, problem, found.edges)
     support |= {
@@ -113,6 +120,7 @@ def describe(
             _mean_correlations(problem, modules.sets, method),
         ),
         "module_p_value": ("nice_module", modules.p_values),
+        "module_p_tail": ("nice_module", _trusted_tail(modules, options.test)),
         "module_statistic": ("nice_module", modules.statistics),
         "null_statistic": ("permutation", found.maxima),
         "inner_null_statistic": ("inner_permutation", found.levels.inner_maxima),
@@ -140,6 +148,7 @@ def describe(
         **options.as_attrs(),
         "n_permutations": len(found.maxima),
         "covariate_df": samples_spent(problem.basis),
+        schema.PREPARATION: str(table.data.attrs.get(schema.PREPARATION, "")),
         "warnings": "\n".join(problem.notes),
         "nicex_version": __version__,
         "format_version": schema.FORMAT_VERSION,

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nicex._messages import counted, listing
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows
+from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows, usable
 from nicex._method.search.sources import Vectors
 from nicex._pipeline.inputs import Table, locate
 
 _TOLERANCE = 1e-4  # matrices are often saved with few digits
+_CLOSED = 0.05  # spread of the totals, where proportions were rounded or rare parts dropped
+_SCORES = 5  # small whole numbers are ratings or genotypes
+_LOGGED = 45  # logs of real measurements stay under this
+_MANY_CELLS = 200
 _FEW_SAMPLES = 10
 _ENOUGH_FEATURES = 20
 
@@ -67,14 +72,14 @@ def check_correlation(r: Array, table: Table) -> None:
                 )
 
 
-def unusable_note(labels: pd.Index) -> list[str]:
+def unusable_note(labels: pd.Index, where: str = "") -> list[str]:
     """Say which features are left out of the search."""
     if not len(labels):
         return []
     return [
         f"{counted(len(labels), 'feature')} cannot be used, being constant or having under "
-        f"{MIN_SAMPLES} values: {listing(labels)}. They stay in the result, with NaN correlations "
-        "and membership 0."
+        f"{MIN_SAMPLES} values{where}: {listing(labels)}. They stay in the result, with NaN "
+        "correlations and membership 0."
     ]
 
 
@@ -82,26 +87,67 @@ def _spaced(keep: Array, samples: int) -> Array:
     return keep[:: max(1, len(keep) * samples // 500_000)]
 
 
-def scale_note(x: Array, keep: Array) -> list[str]:
-    """Notice raw counts or unlogged intensities among the features ``x[keep]``."""
-    x = x[_spaced(keep, x.shape[1])]
+def _raw_kind(x: Array, by_rank: bool) -> tuple[str, str] | None:
+    """Say what features × samples look like, and their kind; None unless they look raw."""
+    totals = np.sum([np.nansum(x[band], axis=0) for band in bands(*x.shape)], axis=0)
+    x = x[_spaced(np.arange(len(x)), x.shape[1])]
+    x = x[usable(x)]
     values = x[~np.isnan(x)]
-    positive = values[values > 0]
-    if values.max() <= 10 or values.min() < -0.5 * values.max() or (values < 0).mean() > 0.4:
+    if not len(values) or values.min() < -0.5 * values.max() or (values < 0).mean() > 0.4:
+        return None
+    low, high, zeros = values.min(), values.max(), (values == 0).mean()
+    whole = low >= 0 and (values == np.round(values)).all()
+    closed = low >= 0 and np.ptp(totals) <= _CLOSED * totals.max()
+    if closed and np.isclose(totals.max(), [1, 100], rtol=_CLOSED).any():
+        return "proportions, which tie unrelated parts together", "composition"
+    if low > high / 2:  # a narrow range, as of a scanner's signal
+        return None
+    if (
+        whole
+        and high > (_SCORES if zeros > 0.5 else _SCORES * 2)
+        and not (high > 1e5 and np.median(values[values > 0]) > 1e4)
+    ):
+        if zeros > 0.5 and x.shape[1] >= _MANY_CELLS:
+            return "raw counts of single cells, where depth makes the communities", "cells"
+        return "raw counts, where depth and a few large values decide the correlations", "counts"
+    if high <= _LOGGED:
+        return None
+    u, positive = unit_rows(scores(x, "pearson")), values[values > 0]
+    skew = np.median((u * u * u).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
+    wide = np.quantile(positive, 0.99) > 10 * np.median(positive)
+    if low == 0 and zeros > 0.01 and (wide or skew > 0.7 or np.quantile(positive, 0.01) > _LOGGED):
+        return (
+            "intensities with zeros, whose undetected values make a false community",
+            "intensities",
+        )
+    if not by_rank and (skew > 0.7 or (wide and skew > 0.1)):
+        return (
+            "unlogged intensities, where a few large values decide the correlations",
+            "intensities",
+        )
+    return None
+
+
+def scale_note(x: Array, tables: Array | None, method: Any) -> list[str]:
+    """Notice raw counts, intensities or proportions, in each table if there are several."""
+    if method == "polychoric" or callable(method):
         return []
-    if values.min() >= 0 and (values == np.round(values)).all():
-        kind = "raw counts", "log='cpm'"
-    else:
-        u = unit_rows(scores(x, "pearson"))
-        skew = np.median((u * u * u).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
-        wide = np.quantile(positive, 0.99) > 10 * np.median(positive)
-        if values.max() <= 30 or not (skew > 0.7 or (wide and skew > 0.1)):
-            return []
-        kind = "unlogged intensities", "log=True"
-    return [
-        f"The data look like {kind[0]}, where a few large values decide a Pearson correlation. "
-        f"Take logs with .nice.prepare({kind[1]}), or pass method='spearman'."
-    ]
+    parts = {None: x} if tables is None else {t: x[tables == t] for t in dict.fromkeys(tables)}
+    if tables is not None:
+        parts = {name: part[:, ~np.isnan(part).all(axis=0)] for name, part in parts.items()}
+    found = {
+        name: raw
+        for name, part in parts.items()
+        if part.size and (raw := _raw_kind(part, method != "pearson"))
+    }
+    if not found:
+        return []
+    (looks, kind), *_ = found.values()
+    what = "The data look" if tables is None else f"The table {next(iter(found))!r} looks"
+    call = repr(kind) if tables is None else repr({name: raw[1] for name, raw in found.items()})
+    call = f"kind={call}" if np.nanmin(x) >= 0 or tables is not None else "floor=1, log=True"
+    taxa = " For counts of taxa, use kind='composition'." if kind in ("counts", "cells") else ""
+    return [f"{what} like {looks}. Call .nice.prepare({call}) before the fit.{taxa}"]
 
 
 def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:

@@ -49,7 +49,7 @@ def fit(table: Table, options: Options) -> xr.Dataset:
         problem = pose(table, options)
         for note in problem.notes:
             warn(note)
-        found = detect(runner, problem.source, problem.surrogates, options)
+        found = detect(runner, problem, options)
         notes = diagnostics.lone_sample_notes(found.levels.lone, table, problem.keep)
         for note in notes:
             warn(note)

@@ -21,6 +21,8 @@ FEATURE_NAMES = frozenset(
     "feature gene mz m/z peak protein var variable roi probe region metabolite transcript".split()
 )
 
+_BAND = 20_000_000  # values of a lazy table that are computed at once
+
 Labelled = xr.Dataset | xr.DataArray
 
 
@@ -229,3 +231,14 @@ def dense(array: xr.DataArray) -> np.ndarray:
     """Compute an array into NumPy, whatever backs it."""
     data = array.compute().data
     return np.asarray(data.todense() if hasattr(data, "todense") else data)
+
+
+def features_first(array: xr.DataArray, dtype: type) -> np.ndarray:
+    """Copy samples × features, whatever backs it, into features × samples, a band at a time."""
+    out: np.ndarray = np.empty(array.shape[::-1], dtype=dtype)
+    chunks = array.chunks[0] if array.chunks else array.shape[:1]
+    ends = np.cumsum(chunks)
+    bands = np.unique(ends[np.unique(ends * len(out) // _BAND, return_index=True)[1] - 1])
+    for start, stop in zip([0, *bands[:-1]], bands, strict=True):
+        out[:, start:stop] = dense(array[start:stop]).T
+    return out

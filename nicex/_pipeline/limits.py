@@ -13,6 +13,7 @@ MAX_FEATURES = 1_000_000
 MAX_SAMPLES = 1_000_000
 MAX_CELLS = 1_000_000_000
 MAX_MATRIX = 20_000
+MAX_CONTRAST = 8_000
 MAX_SPECTRAL = 3_000
 MAX_SPECTRAL_REPEATED = 300
 MAX_BY_METHOD = {"kendall": 3_000, "polychoric": 500, "callable": 300}
@@ -66,6 +67,11 @@ def check_method(n: int, p: int, options: Options) -> None:
             f"A {name} method is limited to {MAX_BY_METHOD[name]:,} features{cells}, since every "
             f"permutation measures all pairs again; got {n:,} samples × {p:,} features. "
             "Use method='spearman', or fewer features."
+        )
+    if options.contrast is not None and p > MAX_CONTRAST:
+        raise ValueError(
+            f"contrast= is limited to {MAX_CONTRAST:,} features, as it holds their whole matrix; "
+            f"got {p:,}. Keep the most variable with .nice.prepare(top={MAX_CONTRAST})."
         )
     limit = MAX_SPECTRAL if options.test == "edges" else MAX_SPECTRAL_REPEATED
     if options.search == "spectral" and p > limit:

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from nicex._messages import counted, listing
+from nicex._method import Array
 from nicex._method.measures.standardise import median
-from nicex._options import check_between, check_integer
+from nicex._options import HALF, KINDS, check_between, check_choice, check_integer
+from nicex._pipeline import schema
 from nicex._pipeline.inputs import Labelled, Table, dense
+from nicex._pipeline.kinds import Treated, treat
 
 
-def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArray, str]:
+def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, str]:
     lowest = float(x.min())
     if lowest < 0:
         raise ValueError(
@@ -22,9 +27,9 @@ def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArra
             "leave log out; if the negative values are background, raise them with floor=."
         )
     if log == "cpm":
-        totals = x.sum([table.feature]).compute()
+        totals = x.sum(x.dims[1:]).compute()
         if (totals == 0).any():
-            empty = x.get_index(table.sample)[totals.values == 0]
+            empty = x.get_index(x.dims[0])[totals.values == 0]
             raise ValueError(f"The samples {listing(empty)} have no counts. Drop them first.")
         x = x / totals * 1e6
     shift = int(log == "cpm" or lowest == 0)
@@ -32,62 +37,122 @@ def _logged(x: xr.DataArray, log: bool | str, table: Table) -> tuple[xr.DataArra
     return logged, f"took log2({'CPM' if log == 'cpm' else 'x'}{' + 1' * shift})"
 
 
-def _level(x: xr.DataArray, table: Table) -> xr.DataArray:
+def _level(x: xr.DataArray) -> xr.DataArray:
     """Give each sample's median offset from the features' own medians."""
     values = dense(x)
     offsets = median(values - median(values.T).T)[:, 0]
-    return xr.DataArray(np.nan_to_num(offsets), dims=[table.sample])
+    return xr.DataArray(np.nan_to_num(offsets), dims=x.dims[:1])
 
 
-def prepare(
-    obj: Labelled,
-    table: Table,
-    max_missing: float,
-    log: bool | str,
-    floor: float | None,
-    normalize: bool,
-    top: int | None,
-) -> tuple[Labelled, str]:
-    """Filter and transform; also say what was done."""
-    check_between("max_missing", max_missing, 0, 1, closed=True)
-    if log not in (False, True, None, "cpm"):
-        raise ValueError(f"log must be False, True or 'cpm'; got {log!r}.")
-    if normalize not in (False, True):
-        raise ValueError(f"normalize must be True or False; got {normalize!r}.")
-    if floor is not None:
-        check_between("floor", floor, -math.inf, math.inf)
-    if top is not None:
-        check_integer("top", top, 2)
-    if table.sample is None:
-        raise ValueError("prepare() works on samples; a correlation matrix needs none.")
-    x = table.data if table.data.dtype.kind == "f" else table.data.astype(float)
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments of `prepare`, checked. `max_missing` is None where the user gave none."""
+
+    max_missing: float | None
+    log: bool | str
+    floor: float | None
+    normalize: bool
+    top: int | None
+
+    def __post_init__(self) -> None:
+        if self.max_missing is not None:
+            check_between("max_missing", self.max_missing, 0, 1, closed=True)
+        if self.log not in (False, True, None, "cpm"):
+            raise ValueError(f"log must be False, True or 'cpm'; got {self.log!r}.")
+        if self.normalize not in (False, True):
+            raise ValueError(f"normalize must be True or False; got {self.normalize!r}.")
+        if self.floor is not None:
+            check_between("floor", self.floor, -math.inf, math.inf)
+        if self.top is not None:
+            check_integer("top", self.top, 2)
+
+
+def _plain(x: xr.DataArray, recipe: Recipe) -> Treated:
+    """Drop what is mostly absent, and take logs if asked."""
+    x, floor = x if x.dtype.kind == "f" else x.astype(float), recipe.floor
+    max_missing = HALF if recipe.max_missing is None else recipe.max_missing
     absent = x.isnull() | (x == 0)
     if floor is not None:
         absent, x = absent | (x <= floor), x.clip(min=floor)
-    keep = absent.mean([table.sample]).values <= max_missing
+    keep = absent.mean(x.dims[:1]).values <= max_missing
     if not keep.any():
         raise ValueError(
             f"Every feature is missing or zero in over {max_missing:.0%} of the samples. Raise "
             "max_missing."
         )
     steps = [f"dropped {int((~keep).sum()):,} missing or zero in over {max_missing:.0%} of samples"]
-    if log:  # before the drop, so that library sizes count every feature
-        x, step = _logged(x, log, table)
+    if recipe.log:  # before the drop, so that library sizes count every feature
+        x, step = _logged(x, recipe.log)
         steps.append(step)
-    positions = np.flatnonzero(keep)
-    if normalize:
-        x = x - _level(x.isel({table.feature: positions}), table)
-        steps.append("removed each sample's median offset")
-    if top is not None and top < len(positions):
-        variance = x.isel({table.feature: positions}).var([table.sample]).values
-        positions = np.sort(positions[np.argsort(-variance, kind="stable")[:top]])
-        steps.append(f"kept the {top:,} most variable")
-    if isinstance(obj, xr.Dataset):
-        old = obj[table.data.name]
-        obj = obj.assign({table.data.name: old.copy(data=x.transpose(*old.dims).data)})
+    return Treated(np.flatnonzero(keep), x.data[:, np.flatnonzero(keep)], steps)
+
+
+def _one_table(x: xr.DataArray, kind: str | None, recipe: Recipe) -> Treated:
+    if kind is not None and recipe.log == "cpm":
+        raise ValueError(f"kind={kind!r} has its own normalisation and log. Leave log='cpm' out.")
+    if kind is None:
+        done = _plain(x, recipe)
     else:
-        obj = obj.copy(data=x.transpose(*obj.dims).data)
+        done = treat(x, kind, recipe.floor or 0, recipe.max_missing, recipe.top)
+    positions, values, steps = done.positions, xr.DataArray(done.values, dims=x.dims), done.steps
+    if recipe.normalize:
+        values = values - _level(values)
+        steps.append("removed each sample's median offset")
+    if recipe.top is not None and recipe.top < len(positions):
+        best = np.sort(np.argsort(-values.var(x.dims[:1]).values, kind="stable")[: recipe.top])
+        positions, values = positions[best], values[:, best]
+        steps.append(f"kept the {recipe.top:,} most variable")
+    return Treated(positions, values.data, steps)
+
+
+def _line(done: Treated, size: int) -> str:
+    return f"Kept {len(done.positions):,} of {counted(size, 'feature')}: {'; '.join(done.steps)}."
+
+
+def _each_table(
+    x: xr.DataArray, tables: Array, kind: Any, recipe: Recipe
+) -> tuple[Array, Array, str]:
+    """Prepare each of a joined Dataset's tables on the samples that it has."""
+    names, lines = list(dict.fromkeys(tables)), []
+    kinds = kind if isinstance(kind, Mapping) else dict.fromkeys(names, kind)
+    for name in kinds:
+        check_choice("A table in kind", name, names)
+    values, out, kept = dense(x), np.full(x.shape, np.nan), []
+    for name in names:
+        columns = np.flatnonzero(tables == name)
+        rows = np.flatnonzero(~np.isnan(values[:, columns]).all(axis=1))
+        try:
+            done = _one_table(x[rows, columns], kinds.get(name), recipe)
+        except ValueError as error:
+            raise ValueError(f"In the table {name!r}: {error}") from error
+        out[np.ix_(rows, columns[done.positions])] = done.values
+        kept.append(columns[done.positions])
+        lines.append(f"{name}: {_line(done, len(columns))}")
+    positions = np.sort(np.concatenate(kept))
+    return positions, out[:, positions], " ".join(lines)
+
+
+def prepare(obj: Labelled, table: Table, kind: Any, recipe: Recipe) -> tuple[Labelled, str]:
+    """Filter and transform; also say what was done."""
+    for one in kind.values() if isinstance(kind, Mapping) else [kind]:
+        check_choice("kind", one, (*KINDS, None))
+    if table.sample is None:
+        raise ValueError("prepare() works on samples; a correlation matrix needs none.")
+    x, tables = table.data, schema.tables_of(table.coords)
+    if tables is not None:
+        positions, values, line = _each_table(x, tables, kind, recipe)
+    elif isinstance(kind, Mapping):
+        raise ValueError("A kind per table is for what nicex.join() returns. Give one kind.")
+    else:
+        done = _one_table(x, kind, recipe)
+        positions, values, line = done.positions, done.values, _line(done, table.size)
     if table.feature not in obj.coords:  # positions are the only labels, so they must survive
         obj = obj.assign_coords({table.feature: np.arange(table.size)})
-    line = f"Kept {len(positions):,} of {counted(table.size, 'feature')}: {'; '.join(steps)}."
-    return obj.isel({table.feature: positions}), line
+    obj = obj.isel({table.feature: positions})
+    old = obj[x.name] if isinstance(obj, xr.Dataset) else obj
+    new = old.copy(data=values if old.dims == x.dims else values.T)
+    record = {} if kind is None else {schema.PREPARATION: line}
+    new = new.assign_attrs(record)
+    return (
+        obj.assign({x.name: new}).assign_attrs(record) if isinstance(obj, xr.Dataset) else new
+    ), line

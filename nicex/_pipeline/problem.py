@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nicex._method import Array
+from nicex._method.contrast import Contrast
 from nicex._method.measures.association import associate
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, residuals, usable
+from nicex._method.measures.standardise import MIN_SAMPLES, bands, residuals, scores, usable
 from nicex._method.search.sources import Matrix, Source, Vectors
+from nicex._method.significance.subjects import Subjects
 from nicex._method.significance.surrogates import (
     Normal,
     Recomputed,
@@ -17,10 +19,11 @@ from nicex._method.significance.surrogates import (
     Surrogates,
     discount_autocorrelation,
 )
-from nicex._options import Options
-from nicex._pipeline import diagnostics, limits
+from nicex._options import DESIGNS, Options
+from nicex._pipeline import diagnostics, limits, schema
 from nicex._pipeline.covariates import covariate_basis
-from nicex._pipeline.inputs import Table, dense
+from nicex._pipeline.design import groups_of, standardise_within, subjects_of
+from nicex._pipeline.inputs import Table, dense, features_first
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Problem:
     x: Array | None = None  #: all features × samples, after covariates
     stored: Array | None = None  #: the correlation, where `x` does not give it cheaply
     basis: Array | None = None  #: of the covariates
+    consensus: tuple[Vectors, ...] = ()  #: each group on its own
+    contrast: Contrast | None = None
 
 
 def _usable_positions(good: Array, options: Options) -> Array:
@@ -65,24 +70,53 @@ def _from_matrix(table: Table, options: Options) -> Problem:
     r[keep, keep] = 1
     source = Matrix.clean(r if good.all() else r[np.ix_(keep, keep)], table.n_samples)
     notes = diagnostics.unusable_note(table.labels[~good])
-    return Problem(source, Normal(len(keep), table.n_samples), keep, notes, stored=r)
+    return Problem(source, Normal(table.n_samples), keep, notes, stored=r)
 
 
-def _from_samples(table: Table, options: Options, basis: Array | None) -> Problem:
-    values = dense(table.data)
-    diagnostics.check_finite(values, table)
-    diagnostics.check_not_matrix(values)
+def each_group(vectors: Vectors, groups: Array) -> tuple[Vectors, ...]:
+    """Standardise each group of samples on its own."""
+    return tuple(vectors.among(np.flatnonzero(groups == group)) for group in np.unique(groups))
+
+
+def _contrasted(
+    plain: Problem, table: Table, options: Options, subjects: Subjects | None
+) -> Problem:
+    """Put the difference between two groups' correlations in place of the correlation."""
+    assert plain.x is not None
+    assert isinstance(plain.source, Vectors)
+    groups, x = groups_of(table, options.contrast, "contrast"), plain.x.astype(np.float64)
+    first, second = (x[:, groups == group] for group in (0, 1))
+    stored = associate(second, second, options.method)
+    stored -= associate(first, first, options.method)
+    good = ~np.isnan(np.diagonal(stored))
+    keep = _usable_positions(good, options)
+    lopsided = np.setdiff1d(plain.keep, keep)
+    notes = plain.notes + diagnostics.unusable_note(table.labels[lopsided], " in one group")
+    scored = np.hstack([scores(part, str(options.method)) for part in (first, second)])
+    x[:, np.argsort(groups, kind="stable")] = scored
+    standardise_within(x, groups)
+    vectors = replace(Vectors.standardise(x, keep, "pearson", None), n=plain.source.n)
+    contrast = Contrast(vectors, groups, subjects or Subjects(np.arange(len(groups))))
+    source = contrast.directions(groups)[0]
+    return replace(plain, source=source, keep=keep, notes=notes, stored=stored, contrast=contrast)
+
+
+def _from_samples(table: Table, options: Options) -> Problem:
+    subjects = subjects_of(table, options.subject)
+    groups = None if options.consensus is None else groups_of(table, options.consensus, "consensus")
+    basis = covariate_basis(table, options.covariates, groups)
     # Always a copy, so that later changes to the input cannot reach the result.
-    narrow = values.dtype == np.float32 and basis is None
-    x = np.array(values.T, dtype=np.float32 if narrow else np.float64, order="C")
-    del values
+    narrow = table.data.dtype == np.float32 and basis is None
+    x = features_first(table.data, np.float32 if narrow else np.float64)
+    diagnostics.check_finite(x.T, table)
+    diagnostics.check_not_matrix(x.T)
     good = usable(x)
-    notes = []
-    if options.method == "pearson" and good.any():
-        notes += diagnostics.scale_note(x, np.flatnonzero(good))
+    notes = diagnostics.scale_note(x, schema.tables_of(table.coords), options.method)
     if basis is not None:
         if options.method == "polychoric":
             raise ValueError("Residuals are not ordinal: with covariates=, use method='spearman'.")
+        if groups is not None:  # first, or a group of wide spread would set the covariates' slopes
+            standardise_within(x, groups)
         for band in bands(*x.shape):
             x[band] = residuals(x[band], basis)
         good = usable(x)
@@ -94,8 +128,14 @@ def _from_samples(table: Table, options: Options, basis: Array | None) -> Proble
     rotate = options.test == "shifts"
     if rotate:
         vectors = discount_autocorrelation(vectors)
+    if subjects is not None:
+        vectors = subjects.discount(vectors)
     if options.by_product:
-        return Problem(vectors, Scrambled(rotate), keep, notes, x, basis=basis)
+        parts = () if groups is None else each_group(vectors, groups)
+        problem = Problem(vectors, Scrambled(rotate, subjects), keep, notes, x, None, basis, parts)
+        return (
+            problem if options.contrast is None else _contrasted(problem, table, options, subjects)
+        )
     wide = x.astype(np.float64)
     stored = associate(wide, wide, options.method)
     surrogates = Recomputed(wide[keep], options.method, vectors.n, basis, rotate)
@@ -106,7 +146,9 @@ def _from_samples(table: Table, options: Options, basis: Array | None) -> Proble
 
 def pose(table: Table, options: Options) -> Problem:
     """Compute the input, check its values and standardise it."""
-    basis = covariate_basis(table, options.covariates)
-    if table.sample is None:
-        return _from_matrix(table, options)
-    return _from_samples(table, options, basis)
+    if table.sample is not None:
+        return _from_samples(table, options)
+    for name in ("covariates", *DESIGNS):
+        if getattr(options, name) not in (None, ()):
+            raise ValueError(f"{name}= needs the samples; a ready matrix cannot be adjusted.")
+    return _from_matrix(table, options)

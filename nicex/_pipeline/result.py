@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._messages import listing
+from nicex._messages import listing, suggestion
 from nicex._method import Array
 from nicex._method.network import Network
-from nicex._options import PRODUCT_METHODS, Options, as_names
+from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema
+from nicex._pipeline.design import numbered
 from nicex._pipeline.inputs import Labelled
 
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
@@ -75,6 +76,9 @@ class Result:
         self.membership: Array = np.abs(schema.codes_of(self.fit)).astype(np.int64)
         self.modules: Array = np.nan_to_num(self.fit["module_membership"].values).astype(np.int64)
         self.attrs = fit.attrs
+        chosen = fit[self.feature].attrs.get(schema.LABEL)
+        #: The coordinate that the user chose to name the features, if it is still there.
+        self.label: Hashable | None = chosen if chosen in fit.variables else None
 
     @staticmethod
     def _with_community_dim(fit: xr.Dataset) -> xr.Dataset:
@@ -134,12 +138,52 @@ class Result:
 
     def options(self) -> Options:
         """Give the fit's options for further searches; Spearman stands in for a slow measure."""
-        skipped = ("covariates", "n_permutations", "chunks", "progress")
+        skipped = ("covariates", "n_permutations", "chunks", "progress", *DESIGNS)
         stored = {f.name: self.attrs[f.name] for f in fields(Options) if f.name not in skipped}
         stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
         if stored["method"] not in PRODUCT_METHODS:
             stored["method"] = "spearman"
         return Options(**stored)
+
+    def sample_names(self, attribute: str) -> list[Hashable]:
+        """Give the sample coordinates that an attribute, such as 'covariates', lists."""
+        listed = f", {self.attrs.get(attribute, '')}, "
+        if listed == ", , ":
+            return []
+        sample = self.samples(f"{attribute}=")[0]
+        own = [*self.annotations(sample), sample]
+        names = [name for name in own if f", {str(name).removesuffix('_input')}, " in listed]
+        if not names:
+            raise ValueError(
+                f"The fit used {attribute}={self.attrs[attribute]!r}, but that coordinate has been "
+                "dropped or renamed. Use the whole result."
+            )
+        return names
+
+    def design(self, role: str) -> Array | None:
+        """Give the number of each sample's subject, or its consensus or contrast group, if any."""
+        names = self.sample_names(role)
+        return numbered(self.sample_column(names[0]))[0] if names else None
+
+    def sample_column(self, name: Any, role: str = "coordinate") -> pd.Series:
+        """Give a sample coordinate, which may have gaps."""
+        sample = self.samples(f"A {role}")[0]
+        notes = self.annotations(sample)
+        notes[sample] = self.fit.get_index(sample).to_flat_index()
+        if not isinstance(name, Hashable) or name not in notes:
+            raise ValueError(
+                f"The {role} {name!r} is not a coordinate of {sample!r}.{suggestion(name, notes)} "
+                f"Those are: {listing(notes, 20)}. Add it with .nice.annotate()."
+            )
+        return notes[name].infer_objects()
+
+    def refuse_contrast(self, purpose: str) -> None:
+        """Refuse what has no meaning for differences of correlations."""
+        if self.attrs.get("contrast"):
+            raise ValueError(
+                f"{purpose} cannot be combined with contrast=, whose sets are changes of "
+                "correlation. Use .nice.compare(), or fit each group on its own."
+            )
 
     def covariate_basis(self, sample: Hashable) -> Array | None:
         """Give samples × what was regressed out, the constant included; None without covariates."""
@@ -194,18 +238,19 @@ class Result:
         return table.set_axis(self.labels.rename(self.feature))
 
     def names(self, label: Hashable | None = None, *, fallback: bool = True) -> list[str]:
-        """Give each feature's display name: the coordinate `label`, or else its own label.
+        """Give each feature's display name: the coordinate `label`, the chosen one, or its own.
 
         Where that coordinate is blank the own label stands in, or '' without `fallback`.
         """
         own = [as_text(value) for value in self.labels.to_numpy()]
+        label = self.label if label is None else label
         if label is None or label == self.feature:
             return own
         notes = self.annotations(self.feature)
         if label not in notes:
             raise ValueError(
-                f"label must name a coordinate of {self.feature!r}; got {label!r}. "
-                f"Choose from {listing([self.feature, *notes], 20)}."
+                f"label must name a coordinate of {self.feature!r}; got {label!r}."
+                f"{suggestion(label, notes)} Choose from {listing([self.feature, *notes], 20)}."
             )
         blank = notes[label].isna() | notes[label].map(lambda value: str(value) == "")
         rows = zip(own, notes[label].to_numpy(), blank, strict=True)

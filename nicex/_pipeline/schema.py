@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,11 @@ from nicex._tiles import matrices
 
 FORMAT_VERSION = 2
 
+LABEL = "display_label"  # an attribute of the feature coordinate
+
+JOINED = "joined"  # an attribute of the coordinate `table`, where nicex.join made it
+PREPARATION = "preparation"  # an attribute of a table, and of its fit
+
 MATRICES = ("correlation", "estimate", "edge", "lfdr")
 
 DESCRIPTIONS = {
@@ -31,6 +36,7 @@ DESCRIPTIONS = {
     "community_size": "members",
     "mean_correlation": "mean correlation between members",
     "p_value": "family-wise permutation p-value",
+    "p_tail": "p-value from the tail of the permutations",
     # The rest are coordinates: they support the methods of a result, and are not findings.
     "measurements": "the fitted values, after covariates",
     "covariate_basis": "orthonormal basis of what was regressed out",
@@ -42,6 +48,7 @@ DESCRIPTIONS = {
     "module_size": "the module's members",
     "module_mean_correlation": "mean correlation between the module's members",
     "module_p_value": "the module's family-wise permutation p-value",
+    "module_p_tail": "the module's p-value from the tail of the permutations",
     "module_statistic": "statistic of the module's strongest tested candidate",
     "prior_own": "prior of the pairs within the feature's community",
     "prior_group": "the feature's row and column in prior_between",
@@ -68,20 +75,28 @@ PER_COMMUNITY = {
     "community_size": "module_size",
     "mean_correlation": "module_mean_correlation",
     "p_value": "module_p_value",
+    "p_tail": "module_p_tail",
     "test_statistic": "module_statistic",
     "inner_community": None,
 }
 
 
 def upgraded(fit: xr.Dataset) -> xr.Dataset:
-    """Give a result of format 1 its second level, which is the first again."""
+    """Add what a result of format 1 lacks. Its second level is the first again."""
     if "n_modules" in fit.attrs:
         return fit
-    if "module_membership" in fit.variables:
-        fit = fit.rename(module_membership="module_membership_input")
-    about = {"long_name": DESCRIPTIONS["module_membership"]}
-    fit = fit.assign(module_membership=(fit["membership"].dims, fit["membership"].values, about))
+    membership, p = fit.variables["membership"], fit.variables["p_value"]
+    new = {"module_membership": membership.copy(), "p_tail": p.copy(data=np.full(p.shape, np.nan))}
+    for name, variable in new.items():
+        variable.attrs = {"long_name": DESCRIPTIONS[name]}
+    fit = fit.rename({name: f"{name}_input" for name in new if name in fit.variables}).assign(new)
     return fit.assign_attrs(n_modules=fit.attrs["n_communities"], level="modules")
+
+
+def tables_of(coords: Mapping[Any, Any]) -> Array | None:
+    """Give each feature's table, if nicex.join put several together."""
+    joined = "table" in coords and coords["table"].attrs.get(JOINED) and coords["table"].ndim == 1
+    return np.asarray(coords["table"].values) if joined else None
 
 
 def has_priors(fit: xr.Dataset) -> bool:
@@ -121,7 +136,8 @@ def codes_of(fit: xr.Dataset) -> Array:
 
 def rebuilds_from_samples(fit: xr.Dataset) -> bool:
     """Whether any tile can be had again, cheaply, from the measurements."""
-    return "measurements" in fit.variables and fit.attrs["method"] in PRODUCT_METHODS
+    plain = fit.attrs["method"] in PRODUCT_METHODS and not fit.attrs.get("contrast")
+    return plain and "measurements" in fit.variables
 
 
 def second_axis(obj: xr.Dataset | xr.DataArray, feature: Hashable) -> dict[str, Any]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from nicex._method import Array
 from nicex._method.candidates import Finder, two_groups
+from nicex._method.contrast import Contrast
 from nicex._method.levels import Level, Levels, refined, significant, two_levels
 from nicex._method.mixture.histogram import Histogram
 from nicex._method.mixture.model import revise
@@ -26,10 +27,16 @@ from nicex._method.significance.statistic import (
     likelihood_statistic,
     mean_alike,
 )
-from nicex._method.significance.surrogates import Surrogates
 from nicex._options import Options
+from nicex._pipeline.problem import Problem
 from nicex._tiles import passes
-from nicex._tiles.permutations import Draws, search_and_permute, shuffled_maxima, tight_maxima
+from nicex._tiles.permutations import (
+    Draws,
+    relabelled_maxima,
+    search_and_permute,
+    shuffled_maxima,
+    tight_maxima,
+)
 from nicex._tiles.runner import Runner
 
 
@@ -87,27 +94,50 @@ def _fit_edges(runner: Runner, source: Source, levels: Levels, model: str, null:
         mixture = revise(mixture, counts.everything, counts.outside)
     pi0_in, pi0_out = null_share(mixture, counts.inside), null_share(mixture, counts.outside)
     if model == "efron":
-        return Edges(mixture, plan, counts, pi0_in, pi0_out, pi0_out, None)
+        return Edges(mixture, plan, counts, pi0_in, pi0_out, pi0_out, None, len(communities))
     common, priors = null_share(mixture, counts.common), fit_priors(mixture, plan, counts)
-    return Edges(mixture, plan, counts, pi0_in, pi0_out, common, priors)
+    return Edges(mixture, plan, counts, pi0_in, pi0_out, common, priors, len(communities))
 
 
-def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Options) -> Detection:
+def _detect_changes(
+    runner: Runner,
+    reported: Source,
+    contrast: Contrast,
+    finder: Finder,
+    draws: Draws,
+    options: Options,
+) -> Detection:
+    """Run the same steps on the difference between two groups, which has one level."""
+    maxima = relabelled_maxima(runner, finder, contrast, draws)
+    terms = admission_of(options) if options.refine else None
+    searched, changed = contrast.changed(finder, maxima, options.alpha, terms, options.min_size)
+    levels = Levels(changed, changed, np.empty(0), {})
+    edges = _fit_edges(runner, reported, levels, options.mixture, options.null)
+    return Detection(levels, maxima, searched, replace(edges, sided=0))
+
+
+def detect(runner: Runner, problem: Problem, options: Options) -> Detection:
     """Run steps 2 to 8 on the standardised data."""
     finder, draws = finder_of(options), Draws(options.n_permutations, options.alpha, options.seed)
-    signed, alpha = options.signed, options.alpha
+    reported, signed, alpha = problem.source, options.signed, options.alpha
+    if problem.contrast is not None:
+        return _detect_changes(runner, reported, problem.contrast, finder, draws, options)
 
     # Steps 2 to 5: scan, weigh, search and test. Edges do not see the tempering of outliers.
     source = reported.tempered() if options.refine else reported
     if options.test == "edges":
         everything = passes.all_pairs(runner, reported)
         mixture = two_groups(everything, reported.n, options.mixture, options.null)
-        searched, found = finder.find(source, runner.map, (reported, mixture))
+        searched, found = finder.find(
+            source, finder.network(reported, runner.map, mixture), runner.map
+        )
         scores = edge_scores(mixture, signed)
         statistics, maxima = _shuffle_edges(runner, reported, found, scores, everything, draws)
         bar = 0.0  # the shuffle's statistic is on another scale
     else:
-        searched, found, maxima = search_and_permute(runner, finder, source, surrogates, draws)
+        searched, found, maxima = search_and_permute(
+            runner, finder, source, problem.surrogates, draws
+        )
         statistics, bar = likelihood_statistic(source, found, signed), critical_value(maxima, alpha)
     passed = significant(Level.tested(found, statistics, maxima), alpha)
 
@@ -117,7 +147,9 @@ def detect(runner: Runner, reported: Source, surrogates: Surrogates, options: Op
         terms = admission_of(options)
         modules = refined(source, passed, maxima, terms)
         null = partial(tight_maxima, runner, null=TightNull(signed, terms.min_size), draws=draws)
-        levels = two_levels(reported, source, modules, bar, alpha, terms, null, runner.map)
+        levels = two_levels(
+            reported, source, modules, bar, alpha, terms, null, runner.map, problem.consensus
+        )
     else:
         passed = passed.ranked(source, signed)
         levels = Levels(passed, passed, np.empty(0), {})

@@ -61,7 +61,7 @@ def heatmap(
 ) -> Axes:
     """Draw the correlation or the estimate, with blocks of features averaged to fit the pixels."""
     names, size = result.names(label), len(result.labels)
-    order = result.network.display_order() if ordered else np.arange(size)
+    order = result.network.display_order(by_sign=True) if ordered else np.arange(size)
     # Averaging unrelated neighbours would give a blank square, so an unordered matrix is sampled.
     drawn = order if ordered else order[:: -(-size // _SAMPLED)]
     values = picture(result.network, drawn, _PIXELS, edges_only=edges_only)

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._messages import counted, distinct, listing, warn
+from nicex._messages import counted, distinct, listing, suggestion, warn
 from nicex._pipeline.convert import as_coordinate
-from nicex._pipeline.inputs import Labelled, as_table
+from nicex._pipeline.inputs import Labelled, choose_dims, choose_variable, looks_like_matrix
 from nicex._pipeline.result import Result, as_keys, is_result
+from nicex._pipeline.schema import LABEL
 from nicex._reading.cells import Reading, decimal_mark
 from nicex._reading.grid import read_grid
 from nicex._reading.header import find_header
@@ -52,18 +53,42 @@ def _mend_numbers(column: pd.Series, name: Hashable) -> pd.Series:
     return pd.to_numeric(column, errors="coerce")
 
 
-def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -> pd.DataFrame:
-    """Give a sheet's rows in the order of `labels`, and warn of labels that it lacks."""
+def _as_frame(sheet: Any, dim: Hashable) -> pd.DataFrame:
     if isinstance(sheet, str | Path):
         sheet = _read_sheet(Path(sheet).expanduser())
     elif isinstance(sheet, xr.Dataset | xr.DataArray) and tuple(sheet.dims) == (dim,):
         sheet = sheet.to_pandas()
+    elif isinstance(sheet, xr.DataArray) and sheet.ndim == 2:  # such as another fit's eigenfeatures
+        rows = dim if dim in sheet.dims else next(d for d in sheet.dims if d != "community")
+        sheet = sheet.transpose(rows, ...).to_pandas()
+        sheet = sheet.set_axis(pd.Index(sheet.index.to_numpy(), name=sheet.index.name))
     frame = sheet.to_frame() if isinstance(sheet, pd.Series) else sheet
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
-            f"The sheet must be a DataFrame, a path, or xarray data along {dim!r} alone; got "
+            f"The sheet must be a DataFrame, a path, or xarray data along {dim!r}; got "
             f"{type(sheet).__name__}."
         )
+    return frame
+
+
+def _described(
+    frame: pd.DataFrame, key: Hashable | None, obj: Labelled, dims: list[Hashable]
+) -> Hashable:
+    """Give the dimension with the greater share of its labels in the sheet; on a tie the first."""
+    columns = [frame.index] * (not isinstance(frame.index, pd.RangeIndex))
+    columns += [frame.iloc[:, j] for j, name in enumerate(frame) if key in (None, name)]
+    keys = [as_keys(column) for column in columns]
+
+    def matched(dim: Hashable) -> float:
+        wanted = as_keys(obj.get_index(dim))
+        return max((wanted.isin(column).mean() for column in keys), default=0)
+
+    return max(dims, key=matched)
+
+
+def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -> pd.DataFrame:
+    """Give a sheet's rows in the order of `labels`, and warn of labels that it lacks."""
+    frame = _as_frame(sheet, dim)
     if frame.columns.has_duplicates:
         raise ValueError(
             f"The sheet repeats the columns {listing(frame.columns[frame.columns.duplicated()])}. "
@@ -75,6 +100,7 @@ def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -
     if key is not None and key not in options:
         raise ValueError(
             f"key must be a column of the sheet: {listing(frame.columns, 20)}; got {key!r}."
+            f"{suggestion(key, frame.columns)}"
         )
     wanted = as_keys(labels)
     if key is None:
@@ -103,10 +129,40 @@ def aligned(sheet: Any, key: Hashable | None, labels: pd.Index, dim: Hashable) -
     return pd.DataFrame({name: _mend_numbers(frame[name], name) for name in frame}, index=labels)
 
 
+def axes_of(obj: Labelled) -> list[Hashable]:
+    """Give the sample dimension, if there is one, and the feature dimension."""
+    if is_result(obj):
+        feature = Result(obj).feature
+        samples = obj["measurements"].dims if "measurements" in obj.coords else ()
+        return [*(dim for dim in samples if dim != feature), feature]
+    if looks_like_matrix(choose_variable(obj, None)):
+        return [choose_variable(obj, None).dims[0]]
+    return list(choose_dims(choose_variable(obj, None), None, None))
+
+
+def with_label(obj: Labelled, name: Hashable | None) -> Labelled:
+    """Record the coordinate that names the features."""
+    feature = axes_of(obj)[-1]
+    known = [key for key, note in obj.coords.items() if note.dims == (feature,)]
+    if name is not None and name not in known:
+        raise ValueError(
+            f"The label must name a coordinate of {feature!r}; got {name!r}."
+            f"{suggestion(name, known)} Choose from {listing(known, 20) or 'none'}."
+        )
+    out = obj.assign_coords({feature: obj[feature]} if feature not in obj.coords else {}).copy()
+    others = {key: value for key, value in out[feature].attrs.items() if key != LABEL}
+    out[feature].attrs = others if name is None else {**others, LABEL: name}
+    return out
+
+
 def annotate(obj: Labelled, sheet: Any, key: Hashable | None, dim: Hashable | None) -> Labelled:
     """Add a sheet's columns as coordinates."""
     if dim is None:
-        dim = Result(obj).samples("A sample sheet")[0] if is_result(obj) else as_table(obj).sample
+        dims = axes_of(obj)
+        sheet = _as_frame(
+            sheet, next((d for d in dims if d in getattr(sheet, "dims", ())), dims[0])
+        )
+        dim = _described(sheet, key, obj, dims)
     if dim not in obj.dims:
         raise ValueError(f"dim must be one of {tuple(obj.dims)}; got {dim!r}.")
     frame = aligned(sheet, key, obj.get_index(dim), dim)

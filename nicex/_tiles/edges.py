@@ -34,7 +34,7 @@ class Census:
 
 
 def _level(r: Array) -> Array:
-    return (np.abs(r) * (_LEVELS - 1)).astype(np.intp)
+    return (np.minimum(np.abs(r), 1) * (_LEVELS - 1)).astype(np.intp)
 
 
 def row_jobs(network: Network) -> list[range]:

@@ -10,12 +10,14 @@ import numpy as np
 
 from nicex._method import Array
 from nicex._method.candidates import Finder
+from nicex._method.contrast import Contrast
 from nicex._method.paper.shuffle import Urn
 from nicex._method.refine.tight import NULL_FEATURES, TightNull
 from nicex._method.refine.whiten import Whitened
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source, Vectors
+from nicex._method.significance.statistic import extrapolated
 from nicex._method.significance.surrogates import Recomputed, Surrogates
 from nicex._tiles.runner import Runner
 
@@ -24,6 +26,9 @@ _WORTH = {99: 5.0, 199: 0.5, 999: 0.5}  # seconds that a finer p-value is worth
 _MOST_TASKS = 1000  # more would cost the scheduler more than they balance
 _HOLDS_THE_GIL = 0.008  # seconds; quicker permutations run faster on one thread than on two
 _SLOW = 0.1  # seconds at least, for a sweep or a measure that is not one product
+_WHOLE_UP_TO = 6000  # features, and
+_AFFORDABLE = 1e10  # products: up to these, a permutation takes a few tenths of a second
+_PART = 500, 3000  # features of a larger table; fewer would leave too much to extrapolation
 _TIGHT_STREAMS = 2**32  # where the inner test's random streams start, past any of the first test's
 
 
@@ -52,28 +57,70 @@ class Draws:
         return [range(k, min(k + step, count)) for k in range(0, count, step)]
 
 
-def _search(observed: Source, job: tuple[Finder, Surrogates, int, range | None]) -> Any:
-    finder, surrogates, seed, indices = job
+def null_size(size: int, width: int) -> int:
+    """Give the features that a permutation searches: all, or a random part of a large table."""
+    if size <= _WHOLE_UP_TO and size**2 * width <= _AFFORDABLE:
+        return size
+    return min(size, int(np.clip(math.sqrt(_AFFORDABLE / 4 / width), *_PART)))
+
+
+def strongest_by_chance(
+    finder: Finder, source: Source, surrogates: Surrogates, rng: np.random.Generator
+) -> float:
+    """Give the largest statistic of one permutation."""
+    size = len(source)
+    taken = size if isinstance(surrogates, Recomputed) else null_size(size, _width(source))
+    like = source if taken == size else source.subset(np.sort(rng.permutation(size)[:taken]))
+    best = finder.strongest(surrogates.draw(like, rng))
+    return float(extrapolated(np.array(best), taken, size))
+
+
+def _width(source: Source) -> int:
+    return source.u.shape[1] if isinstance(source, Vectors) else 100
+
+
+def _search_seconds(size: int, width: int) -> float:
+    return 3e-3 + size * (8e-6 + 1e-8 * width) + size**2 * (1e-9 + 3e-11 * width)
+
+
+def _search(shared: tuple[Source, Any], job: tuple[Finder, Surrogates, int, range | None]) -> Any:
+    (observed, graph), (finder, surrogates, seed, indices) = shared, job
     if indices is None:
-        return finder.find(observed)
-    return [finder.strongest(surrogates.draw(observed, stream(seed, i))) for i in indices]
+        return finder.find(observed, graph)
+    return [strongest_by_chance(finder, observed, surrogates, stream(seed, i)) for i in indices]
 
 
 def search_and_permute(
     runner: Runner, finder: Finder, source: Source, surrogates: Surrogates, draws: Draws
 ) -> tuple[Searched, Partition, Array]:
-    """Search the data and its permutations in one batch, so that no worker waits for the first."""
-    size = len(source)
-    width = source.u.shape[1] if isinstance(source, Vectors) else 100
-    seconds = 3e-3 + size * (8e-6 + 1e-8 * width) + size**2 * (1e-9 + 3e-11 * width)
+    """Search the data and its permutations in one batch, so that no worker waits for the first.
+
+    A table that is too large to permute whole is too large to scan in one task.
+    """
+    taken = null_size(len(source), _width(source))
+    graph = finder.network(source, runner.map) if taken < len(source) else None
+    seconds = _search_seconds(taken, _width(source))
     if isinstance(surrogates, Recomputed) or finder.search == "spectral":
         seconds = max(seconds, _SLOW)
     batches = draws.batches(seconds)
     jobs = [(finder, surrogates, draws.seed, batch) for batch in (None, *batches)]
     (searched, found), *maxima = runner.map(
-        "Permutations", _search, source, jobs, [1, *map(len, batches)]
+        "Permutations", _search, (source, graph), jobs, [1, *map(len, batches)]
     )
     return searched, found, np.concatenate(maxima)
+
+
+def _relabelled(contrast: Contrast, job: tuple[Finder, int, range]) -> list[float]:
+    finder, seed, indices = job
+    return [contrast.strongest(finder, stream(seed, i)) for i in indices]
+
+
+def relabelled_maxima(runner: Runner, finder: Finder, contrast: Contrast, draws: Draws) -> Array:
+    """Search the difference between two groups under many permutations of their labels."""
+    batches = draws.batches(3 * _search_seconds(*contrast.vectors.u.shape))
+    jobs = [(finder, draws.seed, batch) for batch in batches]
+    steps = [*map(len, batches)]
+    return np.concatenate(runner.map("Permutations", _relabelled, contrast, jobs, steps))
 
 
 def _shuffle(urn: Urn, job: tuple[int, range]) -> Array:
@@ -95,6 +142,6 @@ def _tight(data: Whitened, job: tuple[TightNull, int, range]) -> list[float]:
 
 def tight_maxima(runner: Runner, data: Whitened, null: TightNull, draws: Draws) -> Array:
     """Build the hierarchy of many scrambled copies of the whitened data."""
-    batches = draws.batches(1e-3 + 2e-5 * min(len(data.vectors), NULL_FEATURES))
+    batches = draws.batches(4e-3 + 4e-5 * min(len(data.vectors), NULL_FEATURES))
     jobs = [(null, draws.seed, batch) for batch in batches]
     return np.concatenate(runner.map("Inner test", _tight, data, jobs, [*map(len, batches)]))

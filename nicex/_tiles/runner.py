@@ -63,9 +63,10 @@ class _Opaque:
         self.value = copy.deepcopy(state["value"])
 
 
-def _run(name: str, function: Callable[[Any, Any], T], shared: _Opaque, item: _Opaque) -> T:
+def _run(name: str, function: Callable[[Any, Any], T], shared: Any, item: _Opaque) -> T:
+    value = shared.value if isinstance(shared, _Opaque) else tuple(part.value for part in shared)
     with watching(name), serial_blas():
-        return function(shared.value, item.value)
+        return function(value, item.value)
 
 
 def _active_client() -> Any:
@@ -73,6 +74,25 @@ def _active_client() -> Any:
         return None
     owner = getattr(get_scheduler(), "__self__", None)
     return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+@contextmanager
+def _off_the_pool() -> Iterator[None]:
+    """Inside a worker's task, free its thread, which the tasks that we wait for may need."""
+    from distributed import rejoin, secede
+    from distributed.threadpoolexecutor import thread_state
+
+    pool = getattr(thread_state, "executor", None)
+    inside = hasattr(thread_state, "key") and threading.current_thread() in getattr(
+        pool, "_threads", ()
+    )
+    if inside:
+        secede()
+    try:
+        yield
+    finally:
+        if inside:
+            rejoin()
 
 
 class Runner:
@@ -87,6 +107,8 @@ class Runner:
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
+        if self._client is not None:
+            self._exit.enter_context(_off_the_pool())
         self._exit.enter_context(serial_blas())
         self._exit.callback(self.progress.close)
         self._exit.callback(self._sent.clear)
@@ -127,7 +149,11 @@ class Runner:
         return f"nicex-{stage.lower().replace(' ', '-')}-{10**7 - 1 - index}-{uuid.uuid4().hex}"
 
     def _send(self, shared: Any) -> Any:
+        if isinstance(shared, tuple):  # part by part, since some may be there already
+            return [_Opaque(None) if part is None else self._send(part) for part in shared]
         if id(shared) not in self._sent:
+            if not self._client.nthreads():  # an adaptive cluster starts workers for tasks alone
+                self._client.submit(int, pure=False).result()
             future = self._client.scatter([_Opaque(shared)], hash=False)[0]
             self._sent[id(shared)] = shared, future  # holding `shared` keeps its id unique
         return self._sent[id(shared)][1]
@@ -158,7 +184,7 @@ class Runner:
                     self.progress.advance(steps[futures[future]])
                 return [results[i] for i in range(len(items))]
             except CancelledError:  # Dask cannot rebuild sent data that died with its worker
-                del self._sent[id(shared)]
+                self._sent.clear()
             finally:
                 self._client.cancel(list(futures))
         raise RuntimeError(

@@ -43,6 +43,9 @@ def densities(shifts: Array) -> Array:
     return np.diff(ndtr(EDGES[1:-1, None] - shifts), axis=0, prepend=0, append=1)
 
 
+_DENSITY = densities(_SHIFTS)
+
+
 def bounded_share(pi0: float, pairs: float) -> float:
     """Keep prior odds finite: at least half a true edge, and one null pair in a thousand."""
     return float(min(max(pi0, LEAST_NULL), 1 - 0.5 / max(pairs, 1)))
@@ -63,7 +66,7 @@ def _shifted(histogram: Histogram, null: Null, steps: int) -> Mixture:
     filled = observed > 0
     shares = np.full(len(_SHIFTS), 1e-4)
     shares[0] = 1
-    fit_shares(densities(_SHIFTS)[filled], observed[filled], shares, np.empty_like(shares), steps)
+    fit_shares(_DENSITY[filled], observed[filled], shares, np.empty_like(shares), steps)
     # A trace of every shift lets an extreme pair count even if the histogram had none like it.
     alternative = shares[1:] + 1e-3 / max(histogram.total, 1)
     knots = null.z_at(_KNOTS)

@@ -115,17 +115,18 @@ class Edges:
     pi0_out: float
     pi0_common: float
     priors: Priors | None  #: None under the paper's two priors
+    sided: int  #: priors 1 to this are of communities, whose edges have their sign
 
     def count(self, odds: float) -> int:
         """Estimate the number of edges from the histograms."""
-        knots, own = self.mixture.knots, int(self.plan.blocks.own.max(initial=0))
+        knots, own = self.mixture.knots, self.sided
         priors = np.arange(len(self.plan.inside))
         rule = Rule.of_two(knots, self.mixture.log_factor, self.pi0_in, self.pi0_common, odds)
         if self.priors is None:
             priors = ((priors > 0) & (priors <= own)).astype(int)
         else:
             least = least_correlation(theoretical_sd(self.mixture.null.n))
-            rule = Rule.of_priors(rule, self.priors, own, least)
+            rule = Rule.of_priors(rule, self.priors, self.sided, least)
         low, high = (cutoff[priors, None] for cutoff in rule.cutoffs)
         edges, widths = self.counts.edges, np.diff(self.counts.edges)
         kept = np.clip((low - edges[:-1]) / widths, 0, 1) + np.clip(

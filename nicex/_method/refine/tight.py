@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nicex._method import Spread, in_turn
+from nicex._method import Array, Spread, in_turn
 from nicex._method.refine.hierarchy import Hierarchy
 from nicex._method.refine.leverage import lone_samples
 from nicex._method.refine.whiten import Whitened
@@ -27,12 +27,21 @@ _RIM = 0.6  # of its fellows' closeness; linkage lets in stragglers that fall sh
 NULL_FEATURES = 1500  # scrambled per draw; the maximum is extrapolated to the rest
 
 
+def _nodes(vectors: Vectors, signed: bool, least: int, spread: Spread) -> tuple[Hierarchy, Array]:
+    tree = Hierarchy.of(vectors, signed, spread)
+    statistics = set_statistic(tree.sizes, tree.inside, vectors.n, len(vectors), signed)
+    return tree, np.where(tree.sizes >= least, statistics, -np.inf)
+
+
 def tight_groups(vectors: Vectors, signed: bool, least: int, spread: Spread) -> Partition:
     """Give the nodes that stand out, among those likelier than chance, without their stragglers."""
-    tree = Hierarchy.of(vectors, signed, spread)
-    likely = set_statistic(tree.sizes, tree.inside, vectors.n, len(vectors), signed) > 0
-    eligible = (tree.sizes >= least) & likely
-    groups = Partition.from_labels(tree.cut(eligible))
+    return _cut(vectors, *_nodes(vectors, signed, least, spread), signed, least)
+
+
+def _cut(
+    vectors: Vectors, tree: Hierarchy, statistics: Array, signed: bool, least: int
+) -> Partition:
+    groups = Partition.from_labels(tree.cut(statistics > 0))
     groups = groups if signed else align(vectors, groups)
     close = own_closeness(vectors, groups)
     typical = (groups.total(close) / groups.sizes)[groups.owner]
@@ -47,15 +56,18 @@ class TightNull:
     least: int
 
     def strongest(self, data: Whitened, rng: np.random.Generator) -> float:
-        """Give the largest statistic among the groups of one draw; 0 if there is none."""
+        """Give the largest statistic among the groups of one draw."""
         size = len(data.vectors)
         taken = min(size, NULL_FEATURES)
         if data.values is None:
-            drawn = Normal(taken, round(data.vectors.n)).draw(data.vectors, rng)
+            drawn = Normal(round(data.vectors.n)).draw(data.vectors.subset(np.arange(taken)), rng)
         else:
             u = scramble(data.values[rng.permutation(size)[:taken]], None, False, rng)
             drawn = Vectors(u, u.shape[1])
-        groups = tight_groups(drawn, self.signed, self.least, in_turn)
+        tree, statistics = _nodes(drawn, self.signed, self.least, in_turn)
+        groups = _cut(drawn, tree, statistics, self.signed, self.least)
+        # Without a group, the nearest miss still tells of the tail. A root of everything does not.
+        miss = statistics[(statistics <= 0) & (2 * tree.sizes <= taken)].max(initial=-np.inf)
         sound = lone_samples(drawn, groups, self.signed, 0) < 0
-        best = likelihood_statistic(drawn, groups, self.signed)[sound].max(initial=0)
+        best = likelihood_statistic(drawn, groups, self.signed)[sound].max(initial=miss)
         return float(extrapolated(best, taken, size))

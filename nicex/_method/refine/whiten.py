@@ -13,6 +13,7 @@ from nicex._method.search.sources import Matrix, Source, Vectors
 #: A direction is damped once it holds about this many features' worth of variance. That is what a
 #: tight group of twenty holds, so such groups are the broadest to come through whole.
 _TIGHT = 13.0
+_MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
 _LEADING = 1000
@@ -47,6 +48,10 @@ def _directions(matrix: Matrix) -> tuple[Array, Array]:
     return values, basis @ turn
 
 
+def _some(samples: int, most: int) -> Array:
+    return np.sort(np.random.default_rng(0).permutation(samples)[:most])
+
+
 def _gains(variances: Array) -> Array:
     return (1 / np.sqrt(np.maximum(variances, 0) + _TIGHT)).astype(np.float32)
 
@@ -58,11 +63,13 @@ def whiten(source: Source, clip: float) -> Whitened:
         variances, axes = _directions(source)
         rows = axes * (np.sqrt(np.maximum(variances, 0)) * _gains(variances))
     else:
+        if source.u.shape[1] > _MOST_SAMPLES:
+            source = source.among(_some(source.u.shape[1], _MOST_SAMPLES))
         u = source.clipped(clip).u
         lengths, (size, n) = np.sqrt(np.einsum("ij,ij->i", u, u))[:, None], u.shape
         variances, axes = np.linalg.eigh(u.T @ u if n <= size else u @ u.T)
         damping = (axes * _gains(variances)) @ axes.T
-        taken = np.sort(np.random.default_rng(0).permutation(n)[:_NULL_SAMPLES])
+        taken = _some(n, _NULL_SAMPLES)
         if n <= size:
             rows = u @ damping
             values = rows[:, taken]

@@ -59,13 +59,19 @@ class Vectors:
         n = x.shape[1] - samples_spent(basis)
         if not seen.all():
             count = seen.sum(axis=1, keepdims=True)
-            u *= np.sqrt(np.minimum(count / np.median(count), 1)).astype(np.float32)
+            u *= np.sqrt(np.minimum(count / max(np.median(count), 1), 1)).astype(np.float32)
         basis = None if basis is None else basis.astype(np.float32)
         return cls(u, n, None if seen.all() else seen, basis).adjusted(u)
 
     def adjusted(self, u: Array) -> Vectors:
         """Give vectors like these from `u`, which loses its part along the covariates in place."""
         return replace(self, u=u if self.basis is None else self._off(self.basis, u))
+
+    def restored(self, u: Array) -> Vectors:
+        """Like `adjusted`, for values that have also lost their mean of zero or their length."""
+        n = u.shape[1]
+        basis = np.full((n, 1), n**-0.5, dtype=np.float32) if self.basis is None else self.basis
+        return replace(self, u=self._off(basis, u))
 
     def _off(self, basis: Array, u: Array) -> Array:
         """Project a basis out of `u` in place; gaps and lengths come out as in these vectors."""
@@ -105,15 +111,23 @@ class Vectors:
         n = self.u.shape[1]
         present = n if self.seen is None else self.seen.sum(axis=1, keepdims=True)
         reach = limit * np.sqrt(np.einsum("ij,ij->i", self.u, self.u)[:, None] / present)
-        basis = np.full((n, 1), n**-0.5, dtype=np.float32) if self.basis is None else self.basis
         u = self.u.copy()
         for _ in range(_TEMPER_ROUNDS):  # clipping narrows the rest, which then reach further
-            self._off(basis, np.clip(u, -reach, reach, out=u, casting="same_kind"))
+            self.restored(np.clip(u, -reach, reach, out=u, casting="same_kind"))
         return replace(self, u=u)
 
     def subset(self, members: Array) -> Vectors:
-        """Keep some features, for products alone."""
-        return Vectors(self.u[members], self.n)
+        """Keep some features."""
+        seen = None if self.seen is None else self.seen[members]
+        return replace(self, u=self.u[members], seen=seen)
+
+    def among(self, samples: Array) -> Vectors:
+        """Standardise again on some samples, whose covariates were taken out with the rest."""
+        u = self.u[:, samples]
+        if self.seen is not None:
+            u = np.where(self.seen[:, samples], u, np.nan)
+        part = Vectors.standardise(u, np.arange(len(u)), "pearson", None)
+        return replace(part, n=self.n * len(samples) / self.u.shape[1])
 
     def block(self, rows: Index, columns: Index, space: Array | None = None) -> Array:
         """Give a writable tile of correlations, in the flat array `space` if there is one."""

@@ -12,6 +12,7 @@ from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
 
 _TIE = 1e-4  # relative; float32 products can differ by this much for the same set
+_FEWEST_IN_TAIL = 5  # maxima; fewer say too little of the tail's scale
 _LIGHT_TAILED = 3.0  # normal data pass this statistic in about one permutation in a hundred
 
 
@@ -48,12 +49,16 @@ def mean_alike(source: Source, partition: Partition) -> Array:
     return source.cross_sums(partition) / np.outer(length, length)
 
 
+def likelihood_ratio(k: Array, r: Array, n: float) -> Array:
+    """Give the log-likelihood ratio of k features that all correlate by r, against independence."""
+    r = np.clip(r, 0, 0.9999)
+    return -(n - 1) / 2 * ((k - 1) * np.log1p(-r) + np.log1p((k - 1) * r))
+
+
 def set_statistic(k: Array, r: Array, n: float, p: int, signed: bool) -> Array:
     """Give the log-likelihood ratio of k features at mean r, less the log of the sets of k."""
-    r = np.clip(r, 0, 0.9999)
-    ratio = -(n - 1) / 2 * ((k - 1) * np.log1p(-r) + np.log1p((k - 1) * r))
     choices = gammaln(p + 1) - gammaln(k + 1) - gammaln(p - k + 1)
-    return ratio - choices - (0 if signed else (k - 1) * math.log(2))
+    return likelihood_ratio(k, r, n) - choices - (0 if signed else (k - 1) * math.log(2))
 
 
 def likelihood_statistic(source: Source, partition: Partition, signed: bool) -> Array:
@@ -102,3 +107,17 @@ def critical_value(maxima: Array, alpha: float) -> float:
     allowed = int(alpha * (len(maxima) + 1) + 1e-9)
     bar = float(np.sort(maxima)[-allowed]) if allowed else math.inf
     return bar / (1 - _TIE) if bar > 0 else bar / (1 + _TIE)
+
+
+def tail_p_values(statistics: Array, maxima: Array) -> Array:
+    """Extend `p_values` below their floor by an exponential tail; NaN if too few maxima show one.
+
+    The tail's scale is uncertain. Averaging over that gives a power law, which falls more slowly.
+    """
+    counted, ordered = p_values(statistics, maxima), np.sort(maxima[np.isfinite(maxima)])[::-1]
+    count = min(round(2 * math.sqrt(len(maxima))), len(ordered) - 1)
+    if count < _FEWEST_IN_TAIL or ordered[count - _FEWEST_IN_TAIL + 1] <= ordered[count]:
+        return np.where(counted > 1 / (1 + len(maxima)), counted, np.nan)
+    beyond = np.maximum(statistics - ordered[count], 0) / (ordered[:count] - ordered[count]).sum()
+    tail = (count + 1) / (len(maxima) + 1) * (1 + beyond) ** -float(count)
+    return np.where(statistics > ordered[0], np.clip(tail, 1e-300, counted), counted)

@@ -14,6 +14,7 @@ from nicex._method.measures.standardise import bands, centre, residuals, samples
 from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.null import theoretical_sd
 from nicex._method.search.sources import Matrix, Source, Vectors
+from nicex._method.significance.subjects import Subjects
 
 _FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
 _PILOT_FEATURES = 100  # bounds the cost of a slow measure
@@ -62,10 +63,13 @@ class Scrambled:
     """Draws the user's own standardised features, scrambled."""
 
     rotate: bool
+    subjects: Subjects | None = None
 
     def draw(self, like: Source, rng: np.random.Generator) -> Vectors:
         """Draw one data set."""
         assert isinstance(like, Vectors)
+        if self.subjects is not None:
+            return like.restored(self.subjects.scramble(like.u, rng))
         drawn = like.adjusted(scramble(like.u, like.seen, self.rotate, rng))
         return replace(drawn, n=drawn.n * drawn.seam)
 
@@ -74,16 +78,16 @@ class Scrambled:
 class Normal:
     """Draws normal data, for a matrix that came without its samples."""
 
-    size: int
     n: int
 
     def draw(self, like: Source, rng: np.random.Generator) -> Vectors:
         """Draw one data set."""
-        if self.n <= self.size:
-            u = centre(rng.standard_normal((self.size, self.n)))
+        size = len(like)
+        if self.n <= size:
+            u = centre(rng.standard_normal((size, self.n)))
         else:  # Bartlett's factor has the same products and does not grow with n
-            u = np.tril(rng.standard_normal((self.size, self.size)), -1)
-            np.fill_diagonal(u, np.sqrt(rng.chisquare(self.n - 1 - np.arange(self.size))))
+            u = np.tril(rng.standard_normal((size, size)), -1)
+            np.fill_diagonal(u, np.sqrt(rng.chisquare(self.n - 1 - np.arange(size))))
         return Vectors(unit_rows(u).astype(np.float32), self.n)
 
 

@@ -1,0 +1,112 @@
+"""Whether each community's correlation differs between groups of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from scipy.sparse import csr_array
+
+from nicex._findings.traits import q_values
+from nicex._messages import counted, warn
+from nicex._method import Array
+from nicex._method.measures.association import mean_association
+from nicex._method.measures.standardise import scores, usable
+from nicex._pipeline import schema
+from nicex._pipeline.covariates import is_missing
+from nicex._pipeline.design import check_groups, numbered
+from nicex._pipeline.result import Result
+
+_MOST_UNITS = 200  # left out in turn; more samples or subjects are dealt into this many
+_STRETCHES = 12  # per group of a time series, long enough to hold its autocorrelation
+_LARGE_SET = 3  # members, whose scale is used for all larger sets
+_FEWEST_UNITS = 3  # per group, to have a spread at all
+
+
+def _units(result: Result, groups: Array) -> Array:
+    """Give each sample the independent unit that it belongs to."""
+    subjects = result.design("subject")
+    if subjects is not None:
+        return subjects % _MOST_UNITS
+    units = np.zeros(len(groups), dtype=int)
+    for group in np.unique(groups[groups >= 0]):
+        place = np.arange((groups == group).sum())
+        series = result.attrs["test"] == "shifts"
+        own = place * _STRETCHES // len(place) if series else place % _MOST_UNITS
+        units[groups == group] = units.max() + 1 + own
+    return units
+
+
+def _left_out(x: Array, units: Array) -> Array:
+    """Give the members' mean correlation on Fisher's intraclass scale: whole, then less each unit.
+
+    That scale keeps the variance of the mean nearly the same at any correlation.
+    """
+    seen, x = ~np.isnan(x), np.nan_to_num(x)
+    held = csr_array((np.ones(len(units)), (units + 1, np.arange(len(units)))))
+    count, total, squares = (v.sum(axis=1) - held @ v.T for v in (seen.astype(float), x, x * x))
+    mean = total / np.maximum(count, 1)
+    variance = squares / np.maximum(count, 1) - mean**2
+    weight = 1 / np.sqrt(np.where(variance > 1e-12, variance, np.inf))
+    stays, present = held.toarray() == 0, seen.sum(axis=0)
+    sums = (weight @ x - (weight * mean) @ seen) * stays
+    pairs = np.maximum(stays @ (present * (present - 1.0)), 1)
+    r = ((sums**2).sum(axis=1) - (count * (weight > 0)).sum(axis=1)) / pairs
+    # Large sets behave as one factor would, and must not blow up near their bound of zero.
+    k = min(len(x), _LARGE_SET)
+    return np.log(np.maximum(1 + (k - 1) * r, 1e-3) / np.maximum(1 - r, 1e-6)) / 2
+
+
+def _p_value(parts: list[Array], units: list[Array]) -> float:
+    """Test that the groups agree, with the covariance that the jackknife gives their estimates."""
+    estimates, moves = np.zeros(len(parts)), np.zeros((len(parts), max(map(np.max, units)) + 1))
+    sizes = []
+    for g, (x, own) in enumerate(zip(parts, units, strict=True)):
+        has = (~np.isnan(x)).sum(axis=0) >= 2
+        present, numbers = np.unique(own[has], return_inverse=True)
+        if len(present) < _FEWEST_UNITS:
+            return np.nan
+        estimates[g], *rest = _left_out(x[:, has], numbers)
+        moves[g, present] = (rest - np.mean(rest)) * np.sqrt(1 - 1 / len(present))
+        sizes.append(len(present))
+    differences, spread = np.diff(estimates), np.diff(moves, axis=0)
+    wald = differences @ np.linalg.pinv(spread @ spread.T) @ differences
+    # Hotelling's correction, on the smallest group's degrees of freedom.
+    rank, free = len(differences), max(min(sizes) - 1, len(differences))
+    return float(stats.f.sf(wald * (free - rank + 1) / (rank * free), rank, free - rank + 1))
+
+
+def compare(result: Result, by: Hashable) -> xr.Dataset:
+    """Give each community's mean correlation in each group, and test for a difference."""
+    _, x = result.samples("compare()")
+    column = result.sample_column(by, "grouping")
+    groups, levels = numbered(column.where(~is_missing(column)))
+    check_groups(groups, levels, by, "grouping")
+    if (groups < 0).any():
+        warn(f"{counted(int((groups < 0).sum()), 'sample')} without {by!r} left out.")
+    method, signs = str(result.options().method), np.sign(schema.codes_of(result.fit))
+    masks, units = [groups == g for g in range(len(levels))], _units(result, groups)
+    means = np.full((len(result.groups), len(levels)), np.nan)
+    p = np.full(len(means), np.nan)
+    for c, members in enumerate(result.groups):
+        parts = [(x[members] * signs[members, None])[:, mask].astype(float) for mask in masks]
+        good = np.all([usable(part) for part in parts], axis=0)
+        if good.sum() >= 2:
+            means[c] = [mean_association(part[good], method) for part in parts]
+            scored = [scores(part[good], method) for part in parts]
+            p[c] = _p_value(scored, [units[mask] for mask in masks])
+    dim = by if by not in ("community", "mean_correlation", "p_value", "q_value", "n") else "group"
+    return xr.Dataset(
+        {
+            "mean_correlation": (("community", dim), means),
+            "p_value": ("community", p),
+            "q_value": ("community", q_values(p)),
+        },
+        {
+            "community": result.communities,
+            dim: levels,
+            "n": (dim, np.bincount(groups[groups >= 0])),
+        },
+    )

@@ -1,0 +1,85 @@
+"""Features that belong to a further community, once their own is accounted for."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from nicex._findings.eigen import eigenfeatures
+from nicex._method import Array
+from nicex._method.measures.standardise import bands, scores, unit_rows
+from nicex._pipeline.result import Result
+
+_FURTHER = 3  # communities per feature; more could not be told apart in most studies
+_LEAST_LOADING = 0.3  # a tenth of the variance; in a large study, far less is significant
+_BLEND = 0.8  # of a community's variance; larger ones that explain this much make it their overlap
+_COLLINEAR = 0.1  # a community must have this much variance of its own, beside those chosen
+_MOST_CELLS = 200_000_000
+
+
+def _select(
+    y: Array, factors: Array, first: Array, allowed: Array, free: float, level: float, signed: bool
+) -> tuple[Array, Array]:
+    """Regress each row on its `first` factor (or -1), and add `allowed` ones while they are needed.
+
+    Give rows × factors of joint coefficients, and each row's share of variance explained.
+    """
+    rows, gram = np.arange(len(y)), np.pad(factors @ factors.T, (0, 1))
+    products = np.pad(y @ factors.T, ((0, 0), (0, 1)))
+    chosen = np.full((len(y), 1 + _FURTHER), -1)
+    chosen[:, 0] = first
+    for step in range(1, 2 + _FURTHER):
+        inner = gram[chosen[:, :, None], chosen[:, None]] + (chosen < 0)[:, None] * np.eye(
+            1 + _FURTHER
+        )
+        inverse, reach = np.linalg.pinv(inner), gram[chosen]
+        slopes = np.einsum("iab,ib->ia", inverse, products[rows[:, None], chosen])
+        explained = (slopes * products[rows[:, None], chosen]).sum(axis=1)
+        if step > _FURTHER:
+            break
+        left = (products - np.einsum("ia,iak->ik", slopes, reach))[:, :-1]
+        own = 1 - np.einsum("iak,iak->ik", reach, inverse @ reach)[:, :-1]
+        open_ = allowed & (own > _COLLINEAR)
+        size, own = left if signed else np.abs(left), np.maximum(own, _COLLINEAR)
+        partial = np.where(open_ & (size >= _LEAST_LOADING * own), size / np.sqrt(own), 0)
+        share = partial.max(axis=1) ** 2 / np.maximum(1 - explained, 1e-12)
+        needed = stats.beta.sf(share, 0.5, max(free - step - 1, 1) / 2) <= level
+        chosen[needed, step] = partial.argmax(axis=1)[needed]
+    out = np.zeros((len(y), len(factors) + 1))
+    out[rows[:, None], chosen] = slopes
+    return out[:, :-1], explained
+
+
+def overlap(result: Result) -> xr.Dataset:
+    """Give each feature's communities, and its standardised coefficient on each."""
+    result.refuse_contrast("overlap()")
+    _, x = result.samples("overlap()")
+    count, signed = len(result.communities), bool(result.attrs["signed"])
+    if len(x) * count > _MOST_CELLS:
+        raise ValueError(
+            f"overlap() is limited to {_MOST_CELLS:,} features × communities. Use "
+            ".nice.modules(), or select some communities."
+        )
+    loading, own = np.zeros((len(x), count)), result.membership[:, None] == result.communities
+    if count:
+        factors = unit_rows(scores(eigenfeatures(result).values.T, "pearson"))
+        # Repeated measures and autocorrelation have widened the theoretical null.
+        free = min(
+            x.shape[1] - result.attrs["covariate_df"], 3 + result.attrs["theoretical_sd"] ** -2
+        )
+        level, sizes = result.attrs["alpha"] / (len(x) * count), own.sum(axis=0)
+        # The features that two communities share often form a small one, which explains them away.
+        parts, explained = _select(
+            factors, factors, np.full(count, -1), sizes > sizes[:, None], free, level, signed
+        )
+        blend = ((parts != 0).sum(axis=1) >= 2) & (explained >= _BLEND)
+        first = np.where((own & ~blend).any(axis=1), own.argmax(axis=1), -1)
+        for band in bands(len(x), count * (1 + _FURTHER)):
+            y = unit_rows(scores(x[band], "pearson"))
+            loading[band], _ = _select(y, factors, first[band], ~blend, free, level, signed)
+            loading[band] = np.where(own[band] & blend, y @ factors.T, loading[band])
+    member = own | ((loading if signed else np.abs(loading)) >= _LEAST_LOADING)
+    dims = result.feature, "community"
+    coords = {"community": result.communities, **result.fit["membership"].coords}
+    return xr.Dataset({"member": (dims, member), "loading": (dims, loading * member)}, coords)

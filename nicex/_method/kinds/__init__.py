@@ -1,0 +1,1 @@
+"""Each field's treatment of its raw measurements. Tables are samples × features here."""

@@ -1,0 +1,18 @@
+"""Single cells: the analytic Pearson residuals of Lause, Berens and Kobak (2021)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nicex._method import Array
+
+THETA = 100  # the technical overdispersion that they measured in control droplets
+
+
+def pearson_residuals(counts: Array, depths: Array, shares: Array, cells: int) -> Array:
+    """Compare some cells' counts with depth × the gene's share; clip at √(all `cells`)."""
+    expected = np.outer(depths.astype(np.float32), shares.astype(np.float32))
+    out = counts.astype(np.float32) - expected
+    expected *= 1 + expected / np.float32(THETA)
+    out /= np.sqrt(np.maximum(expected, np.float32(1e-30), out=expected), out=expected)
+    return np.clip(out, -(cells**0.5), cells**0.5, out=out)

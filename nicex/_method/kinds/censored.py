@@ -1,0 +1,74 @@
+"""Intensities and compositions: logs, in which an undetected value lies below a limit."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import bdtrc, log_ndtr
+
+from nicex._method import Array
+from nicex._method.measures.standardise import median
+
+_STEPS = 50  # of EM; with four fifths of a feature censored, it is slow to settle
+_WELL_SEEN = 0.9  # of the samples; features seen less often are seen only where they are high
+_FEWEST_ANCHORS = 10  # features, to judge a sample's level by
+_LIMIT = 0.005  # quantile of a sample's values; its very lowest may be a stray
+_FAR = 3.0  # sd above the limit, from where a feature is not lost for being low
+_BY_CHANCE = 0.001  # chance of so many gaps at random, under which they are taken as absences
+
+
+def sample_levels(logs: Array) -> Array:
+    """Give each sample's median offset from the typical one, on features that are well seen."""
+    seen = (~np.isnan(logs)).mean(axis=0)
+    enough = min(_WELL_SEEN, np.sort(seen)[-min(_FEWEST_ANCHORS, len(seen))])
+    anchors = logs[:, seen >= enough]
+    return np.nan_to_num(median(anchors - median(anchors.T).T))
+
+
+def filled(logs: Array, censored: Array, limits: Array) -> Array:
+    """Give each censored value its expectation below its limit, for a normal feature (Tobit's).
+
+    A limit is never under the feature's lowest value: detection fades, and has no sharp edge.
+    """
+    out, columns = logs.copy(), np.flatnonzero(censored.any(axis=0))
+    x, hidden = logs[:, columns], censored[:, columns]
+    rows, at = np.nonzero(hidden)
+    bound = np.maximum(limits[rows, 0], np.nanmin(x, axis=0)[at])
+    count = (hidden | ~np.isnan(x)).sum(axis=0)
+    mean, least = np.nanmean(x, axis=0), max(float(np.median(np.nanstd(logs, axis=0))) / 10, 1e-6)
+    total, squares = np.nansum(x, axis=0), np.nansum(x * x, axis=0)
+    sd, guess = np.maximum(np.nanstd(x, axis=0), least), bound
+    for _ in range(_STEPS):
+        z = (bound - mean[at]) / sd[at]
+        hazard = np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        guess = mean[at] - sd[at] * hazard
+        second = guess**2 + sd[at] ** 2 * (1 - z * hazard - hazard**2)
+        mean = (total + np.bincount(at, guess, len(columns))) / count
+        variance = (squares + np.bincount(at, second, len(columns))) / count - mean**2
+        sd = np.sqrt(np.maximum(variance, least**2))
+    out[rows, columns[at]] = guess
+    return out
+
+
+def intensities(values: Array) -> tuple[Array, int, int]:
+    """Give normalised log2 intensities; also count the values filled in, and those left as gaps.
+
+    Abundant features lose a few values at random. Filling those in as low would make outliers.
+    """
+    logs = np.log2(np.where(values > 0, values, np.nan))
+    logs -= sample_levels(logs)
+    gaps, limits = np.isnan(logs), np.nanquantile(logs, _LIMIT, axis=1, keepdims=True)
+    mean, sd, lost = np.nanmean(logs, axis=0), np.nanstd(logs, axis=0), gaps.sum(axis=0)
+    abundant = lost[mean >= np.quantile(mean, 0.75)]
+    rate = max(float(np.median(abundant)), 0.5) / len(logs)
+    far = mean - _FAR * sd > np.median(limits)
+    censored = gaps & ~(far & (bdtrc(lost - 1, len(logs), rate) > _BY_CHANCE))
+    return filled(logs, censored, limits), int(censored.sum()), int((gaps & ~censored).sum())
+
+
+def centred_log_ratios(parts: Array, smallest: Array) -> Array:
+    """Give Aitchison's CLR, in natural logs. A zero lies below its sample's `smallest` part."""
+    logs = np.log(np.where(parts > 0, parts, np.nan))
+    levels = sample_levels(logs)
+    # Counts are rounded, so a zero stands for less than about half of one read.
+    logs = filled(logs - levels, parts == 0, np.log(smallest / 2)[:, None] - levels)
+    return logs - np.nanmean(logs, axis=1, keepdims=True)

@@ -1,0 +1,65 @@
+"""A community's first principal component, and how closely its members follow it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from nicex._method import Array
+from nicex._method.measures.association import associate
+from nicex._method.measures.standardise import centre
+
+
+@dataclass(frozen=True)
+class Eigenfeature:
+    """The first principal component of some standardised features."""
+
+    mean: Array
+    sd: Array
+    loadings: Array  #: a standardised feature is about its loading times the score
+    explained: float
+
+    @classmethod
+    def of(cls, x: Array, signs: Array) -> Eigenfeature:
+        """Fit features × samples. Gaps are filled from the component itself, in turn."""
+        x = np.asarray(x, dtype=np.float64)
+        gaps, offsets = np.isnan(x), np.nan_to_num(centre(x))
+        count = np.maximum((~gaps).sum(axis=1), 2)
+        mean, sd = np.nansum(x, axis=1) / count, np.sqrt((offsets**2).sum(axis=1) / (count - 1))
+        sd[sd == 0] = 1
+        z = offsets / sd[:, None]
+        gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
+        top = eigh(gram, subset_by_index=(len(gram) - 1,) * 2)[1]
+        top = (top if top.size else np.linalg.eigh(gram)[1])[:, -1]
+        score = top @ z if len(z) < z.shape[1] else top
+        for _ in range(100 if gaps.any() else 1):
+            score = score / (np.linalg.norm(score) or 1)
+            loadings = z @ score
+            z[gaps] = np.outer(loadings, score)[gaps]
+            previous, score = score, loadings @ z
+            if np.abs(score / (np.linalg.norm(score) or 1) - previous).max() < 1e-9:
+                break
+        sign = -1 if loadings @ signs < 0 else 1
+        return cls(mean, sd, sign * loadings, float(loadings @ loadings / ((z**2).sum() or 1)))
+
+    def scores(self, x: Array) -> Array:
+        """Score samples, old or new, on the features that each has; NaN if it has none."""
+        z = (x - self.mean[:, None]) / self.sd[:, None]
+        weight = self.loadings**2 @ ~np.isnan(z)
+        return self.loadings @ np.nan_to_num(z) / np.where(weight > 0, weight, np.nan)
+
+
+def components(x: Array, codes: Array) -> list[tuple[Array, Eigenfeature]]:
+    """Give the members and the eigenfeature of each community, by rising number."""
+    groups = [np.flatnonzero(np.abs(codes) == c) for c in np.unique(np.abs(codes[codes != 0]))]
+    return [(members, Eigenfeature.of(x[members], np.sign(codes[members]))) for members in groups]
+
+
+def loadings(x: Array, codes: Array) -> Array:
+    """Correlate each member with its community's eigenfeature; 0 for the other features."""
+    out = np.zeros(len(x))
+    for members, part in components(x, codes):
+        out[members] = associate(x[members], part.scores(x[members])[None], "pearson")[:, 0]
+    return out

@@ -1,0 +1,187 @@
+"""Check that a table is of the kind named, and apply that kind's treatment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.delayed import delayed
+
+from nicex._messages import counted, listing
+from nicex._method import Array
+from nicex._method.kinds import cells, censored, counts
+from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._pipeline import limits
+from nicex._pipeline.inputs import dense, locate
+
+_MOSTLY_ABSENT = 0.8  # leaves the features of one group in five
+_CELLS = 3, 0.01, 20  # a gene needs this share of the cells, but no fewer and no more than these
+_LOGGED_BELOW = 50  # no instrument's values reach 2 to this power
+_BLOCK = 4_000_000  # values of a sparse table that are dense at once
+
+
+@dataclass(frozen=True)
+class Treated:
+    """The positions of the features kept, their new values, and what was done."""
+
+    positions: Array
+    values: Any
+    steps: list[str]
+
+
+def _wrong(kind: str, finding: str) -> ValueError:
+    return ValueError(
+        f"kind={kind!r} is for raw values, but {finding}. If the table is logged or scaled "
+        "already, leave kind out and fit it as it is; normalize=True still levels the samples."
+    )
+
+
+def _check(
+    x: xr.DataArray, kind: str, lowest: float, highest: float, whole: bool, totals: Array
+) -> None:
+    if lowest < 0:
+        where = f", at {locate(x, int(np.nanargmin(dense(x))))}" if x.chunks is None else ""
+        raise _wrong(kind, f"the data have negative values, down to {lowest:.4g}{where}")
+    if np.isinf(highest):
+        raise ValueError("The data hold infinite values. Replace them with NaN.")
+    if (totals == 0).any():
+        raise ValueError(
+            f"The samples {listing(x.get_index(x.dims[0])[totals == 0])} have nothing but zeros "
+            "and gaps. Drop them first."
+        )
+    if kind in ("counts", "cells") and not whole and highest < _LOGGED_BELOW:
+        hint = "; proportions take kind='composition'" if highest <= 1 else ""
+        raise _wrong(kind, f"these are fractions no larger than {highest:.3g}, not counts{hint}")
+
+
+def _kept(detected: Array, n: int, max_missing: float) -> tuple[Array, str]:
+    positions = np.flatnonzero((1 - detected / n <= max_missing + 1e-12) & (detected > 0))
+    if len(positions) < 2:
+        raise ValueError(
+            f"Nearly every feature is missing or zero in over {max_missing:.0%} of the samples. "
+            "Raise max_missing."
+        )
+    least = max(int(np.ceil((1 - max_missing) * n - 1e-9)), 1)
+    return (
+        positions,
+        f"dropped {len(detected) - len(positions):,} detected in under {counted(least, 'sample')}",
+    )
+
+
+def _counts(values: Array, positions: Array) -> tuple[Array, str]:
+    sizes = counts.size_factors(values)
+    step = f"divided by size factors ({sizes.min():.2g} to {sizes.max():.2g}), and stabilised"
+    return counts.stabilised(values[:, positions], sizes), f"{step} the variance"
+
+
+def _intensities(values: Array, positions: Array) -> tuple[Array, str]:
+    low, high = np.quantile(values[values > 0], [0.01, 0.99])
+    if high < min(_LOGGED_BELOW, 5 * low):
+        raise _wrong("intensities", f"these run only from {low:.3g} to {high:.3g}, like logs")
+    out, hidden, gaps = censored.intensities(values[:, positions])
+    step = f"took log2, levelled the samples, and put {hidden:,} undetected values below the limit"
+    return out, step + f", leaving {counted(gaps, 'scattered gap')}" * (gaps > 0)
+
+
+def _composition(values: Array, positions: Array) -> tuple[Array, str]:
+    smallest, parts = np.where(values > 0, values, np.inf).min(axis=1), values[:, positions]
+    step = f"took centred log-ratios, with {(parts == 0).sum():,} zeros put below one read"
+    return censored.centred_log_ratios(parts, smallest), step
+
+
+_IN_MEMORY: dict[str, Callable[[Array, Array], tuple[Array, str]]] = {
+    "counts": _counts,
+    "intensities": _intensities,
+    "composition": _composition,
+}
+
+
+def _densified(block: Any, floor: float) -> Array:
+    block = np.asarray(block.todense() if hasattr(block, "todense") else block)
+    return np.where((block > 0) & (block <= floor), 0, block) if floor > 0 else block
+
+
+def _margins(block: Array) -> tuple[Array, Array, Array, tuple[float, float, bool]]:
+    """Give a block's totals both ways, its detections per gene, and what `_check` needs."""
+    rows, columns = np.nonzero(block)
+    values = block[rows, columns].astype(float)
+    rows, columns, values = (v[~np.isnan(values)] for v in (rows, columns, values))
+    (n, p), whole = block.shape, bool((values == np.round(values)).all())
+    extremes = values.min(initial=0), values.max(initial=0), whole
+    return (
+        np.bincount(rows, values, n),
+        np.bincount(columns, values, p),
+        np.bincount(columns, None, p),
+        extremes,
+    )
+
+
+def _residual_block(block: Array, depths: Array, genes: Array, shares: Array, n: int) -> Array:
+    return cells.pearson_residuals(block[:, genes], depths[:, 0], shares[genes], n)
+
+
+def _cells(x: xr.DataArray, floor: float, max_missing: float | None, top: int | None) -> Treated:
+    """Work block by block, so that a sparse table is never dense at its full size."""
+    n, rows = len(x), max(1, _BLOCK // x.shape[1])
+    blocks = (
+        x.data
+        if isinstance(x.data, da.Array)
+        else da.from_array(x.data, (rows, -1), name=False, asarray=False)
+    )
+    blocks = blocks.rechunk((min(rows, blocks.chunksize[0]), -1))
+    blocks = blocks.map_blocks(_densified, floor, meta=np.empty((0, 0), dtype=x.dtype))
+    found = da.compute(*map(delayed(_margins), blocks.to_delayed().ravel()))
+    by_cell, by_gene, detected, extremes = zip(*found, strict=True)
+    depths, (lows, highs, whole) = np.concatenate(by_cell), zip(*extremes, strict=True)
+    _check(x, "cells", min(lows), max(highs), all(whole), depths)
+    least = np.clip(_CELLS[1] * n, _CELLS[0], _CELLS[2])
+    genes, dropped = _kept(
+        np.sum(detected, axis=0), n, 1 - least / n if max_missing is None else max_missing
+    )
+    shares, depth = (
+        sum(by_gene) / depths.sum(),
+        da.from_array(depths[:, None], (blocks.chunks[0], 1)),
+    )
+
+    def residuals(chosen: Array) -> da.Array:
+        meta, chunks = np.empty((0, 0), dtype=np.float32), (blocks.chunks[0], len(chosen))
+        return da.map_blocks(
+            partial(_residual_block, genes=chosen, shares=shares, n=n),
+            blocks,
+            depth,
+            chunks=chunks,
+            meta=meta,
+        )
+
+    steps = [dropped, f"took Pearson residuals for each cell's depth (theta {cells.THETA})"]
+    if top is not None and top < len(genes):
+        every = residuals(genes)
+        mean, squares = da.compute(
+            *(da.nanmean(v, axis=0, dtype=float) for v in (every, every * every))
+        )
+        genes = np.sort(genes[np.argsort(mean**2 - squares, kind="stable")[:top]])
+        steps.append(f"kept the {top:,} most variable")
+    lazy = x.chunks is not None or hasattr(x.data, "todense")
+    return Treated(genes, residuals(genes) if lazy else residuals(genes).compute(), steps)
+
+
+def treat(
+    x: xr.DataArray, kind: str, floor: float, max_missing: float | None, top: int | None
+) -> Treated:
+    """Treat samples × features. Values up to `floor` count as undetected."""
+    if kind == "cells":
+        return _cells(x, floor, max_missing, top)
+    limits.check_table(*x.shape)
+    values = _densified(dense(x), floor).astype(float)
+    totals, _, detected, extremes = _margins(values)
+    _check(x, kind, *extremes, totals)
+    usual = min(_MOSTLY_ABSENT, max(1 - MIN_SAMPLES / len(x), 0.5))
+    positions, dropped = _kept(detected, len(x), usual if max_missing is None else max_missing)
+    _check(x, kind, *extremes, np.nansum(values[:, positions], axis=1))
+    values, step = _IN_MEMORY[kind](values, positions)
+    return Treated(positions, values, [dropped, step])
