@@ -115,8 +115,8 @@ def project(result: Result, new: Any) -> xr.DataArray:
     if (cohort.place < 0).any():
         warn(
             f"{counted(int((cohort.place < 0).sum()), 'fitted feature')} absent from the new "
-            f"table, {len(absent):,} of them in communities{': ' * bool(len(absent))}{listing(absent)}. "
-            "Scores rest on the members that are there."
+            f"table, {len(absent):,} of them in communities{': ' * bool(len(absent))}"
+            f"{listing(absent)}. Scores rest on the members that are there."
         )
     values = np.where(cohort.place[:, None] >= 0, cohort.x[cohort.place], np.nan)
     parts = components(x, schema.codes_of(result.fit))

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.sparse import coo_array
 
 from nicex._method import Array, in_turn
-from nicex._method.levels import Level, refined, significant, two_levels
+from nicex._method.levels import Level, significant, two_levels
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import critical_value, likelihood_statistic
@@ -82,11 +82,12 @@ def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
     statistics = likelihood_statistic(source, found, options.signed)
     level = significant(Level.tested(found, statistics, maxima), alpha)
     if options.refine:
-        modules, bar = refined(source, level, maxima, terms), critical_value(maxima, alpha)
+        bar = critical_value(maxima, alpha)
         both = two_levels(
             problem.source,
             source,
-            modules,
+            level,
+            maxima,
             bar,
             alpha,
             terms,

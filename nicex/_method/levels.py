@@ -9,7 +9,7 @@ import numpy as np
 
 from nicex._method import Array, Spread
 from nicex._method.refine.consensus import in_every_group
-from nicex._method.refine.leverage import lone_samples
+from nicex._method.refine.leverage import Screen
 from nicex._method.refine.nest import confirmed, host, nest
 from nicex._method.refine.reassign import Admission, consolidate
 from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups
@@ -90,7 +90,8 @@ def _relabelled(labels: Array, signs: Array, *origins: Level) -> Level:
 def two_levels(
     reported: Source,
     source: Source,
-    modules: Level,
+    passed: Level,
+    maxima: Array,
     bar: float,
     alpha: float,
     terms: Admission,
@@ -98,20 +99,16 @@ def two_levels(
     spread: Spread,
     consensus: Sequence[Source] = (),
 ) -> Levels:
-    """Find the communities inside the modules, which passed `bar` in the tempered `source`.
+    """Make modules of the candidates that passed in the tempered `source`, and look inside them.
 
     Without a module nothing more is sought, so `alpha` covers both levels together. Every set must
     hold in each of the `consensus` groups.
     """
-    signed, least, lone = terms.signed, terms.min_size, dict[int, Array]()
-
-    def sound(sets: Partition) -> Array:
-        samples = lone_samples(reported, sets, signed, bar)
-        for sample, span in zip(samples.tolist(), sets.spans(), strict=True):
-            if sample >= 0:
-                lone[sample] = np.union1d(lone.get(sample, sets.members[span]), sets.members[span])
-        return np.flatnonzero(samples < 0)
-
+    signed, least = terms.signed, terms.min_size
+    screen = Screen(reported, signed, bar)
+    sound, lone = screen.sound, screen.lone
+    sets, kept = screen.untied(passed.sets, least)
+    modules = refined(source, replace(passed.take(kept), sets=sets), maxima, terms)
     if consensus:
         sets, kept = in_every_group(consensus, modules.sets, alpha, least)
         modules = replace(modules.take(kept), sets=sets)

@@ -90,7 +90,7 @@ def _intensities(values: Array, positions: Array) -> tuple[Array, str]:
 
 def _composition(values: Array, positions: Array) -> tuple[Array, str]:
     smallest, parts = np.where(values > 0, values, np.inf).min(axis=1), values[:, positions]
-    step = f"took centred log-ratios, with {(parts == 0).sum():,} zeros put below one read"
+    step = f"took centred log-ratios, with {(~(parts > 0)).sum():,} zeros put below one read"
     return censored.centred_log_ratios(parts, smallest), step
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from nicex._method import Array
 from nicex._method.candidates import Finder, two_groups
 from nicex._method.contrast import Contrast
-from nicex._method.levels import Level, Levels, refined, significant, two_levels
+from nicex._method.levels import Level, Levels, significant, two_levels
 from nicex._method.mixture.histogram import Histogram
 from nicex._method.mixture.model import revise
 from nicex._method.mixture.priors import MOST_GROUPS, Plan, fit_priors
@@ -145,10 +145,9 @@ def detect(runner: Runner, problem: Problem, options: Options) -> Detection:
     if options.refine:
         runner.progress.start("Refinement", 1)
         terms = admission_of(options)
-        modules = refined(source, passed, maxima, terms)
         null = partial(tight_maxima, runner, null=TightNull(signed, terms.min_size), draws=draws)
         levels = two_levels(
-            reported, source, modules, bar, alpha, terms, null, runner.map, problem.consensus
+            reported, source, passed, maxima, bar, alpha, terms, null, runner.map, problem.consensus
         )
     else:
         passed = passed.ranked(source, signed)

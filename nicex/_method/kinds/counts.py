@@ -60,18 +60,19 @@ class Trend:
         return np.log2((b + 2 * a * q + 2 * np.sqrt(a * q * (b + a * q))) / (4 * a))
 
     def expected(self, means: Array, size: float) -> Array:
-        """Give the mean of the transform, for features of these means in a library of this size."""
+        """Give the transform's mean and sd, for features of these means in such a library."""
         from scipy.stats import nbinom
 
         shape = 1 / (self.asymptote + self.extra / means[:, None])
         counts = nbinom.ppf(_QUANTILES, shape, shape / (shape + size * means[:, None]))
-        return self.stabilise(counts / size).mean(axis=1)
+        values = self.stabilise(counts / size)
+        return np.column_stack([values.mean(axis=1), np.maximum(values.std(axis=1), 1e-3)])
 
 
 def stabilised(counts: Array, sizes: Array) -> Array:
-    """Transform the counts, and take out the bias that the transform has in shallow libraries.
+    """Transform the counts, and give every library the mean, and at most the sd, of a typical one.
 
-    There all weak features come out too low, which would make a community of them.
+    In a shallow library weak features come out low and noisy, which would make a community of them.
     """
     from scipy.interpolate import RegularGridInterpolator
 
@@ -82,8 +83,10 @@ def stabilised(counts: Array, sizes: Array) -> Array:
     means = np.sort(means)
     depths = np.linspace(np.log(sizes.min()) - 0.1, np.log(sizes.max()) + 0.1, 12)
     table = np.array([trend.expected(np.exp(means), size) for size in np.exp(depths)])
-    bias = RegularGridInterpolator((depths, means), table - trend.expected(np.exp(means), 1))
+    moments = RegularGridInterpolator((depths, means), table)
     out, place = trend.stabilise(normalised), np.clip(place, means[0], means[-1])
+    usual_mean, usual_sd = moments(np.c_[np.zeros(len(place)), place]).T
     for row, size in zip(out, np.log(sizes), strict=True):
-        row -= bias(np.c_[np.full(len(place), size), place])
+        mean, sd = moments(np.c_[np.full(len(place), size), place]).T
+        row[:] = usual_mean + (row - mean) * np.minimum(usual_sd / sd, 1)
     return out

@@ -14,12 +14,14 @@ from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.null import theoretical_sd, wider_than_theory
 from nicex._method.refine.merge import merge
 from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import closeness
 
 _ROUNDS = 10  # bounds the time on a continuum, where members never stop moving
 _SETTLED = 200  # a round that moves under one member in this many is the last
 _FEWEST_OUTSIDERS = 10  # fewer give no quartiles
+_SCARCE = 0.75  # of the samples; with fewer, counting gaps as average values hides a member
+_FEWEST_SHARED = 16  # samples; on fewer, chance matches among many features look like members
 _OFF_ZERO = 0.25  # in null sd; non-members centred further out share the factor in part
 
 
@@ -53,20 +55,36 @@ def _background(outside: Array, n: float) -> tuple[float, float] | None:
     return middle, max(sd, noise)
 
 
-def _bar(inside: Array, outside: Array, n: float, terms: Admission) -> float:
+def _bar(inside: Array, outside: Array, others: int, n: float, terms: Admission) -> float:
     """Give the correlation with a community's mean that a member must reach."""
     noise, typical = theoretical_sd(n), max(float(np.median(inside)), 0.0)
     members = typical, max(float(inside.std()), noise)
-    odds = len(inside) / max(len(outside), 1) / (1 if terms.signed else 2)
+    odds = len(inside) / max(others, 1) / (1 if terms.signed else 2)
+    null = _background(outside, n)
+    # Against a background of pure chance, a weak member, such as a gene of few counts, is no rim.
+    share = terms.penalty if null is not None else terms.penalty**2
     bars = [
         math.tanh(_crossing(members, (0.0, noise), odds)),
-        terms.penalty * float(np.tanh(inside).mean()),
+        share * float(np.tanh(inside).mean()),
     ]
-    null = _background(outside, n)
     if null is not None and null[0] < typical / 2:  # else they follow this factor too
         # A feature as close as communities must be to merge is in, whatever the others do.
         bars.append(min(math.tanh(_crossing(members, null, odds)), terms.merge))
     return max(bars)
+
+
+def _scarce(source: Source, part: Partition) -> tuple[Array, Array, Array]:
+    """Give the features with many gaps, how those weaken their closeness, and the samples left."""
+    none = np.empty((len(part), 0))
+    if not isinstance(source, Vectors) or source.seen is None:
+        return np.empty(0, dtype=int), none, none
+    count = source.seen.sum(axis=1)
+    scarce = np.flatnonzero(count < _SCARCE * count.max())
+    energy = (part.indicator(len(source)) @ source.u) ** 2
+    covered = energy @ source.seen[scarce].T / np.maximum(energy.sum(axis=1), 1e-12)[:, None]
+    weakening = np.linalg.norm(source.u[scarce], axis=1) * np.sqrt(covered)
+    left = source.n * np.minimum(covered, count[scarce] / source.u.shape[1])
+    return scarce, np.maximum(weakening, 1e-3), left
 
 
 def _reassign(source: Source, partition: Partition, terms: Admission) -> tuple[Array, Array]:
@@ -76,14 +94,24 @@ def _reassign(source: Source, partition: Partition, terms: Admission) -> tuple[A
     for band in bands(len(partition), size, 8_000_000):
         checkpoint()
         part = partition.take(np.arange(band.start, band.stop))
-        rows = zip(closeness(source, part), part.spans(), strict=True)
-        for label, (r, span) in enumerate(rows, band.start):
+        close, (scarce, weakening, left) = closeness(source, part), _scarce(source, part)
+        close[:, scarce] /= np.where(left >= _FEWEST_SHARED, weakening, 1)
+        for k, (r, span) in enumerate(zip(close, part.spans(), strict=True)):
             z, members = fisher(r), part.members[span]
-            bar = _bar(z[members] * part.signs[span], np.delete(z, members), source.n, terms)
+            inside, outside = (
+                z[members] * part.signs[span],
+                np.delete(z, np.append(members, scarce)),
+            )
+            bar = np.full(size, _bar(inside, outside, size - len(members), source.n, terms))
+            # A feature with many gaps is judged on the samples that it has, in steps of √2.
+            steps = np.floor(2 * np.log2(np.maximum(left[k], 1))) / 2
+            for step in np.unique(steps[left[k] >= _FEWEST_SHARED]):
+                own = _bar(inside, outside, size - len(members), 2**step, terms)
+                bar[scarce[steps == step]] = own
             # On the scale of r, a loose cloud's low bar would win a tight community's members.
             margin = (z if terms.signed else np.abs(z)) - fisher(bar)
             wins = np.flatnonzero(margin > best)
-            labels[wins], signs[wins], best[wins] = label, np.sign(r[wins]), margin[wins]
+            labels[wins], signs[wins], best[wins] = band.start + k, np.sign(r[wins]), margin[wins]
     return labels, signs
 
 
