@@ -17,8 +17,8 @@ from nicex._version import __version__ as __version__
 if TYPE_CHECKING:
     from nicex import baselines, datasets
     from nicex._estimator import NICE
-    from nicex._pipeline.convert import from_anndata, from_pandas
-    from nicex._pipeline.join import join
+    from nicex._reading.convert import from_anndata, from_pandas
+    from nicex._reading.join import join
     from nicex._reading.read import read
     from nicex._store.saving import load
 
@@ -37,9 +37,9 @@ __all__ = [
 
 _HOMES = {
     "NICE": "_estimator",
-    "from_anndata": "_pipeline.convert",
-    "from_pandas": "_pipeline.convert",
-    "join": "_pipeline.join",
+    "from_anndata": "_reading.convert",
+    "from_pandas": "_reading.convert",
+    "join": "_reading.join",
     "load": "_store.saving",
     "read": "_reading.read",
 }

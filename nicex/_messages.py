@@ -6,6 +6,7 @@ import difflib
 import importlib
 import inspect
 import os
+import sys
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
@@ -23,6 +24,15 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NiceWarning, stacklevel=level)
+
+
+def say(line: str) -> None:
+    """Print a line, whatever the console's encoding can hold of it."""
+    try:
+        print(line)
+    except UnicodeEncodeError:
+        encoding = getattr(sys.stdout, "encoding", None) or "ascii"
+        print(line.replace("×", "x").encode(encoding, "backslashreplace").decode(encoding))
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

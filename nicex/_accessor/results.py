@@ -172,7 +172,7 @@ class ResultMethods(Methods):
         key : str
             The column.
         """
-        from nicex._pipeline.convert import write_membership
+        from nicex._reading.convert import write_membership
 
         write_membership(self._result(), adata, key)
 

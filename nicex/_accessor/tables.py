@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from nicex._accessor.base import Methods
+from nicex._messages import say
 from nicex._method import Method
 from nicex._options import HALF, Options
 
@@ -245,7 +246,7 @@ class TableMethods(Methods):
         recipe = Recipe(None if max_missing is HALF else max_missing, log, floor, normalize, top)
         prepared, line = prepare(self._obj, table, kind, recipe)
         if not quiet:
-            print(line)
+            say(line)
         return prepared
 
     def annotate(

@@ -15,7 +15,6 @@ from nicex._method import Array
 from nicex._method.measures.components import components
 from nicex._method.measures.standardise import centre, residuals
 from nicex._pipeline import diagnostics, limits, schema
-from nicex._pipeline.convert import from_pandas
 from nicex._pipeline.covariates import covariate_basis
 from nicex._pipeline.design import numbered, standardise_within
 from nicex._pipeline.inputs import (
@@ -27,6 +26,7 @@ from nicex._pipeline.inputs import (
     looks_like_matrix,
 )
 from nicex._pipeline.result import Result, as_keys, is_result
+from nicex._reading.convert import from_pandas
 
 _FEWEST_ADJUSTED = 4  # samples; the mean of fewer is mostly the samples themselves
 

@@ -32,6 +32,7 @@ _TO_PLAIN = {
     ",": str.maketrans(",−", ".-", "." + _GAPS),
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?")
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 # 2310009E13 is a gene, so an exponent needs its sign or a decimal mark before it.
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?|[eE][+-]\d+)?", re.ASCII)
@@ -63,9 +64,11 @@ def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
     sample = [cell.replace("−", "-") for part in picked for cell in part.tolist()]
     fits = {mark: {cell for cell in sample if _NUMBER[mark].fullmatch(cell)} for mark in ".,"}
     points, commas = len(fits["."] - fits[","]), len(fits[","] - fits["."])
+    doubtful = sorted(cell for cell in fits["."] if _EITHER.fullmatch(cell))
+    # A few annotations such as 1,5 must not turn a table of values such as 1.525 into thousands.
+    commas *= sum("." in cell for cell in doubtful) <= 10 * commas
     if points or commas:
         return "," if commas > points else "."
-    doubtful = sorted(cell for cell in fits["."] if _EITHER.fullmatch(cell))
     with_comma = [cell for cell in doubtful if "," in cell]
     whole = any(cell.isdigit() and int(cell) for cell in fits["."])
     if not with_comma and not (doubtful and whole and delimiter == ";"):
@@ -112,11 +115,14 @@ class Reading:
 
     decimal: str
     missing: frozenset[str]
+    dates: bool = False  #: whether cells that look like dates are known to be
 
     @classmethod
-    def of(cls, decimal: str, more_missing: Iterable[object] = ()) -> Reading:
+    def of(
+        cls, decimal: str, more_missing: Iterable[object] = (), *, dates: bool = False
+    ) -> Reading:
         """Add the user's own spellings of a missing value to the usual ones."""
-        return cls(decimal, MISSING | {str(word).strip().lower() for word in more_missing})
+        return cls(decimal, MISSING | {str(word).strip().lower() for word in more_missing}, dates)
 
     def number(self, cell: str) -> float | None:
         """Give a cell's value, NaN if it is missing, or None if it is a word."""
@@ -145,8 +151,13 @@ class Reading:
         return values, words
 
     def annotation(self, cells: Array) -> Array:
-        """Type an annotation: integers, floats, or text with '' where it is missing."""
+        """Type an annotation: integers, floats, dates, or text with '' where it is missing."""
         text = cells.tolist()
+        given = [cell for cell in text if cell.lower() not in self.missing]
+        if self.dates and given and all(map(_DATE.fullmatch, given)):
+            days = pd.to_datetime(pd.Series(text), format="ISO8601", errors="coerce")
+            if days.count() == len(given):
+                return days.to_numpy("datetime64[ns]")
         values = [self.number(cell) for cell in text]
         if None in values or any(re.match(r"0\d", cell) for cell in text):
             gaps = self.missing - {"none", "nd", "-", "--", "filtered"}  # these may be categories

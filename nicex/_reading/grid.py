@@ -27,7 +27,13 @@ MAX_TEXT_BYTES = 500_000_000
 MAX_EXCEL_BYTES = 50_000_000
 _MAX_CELLS = 100_000_000
 _DELIMITERS = "\t;,|"
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+#: Formats that are tab-separated by definition, and that do not escape their quotation marks.
+_UNESCAPED = re.compile(r'^"?(!series_\w+"?\t|\^HEADER|#METABOLOMICS WORKBENCH)', re.I | re.M)
 _WORKBOOKS = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -65,7 +71,7 @@ def _bytes(path: Path) -> bytes:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise _too_large(path, MAX_TEXT_BYTES)
     with open(path, "rb") as file:
-        start = file.read(6)
+        start = file.read(10)
     opener = next((o for magic, o in _OPENERS.items() if start.startswith(magic)), open)
     try:
         with opener(path, "rb") as file:
@@ -153,13 +159,38 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return _decode(_bytes(path), path.name, encoding)
 
 
+def _unescaped_rows(text: str) -> list[tuple[int, Array]]:
+    """Split at tabs alone. A carriage return ends a line only if the file has no other ending."""
+    lines: list[tuple[int, str]] = []
+    for number, line in enumerate(text.split("\n" if "\n" in text.strip() else "\r"), 1):
+        last = lines[-1][1].rpartition("\t")[2].strip() if lines else ""
+        if (
+            last.startswith('"')
+            and not last[1:].endswith('"')
+            and not line.startswith("!")
+            and lines[-1][1].startswith("!")
+        ):
+            lines[-1] = lines[-1][0], f"{lines[-1][1]} {line}"
+        else:
+            lines.append((number, line))
+
+    def unquoted(cell: str) -> str:
+        cell = cell.replace("\r", " ").strip()
+        return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+
+    return [(number, _trimmed([*map(unquoted, line.split("\t"))])) for number, line in lines]
+
+
 def text_grid(path: Path, encoding: str | None) -> Grid:
     """Read delimited text."""
     text = read_text(path, encoding)
     declared = re.match(r'"?sep=(.)"?[\r\n]', text)  # Excel's hint
-    delimiter = declared.group(1) if declared else _delimiter(text)
+    unescaped = _UNESCAPED.search(text[:2000].replace("\r", "\n")) and "\t" in text[:2000]
+    delimiter = "\t" if unescaped else declared.group(1) if declared else _delimiter(text)
     if text.count(delimiter) > _MAX_CELLS:
         raise _too_large(path, MAX_TEXT_BYTES)
+    if unescaped:
+        return _grid(_unescaped_rows(text), delimiter, path.name)
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     limit = csv.field_size_limit(max(len(text), 1000))
     del text
@@ -226,12 +257,45 @@ def excel_grid(path: Path, sheet: str | int | None, engine: Any) -> Grid:
     return _grid(list(enumerate(cells, 1)), None, path.name)
 
 
+def parquet_grid(path: Path) -> Grid:
+    """Read a Parquet file as the cells that a spreadsheet of it would have."""
+    import pandas as pd
+
+    parquet = require("pyarrow", "Reading Parquet") and require(
+        "pyarrow.parquet", "Reading Parquet"
+    )
+    try:
+        about = parquet.read_metadata(path)
+        frame = pd.read_parquet(path) if about.num_rows * about.num_columns <= _MAX_CELLS else None
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"{path.name} is cut short or damaged ({error}). Fetch it again."
+        ) from error
+    if frame is None:
+        raise _too_large(path, MAX_TEXT_BYTES)
+    if not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(
+            names=[name or "" for name in frame.index.names], allow_duplicates=True
+        )
+    cells = np.zeros((1 + len(frame), frame.shape[1]), dtype=TEXT)
+    cells[0] = [str(name) for name in frame]
+    for j in range(frame.shape[1]):
+        column = frame.iloc[:, j]
+        text = (
+            column.to_numpy(float, na_value=np.nan)
+            if column.dtype.kind == "f"
+            else column.astype(str).to_numpy(object)
+        )
+        cells[1:, j] = np.where(column.isna(), "", np.strings.strip(text.astype(TEXT)))
+    return Grid(cells, 1 + np.arange(len(cells)), np.full(len(cells), cells.shape[1]), None)
+
+
 def read_grid(path: Path, encoding: str | None = None, sheet: str | int | None = None) -> Grid:
-    """Read a workbook or text, by what the file holds and not by its name."""
+    """Read a workbook, Parquet or text, by what the file holds and not by its name."""
     with open(path, "rb") as file:
         start = file.read(4)
     if start in _WORKBOOKS:
         return excel_grid(path, sheet, _WORKBOOKS[start])
     if sheet is not None:
         raise ValueError(f"sheet= is for Excel workbooks, and {path.name} is not one.")
-    return text_grid(path, encoding)
+    return parquet_grid(path) if start == b"PAR1" else text_grid(path, encoding)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
 from nicex._messages import counted
 from nicex._method import Array
+from nicex._reading import quantities
 from nicex._reading.grid import Grid
 
 
@@ -57,6 +60,20 @@ def _refuse_ragged(header: list[str], body: Grid, name: str) -> None:
         )
 
 
+def _under_spans(header: list[str], above: Array) -> list[str]:
+    """Where samples recur under titles that span them, as in Progenesis, put the title in front."""
+    counts = Counter(filter(None, header))
+    for row in above.tolist() if len(counts) < counts.total() else []:
+        titles = [cell for cell in row if cell]
+        if len(set(titles)) > 1 and all(map(quantities.is_amount, titles)):
+            spans: list[str] = list(accumulate(row, lambda last, cell: cell or last))
+            pairs = zip(spans, header, strict=True)
+            return [
+                f"{title} {cell}" if title and counts[cell] > 1 else cell for title, cell in pairs
+            ]
+    return header
+
+
 def find_header(grid: Grid, name: str) -> Headed:
     """Skip titles and footnotes, drop blank columns, and mend R's short header."""
     filled = grid.cells != ""
@@ -73,6 +90,7 @@ def find_header(grid: Grid, name: str) -> Headed:
     if _one_cell_short(header, grid.widths[top], body):
         header = ["", *header[:-1]]
     _refuse_ragged(header, body, name)
+    header = _under_spans(header, grid.cells[:top])
     keep = np.flatnonzero((body.cells != "").any(axis=0) | (np.array(header) != ""))
     body = replace(body, cells=body.cells[:, keep]) if len(keep) < len(header) else body
     return Headed([header[i] for i in keep], body, len(count) - 1 - len(body.cells))

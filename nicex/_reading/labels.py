@@ -36,12 +36,10 @@ def settle_duplicates(ds: xr.Dataset, dim: str, remedy: str | None) -> xr.Datase
     if not index.has_duplicates:
         return ds
     if remedy is None:
-        long = ds["measurements"].size == len(index)
-        pivot = " If each row holds one measurement, pivot the table first." if long else ""
         raise ValueError(
             f"Duplicate {dim} IDs: {listing(index[index.duplicated()].unique())}. Pass "
             "duplicates='mean' or 'sum' to combine them, 'first' to keep the first, or 'rename' "
-            f"to keep all.{pivot}"
+            "to keep all; or name another column with ids=."
         )
     if remedy == "rename":
         return ds.assign_coords({dim: np.array(distinct(list(map(str, index))), dtype=object)})

@@ -2,73 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from nicex._messages import counted, distinct, listing
+from nicex._messages import counted, listing, warn
 from nicex._method import Array
-from nicex._reading import vocabulary
+from nicex._reading import quantities, refusals, vocabulary
 from nicex._reading.cells import Reading, is_failed_measurement, resembles_number
 from nicex._reading.header import Headed
 from nicex._reading.orientation import is_matrix, orient
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The labels of rows or of columns (None if the file has none), and their annotations."""
-
-    labels: list[str] | None
-    notes: dict[str, Array] = field(default_factory=dict)
-    title: str = ""
-
-    def add_note(self, name: str, values: Array) -> None:
-        """Add an annotation, numbering it if the name is taken."""
-        self.notes[distinct([name], self.notes)[0]] = values
-
-
-@dataclass(frozen=True)
-class Parsed:
-    """Values as the file lays them out, and what is known about that layout."""
-
-    values: Array
-    rows: Axis
-    columns: Axis
-    samples: str  #: 'rows', 'columns', or 'matrix'
-    why: str
-    remarks: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user has settled about the layout."""
-
-    samples: str | None = None
-    annotations: Collection[str] = ()
-    measurements: Collection[str] = ()
-
-
-def refuse_words(
-    table: Headed, words: Array, rows: Array, columns: Array, ids: Array | None
-) -> None:
-    """Report the first word among measurements; `words` covers these rows and columns."""
-    if not words.any():
-        return
-    i, j = np.argwhere(words)[0]
-    row, column = rows[i], columns[j]
-    word, header = table.body.cells[row, column], table.header[column]
-    label = "" if ids is None else f" (row {ids[row]!r})"
-    kind, title = "column", header
-    if ids is not None and words[i].mean() > max(words[:, j].mean(), 0.5):
-        kind, title = "row", ids[row]
-    count = int(words.sum())
-    raise ValueError(
-        f"Line {table.body.lines[row]}{label}, column {header!r}: {word!r} is not a number"
-        f"{f' (the first of {count:,} such cells)' if count > 1 else ''}. Correct it, or pass "
-        f"missing=[{word!r}] if it marks a gap, or annotations=[{title!r}] if the {kind} is no "
-        "measurement."
-    )
+from nicex._reading.parsed import Axis, Parsed, Source, refuse_quantity, refuse_words
+from nicex._reading.strays import stray_columns
 
 
 def _is_text(cells: Array, numbers: Array, words: Array) -> Array:
@@ -103,9 +46,32 @@ def _text_rows(table: Headed, numbers: Array, words: Array, columns: Array) -> A
     return text
 
 
+def _counts_rows(values: Array) -> bool:
+    return bool((np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1))
+
+
+def _better_ids(table: Headed, text: Array, key: int | None) -> int | None:
+    """Pass over a column that is often blank, a flag or a serial number, for one that has IDs."""
+    cells = table.body.cells
+    if key is None:
+        return None
+    own = cells[:, key].tolist()
+    serial = all(len(cell) > 15 and cell.lstrip("-").isdigit() for cell in own[:20])
+    flag = len(own) > 20 and len(set(own)) <= 3
+    if own.count("") <= max(1, len(own) // 100) and not serial and not flag:
+        return key
+    for j in sorted(
+        np.flatnonzero(text).tolist(), key=lambda j: not vocabulary.heads_ids(table.header[j])
+    ):
+        ids = set(cells[:, j].tolist())
+        if len(ids) == len(cells) and "" not in ids:
+            return j
+    return key
+
+
 def _id_column(table: Headed, values: Array, text: Array) -> int | None:
     header, cells = table.header, table.body.cells
-    counting = (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
+    counting = _counts_rows(values)
     named = [int(j) for j in np.flatnonzero(text) if vocabulary.heads_ids(header[j])]
     if counting and not vocabulary.heads(header[0]) and len(header) > 1 and text[1]:
         if 1 in named or len(set(cells[:, 1].tolist())) == len(cells):
@@ -115,6 +81,9 @@ def _id_column(table: Headed, values: Array, text: Array) -> int | None:
         if repeats and (named or vocabulary.squashed(header[0]) in vocabulary.SAMPLE_NOTES):
             return named[0] if named else None
     padded = any(len(c) > 1 and c[0] == "0" and c.isdigit() for c in cells[:, 0].tolist())
+    peaks = vocabulary.heads_mass(header[0]) and len(set(cells[:, 0].tolist())) < len(cells)
+    if peaks and any(vocabulary.squashed(cell) in ("rt", "rtmed") for cell in header):
+        return named[0] if named else None  # a mass recurs at several times, and is no ID
     if text[0] or counting or padded or vocabulary.heads_ids(header[0]):
         return 0
     return named[0] if named else None
@@ -134,20 +103,35 @@ def _refuse_headless(table: Headed, reading: Reading, key: int | None, name: str
 class _Table:
     """A table's cells as numbers or words, and which rows and columns are annotations so far."""
 
-    def __init__(self, table: Headed, reading: Reading, hints: Hints, name: str) -> None:
+    def __init__(self, source: Source) -> None:
+        table, hints, name = source.table, source.hints, source.name
+        cells, reading = table.body.cells, source.reading(source.grid.cells)
         self.table, self.reading, self.hints, self.name = table, reading, hints, name
-        cells = table.body.cells
+        self.names = list(table.header)  #: of the columns, without their quantity
+        self.dropped: set[int] = set()  #: the columns of other quantities
+        self.remarks = [f"skipped {counted(table.skipped, 'line')} of titles or notes"] * (
+            table.skipped > 0
+        )
         self.values, self.words = reading.numbers(cells)
         numbers = ~np.isnan(self.values)
         self.text_columns = _text_columns(cells, numbers, self.words)
-        self.key = key = _id_column(table, self.values, self.text_columns)
+        key = _id_column(table, self.values, self.text_columns)
+        key = (
+            _better_ids(table, self.text_columns, key)
+            if hints.ids is None
+            else source.key(table.header, 0)
+        )
+        self.key = key
         self.ids = [""] * len(cells) if key is None else cells[:, key].tolist()
         for option in ("annotations", "measurements"):
             if unknown := sorted(set(getattr(hints, option)) - {*table.header, *self.ids}):
                 raise ValueError(f"{option}= names no row or column of {name}: {listing(unknown)}.")
         self.noted_columns = self._overruled(self.text_columns, table.header)
         if key is not None:
-            self.noted_columns[[key, *range(key == 1)]] = True  # and the row numbers before it
+            self.noted_columns[key] = True
+            self.noted_columns[0] |= key > 0 and (
+                _counts_rows(self.values) or vocabulary.heads_ids(table.header[0])
+            )
         self.text_rows = _text_rows(table, numbers, self.words, self.columns)
         self.noted_rows = self._overruled(self.text_rows, self.ids)
         if key is not None:
@@ -169,7 +153,7 @@ class _Table:
     def labels(self) -> tuple[list[str] | None, list[str]]:
         """Give the labels down and across the measurements."""
         down = None if self.key is None else [self.ids[i] for i in self.rows]
-        return down, [self.table.header[j] for j in self.columns]
+        return down, [self.names[j] for j in self.columns]
 
     def measurements(self) -> Array:
         return self.values[np.ix_(self.rows, self.columns)]
@@ -180,6 +164,44 @@ class _Table:
         axes = (self.noted_columns, self.table.header), (self.noted_rows, self.ids)
         for subject, (noted, names) in zip(subjects, axes, strict=True):
             noted |= self._overruled(vocabulary.describe(names, subject), names)
+
+    def choose_quantity(self, found: dict[str, dict[int, str]]) -> str:
+        """Keep one family of columns. The others are dropped; the remaining numbers describe."""
+        wanted = self.hints.quantity
+        used = (
+            max(found, key=quantities.preference)
+            if wanted is None
+            else quantities.named(wanted, found, self.name)
+        )
+        others = [j for j in range(len(self.names)) if j not in found[used]]
+        self.noted_columns[others] |= self._overruled(np.ones(len(self.names), bool), self.names)[
+            others
+        ]
+        self.dropped = {j for members in found.values() for j in members} - set(found[used])
+        if len(found) > 1:
+            self.names = [found[used].get(j, name) for j, name in enumerate(self.names)]
+        self.remarks += quantities.others(used, found)
+        return used
+
+    def note_strays(self) -> None:
+        """With samples in columns, set aside what their names or values show to be no sample."""
+        header, free = self.table.header, ~np.isin(self.table.header, list(self.hints.measurements))
+        self.noted_columns |= free & np.array([quantities.is_statistic(name) for name in header])
+        terse = refusals.result_statistics(header)[1]
+        self.noted_columns[terse] |= free[terse]
+        columns = self.columns
+        if not (len(columns) and len(self.rows)):
+            return
+        empty, odd = stray_columns(self.measurements(), self.labels()[1])
+        wordy = self.words[np.ix_(self.rows, columns)].any(
+            axis=0
+        )  # those get an error of their own
+        self.noted_columns[columns] = (empty | odd) & free[columns] & ~wordy
+        if unlike := [header[j] for j in columns[odd & free[columns] & ~wordy]]:
+            warn(
+                f"In {self.name}, set aside as annotations, since neither name nor values are like "
+                f"the samples': {listing(unlike, 10)}. Name any sample among them in measurements=."
+            )
 
     def check(self) -> None:
         """Refuse measurements that are absent, hold words, or lack a label."""
@@ -200,7 +222,10 @@ class _Table:
             place = f"Line {body.lines[rows[down.index('')]]}"
         else:
             return
-        raise ValueError(f"{place} of {self.name} has values but no label. Name it, or delete it.")
+        raise ValueError(
+            f"{place} of {self.name} has values but no label. Name it or delete it, or take the "
+            "labels from another column with ids=."
+        )
 
     def axes(self) -> tuple[Axis, Axis]:
         """Give the rows' and the columns' labels, with their annotations."""
@@ -208,7 +233,7 @@ class _Table:
         labels, names = self.labels()
         down, across = Axis(labels, title="" if self.key is None else header[self.key]), Axis(names)
         for j in np.flatnonzero(self.noted_columns):
-            if j != self.key and (header[j] or self.text_columns[j]):
+            if j != self.key and j not in self.dropped and (header[j] or self.text_columns[j]):
                 note = self.reading.annotation(body.cells[rows, j])
                 down.add_note(header[j] or f"column_{j + 1}", note)
         for i in np.flatnonzero(self.noted_rows):
@@ -219,20 +244,38 @@ class _Table:
         return down, across
 
 
-def parse_table(headed: Headed, reading: Reading, hints: Hints, name: str) -> Parsed:
+def _families(table: _Table) -> dict[str, dict[int, str]]:
+    """Give the families of columns, if one of them is a measurement."""
+    found = quantities.families(table.table.header, table.columns.tolist())
+    measured = any(quantities.preference(title) > 0 for title in found)
+    inside = sum(map(len, found.values()))
+    # One family among many other columns is part of a wider set of samples or features.
+    whole = len(found) > 1 or 3 * inside >= (~np.isnan(table.measurements())).any(axis=0).sum()
+    return found if (measured and whole) or table.hints.quantity is not None else {}
+
+
+def parse_table(source: Source) -> Parsed:
     """Read a table of no particular format."""
-    table = _Table(headed, reading, hints, name)
+    table, headed, hints, name = _Table(source), source.table, source.hints, source.name
+    found, numeric = _families(table), table.labels()[1]
     if hints.samples is not None:
         samples, why = hints.samples, "as asked"
     else:
-        _refuse_headless(headed, reading, table.key, name)
+        _refuse_headless(headed, table.reading, table.key, name)
         shape = len(table.rows), len(table.columns)
-        samples, why = orient(headed, table.key, table.text_rows, shape)
+        samples, why = orient(headed, table.key, table.text_rows, shape, len(found) > 1)
         if is_matrix(table.measurements(), *table.labels()):
             samples = "matrix"
+    if samples == "columns" and found:
+        why += f"; the {table.choose_quantity(found)!r} columns"
+    else:
+        refuse_quantity(hints.quantity, name)
     if samples != "matrix":
         table.note_known_names(samples)
+    if samples == "columns" and not found:
+        table.note_strays()
+        if not hints.measurements and hints.samples is None:
+            refusals.refuse_statistics(headed.header, numeric, table.labels()[1], name)
     table.check()
-    skipped = f"skipped {counted(headed.skipped, 'line')} of titles or notes"
-    remarks = (skipped,) if headed.skipped else ()
+    remarks = *table.remarks, *["decimal commas"] * (table.reading.decimal == ",")
     return Parsed(table.measurements(), *table.axes(), samples, why, remarks)

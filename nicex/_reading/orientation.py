@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from nicex._messages import warn
 from nicex._method import Array
 from nicex._reading import vocabulary
 from nicex._reading.header import Headed
@@ -11,26 +12,35 @@ from nicex._reading.header import Headed
 _CLASSES = {"label", "class", "group"}
 
 
-def _guess(ids: list[str], names: list[str], shape: tuple[int, int]) -> tuple[bool, str]:
-    """Guess whether the samples are in rows, and say from what."""
-    down, across = vocabulary.resemble(ids), vocabulary.resemble(names)
+_TOSS_UP = 20, 1.5  # sides this long, and within this ratio, say nothing of which is which
+
+
+def _describe_features(names: list[str]) -> bool:
     words = set(map(vocabulary.squashed, names))
-    if len(words & (vocabulary.FEATURE_NOTES - vocabulary.SAMPLE_NOTES)) > 1:
+    return len(words & (vocabulary.FEATURE_NOTES - vocabulary.SAMPLE_NOTES)) > 1
+
+
+def by_labels(ids: list[str], names: list[str]) -> tuple[bool, str] | None:
+    """Judge from the labels down and across whether the samples are in rows, and say from what."""
+    down, across = vocabulary.resemble(ids), vocabulary.resemble(names)
+    if _describe_features(names):
         return False, "the columns that describe features"
     if down != across:
         return down == "samples" or across == "features", "the labels"
-    if words & _CLASSES:
+    if set(map(vocabulary.squashed, names)) & _CLASSES:
         return True, "the column of classes"
-    return shape[0] <= shape[1], "the shape"
+    return None
 
 
 def orient(
-    table: Headed, key: int | None, text_rows: Array, shape: tuple[int, int]
+    table: Headed, key: int | None, text_rows: Array, shape: tuple[int, int], families: bool
 ) -> tuple[str, str]:
     """Give 'rows' or 'columns', and the reason. `key` is the column of IDs, if there is one."""
     if key is None:
+        if families or (_describe_features(table.header) and shape[0] > shape[1]):
+            return "columns", "other columns describe features, which are numbered"
         return "rows", "the rows have no labels"
-    corner, names = table.header[key], table.header[key + 1 :]
+    corner, names = table.header[key], table.header[:key] + table.header[key + 1 :]
     ids = table.body.cells[:, key].tolist()
     # MetaboAnalyst writes 'Sample' in the corner either way; its row of classes tells them apart.
     if not set(map(vocabulary.squashed, names)) & _CLASSES:
@@ -40,8 +50,19 @@ def orient(
                 return "columns", f"the row {label!r} describes them"
     if role := vocabulary.heads(corner):
         return "rows" if role == "samples" else "columns", f"the header says {corner!r}"
-    in_rows, reason = _guess(ids, names, shape)
+    if families:
+        return "columns", "they have several quantities each"
+    in_rows, reason = by_labels(ids, names) or (shape[0] <= shape[1], "the shape")
     chosen, other = ("rows", "columns") if in_rows else ("columns", "rows")
+    if (
+        reason == "the shape"
+        and min(shape) >= _TOSS_UP[0]
+        and max(shape) < _TOSS_UP[1] * min(shape)
+    ):
+        warn(
+            f"Neither the labels nor the shape say where the samples are. They were taken to be in "
+            f"{chosen}; pass samples={other!r} if that is wrong, or samples={chosen!r} to confirm."
+        )
     return chosen, f"a guess from {reason}; if wrong, pass samples={other!r}"
 
 

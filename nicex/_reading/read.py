@@ -9,19 +9,21 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from nicex._messages import counted, listing, require
+from nicex._messages import counted, distinct, listing, say
 from nicex._options import PathLike, as_names, check_choice
 from nicex._pipeline import limits
-from nicex._pipeline.convert import from_anndata, labelled_table
 from nicex._pipeline.inputs import choose_dims, choose_variable, looks_like_matrix
-from nicex._reading import vocabulary
-from nicex._reading.cells import Reading, decimal_mark, typed_labels
+from nicex._reading import formats, quantities, vocabulary
+from nicex._reading.cells import typed_labels
 from nicex._reading.containers import open_dataset
-from nicex._reading.formats import recognise
-from nicex._reading.grid import Grid, read_grid
-from nicex._reading.header import find_header
+from nicex._reading.convert import labelled_table
+from nicex._reading.grid import read_grid
 from nicex._reading.labels import REMEDIES, settle_duplicates, warn_of_dates
-from nicex._reading.layout import Axis, Hints, Parsed, parse_table
+from nicex._reading.parsed import Axis, Hints, Parsed, Source
+from nicex._reading.single_cell import read_cells
+from nicex._reading.strays import without_totals
+
+_ARRAYS = (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
 
 def _labels(axis: Axis, size: int, *, as_float: bool = False) -> np.ndarray:
@@ -49,65 +51,69 @@ def _dataset(parsed: Parsed) -> xr.Dataset:
     )
 
 
-def _read_table(
-    grid: Grid, reading: Reading, hints: Hints, name: str
-) -> tuple[xr.Dataset, list[str]]:
-    """Read text or a workbook; also say how."""
-    parser = recognise(grid, name)
-    if parser is None:
-        parsed = parse_table(find_header(grid, name), reading, hints, name)
-    elif hints.samples == "rows" or hints.annotations or hints.measurements:
-        raise ValueError(
-            f"The format of {name} fixes its annotations, and has samples in columns. Leave "
-            "samples=, annotations= and measurements= out."
-        )
-    else:
-        parsed = parser(grid, reading, name)
+def _read_table(source: Source) -> tuple[xr.Dataset, list[str], bool]:
+    """Read a grid of cells; also say how, and whether its samples may share a name."""
+    parsed = without_totals(formats.parse(source))
     ds = _dataset(parsed)
     for title, note in ds.coords.items():
         if note.dims == ("feature",) and vocabulary.heads(str(title)) == "features":
             warn_of_dates(note.values, f"the {title} labels")
-    how = [] if parsed.samples == "matrix" else [f"samples in {parsed.samples} ({parsed.why})"]
-    how += parsed.remarks
-    if reading.decimal == ",":
-        how.append("decimal commas")
-    return ds, how
+    layouts = {"matrix": [], "long": [parsed.why]}
+    how = layouts.get(parsed.samples, [f"samples in {parsed.samples} ({parsed.why})"])
+    return ds, [*how, *parsed.remarks], parsed.repeats
 
 
-def _read_container(path: Path, samples: str | None) -> tuple[xr.Dataset, str]:
-    """Read h5ad, netCDF or Zarr, checking the size before any value."""
+def _relabelled(ds: xr.Dataset, ids: str | None, name: str) -> xr.Dataset:
+    """Label a container's features by one of their annotations."""
+    if ids is None:
+        return ds
+    notes = [key for key, note in ds.coords.items() if note.dims == ("feature",)]
+    check_choice(f"ids, for {name},", ids, notes)
+    former = distinct(["id"], map(str, ds.coords))[0]
+    new = {"feature": ds[ids].values, former: ("feature", ds["feature"].values)}
+    return ds.drop_vars(ids).assign_coords(new)
+
+
+def _read_container(path: Path, hints: Hints) -> tuple[xr.Dataset, list[str]] | None:
+    """Read a file or folder of arrays; None for one of cells."""
     try:
-        if path.suffix.lower() == ".h5ad":
-            if samples == "columns":
-                raise ValueError("An h5ad file has its samples in rows. Leave samples= out.")
-            anndata = require("anndata", "Reading h5ad")
-            adata = anndata.read_h5ad(path, backed="r")
-            try:
-                limits.check_table(*adata.shape)
-                return from_anndata(adata), "h5ad, cells or samples in rows"
-            finally:
-                adata.file.close()
-        with open_dataset(path) as opened:
-            if "format_version" in opened.attrs and "measurements" not in opened.data_vars:
-                raise ValueError(f"{path.name} is a saved result. Open it with nicex.load().")
-            if opened.nbytes > 8 * limits.MAX_CELLS:
-                raise ValueError(
-                    f"{path.name} is too large: {opened.nbytes / 1e9:,.0f} GB, against a limit of "
-                    f"{8 * limits.MAX_CELLS / 1e9:.0f} GB. Open it with xarray, and select a part."
-                )
-            ds = opened.load().drop_encoding()
+        found = read_cells(path, hints.quantity)
+        if found is not None and hints.samples == "columns":
+            raise ValueError(f"{path.name} says itself where its samples are. Leave samples= out.")
+        if found is None and path.suffix.lower() in _ARRAYS:
+            found = _read_arrays(path, hints.samples, hints.quantity)
     except (OSError, KeyError) as error:
         raise ValueError(f"{path.name} is damaged, or not what its name says ({error}).") from error
+    return found and (_relabelled(found[0], hints.ids, path.name), found[1])
+
+
+def _read_arrays(
+    path: Path, samples: str | None, quantity: str | None
+) -> tuple[xr.Dataset, list[str]]:
+    """Read netCDF or Zarr, checking the size before any value."""
+    with open_dataset(path) as opened:
+        if "format_version" in opened.attrs and "measurements" not in opened.data_vars:
+            raise ValueError(f"{path.name} is a saved result. Open it with nicex.load().")
+        if opened.nbytes > 8 * limits.MAX_CELLS:
+            raise ValueError(
+                f"{path.name} is too large: {opened.nbytes / 1e9:,.0f} GB, against a limit of "
+                f"{8 * limits.MAX_CELLS / 1e9:.0f} GB. Open it with xarray, and select a part."
+            )
+        ds = opened.load().drop_encoding()
+    if quantity is not None:
+        tables = [str(name) for name, variable in ds.data_vars.items() if variable.ndim == 2]
+        used = quantities.named(quantity, tables, path.name)
+        ds = ds.drop_vars([name for name in tables if name != used])
     if sum(variable.ndim == 2 for variable in ds.data_vars.values()) != 1:
-        return ds, "as stored"
+        return ds, ["as stored"]
     array = choose_variable(ds, None)
     if samples is None and looks_like_matrix(array):
-        return ds, "as stored"
+        return ds, ["as stored"]
     asked = None if samples is None else array.dims[samples == "columns"]
     sample, feature = choose_dims(array, None, asked)
     ds = ds.rename({array.name: "measurements"}).rename({sample: "sample", feature: "feature"})
     ds = ds.set_coords([name for name in ds.data_vars if name != "measurements"])
-    return ds.transpose("sample", "feature", ...), f"samples along {sample!r}"
+    return ds.transpose("sample", "feature", ...), [f"samples along {sample!r}"]
 
 
 def _describe(path: Path, ds: xr.Dataset, how: list[str]) -> str:
@@ -118,7 +124,7 @@ def _describe(path: Path, ds: xr.Dataset, how: list[str]) -> str:
     else:
         shape = f"the variables {listing(ds.data_vars)}"
     notes = [name for name in ds.coords if name not in ds.dims]
-    how = [*how, f"annotations: {listing(notes)}"] if notes else how
+    how = [*how, f"annotations: {listing(notes, 12)}"] if notes else how
     return "; ".join([f"Read {path.name} as {shape}", *how]) + "."
 
 
@@ -126,6 +132,8 @@ def read(
     path: PathLike,
     *,
     samples: str | None = None,
+    quantity: str | None = None,
+    ids: str | None = None,
     duplicates: str | None = None,
     annotations: str | Iterable[str] | None = None,
     measurements: str | Iterable[str] | None = None,
@@ -137,15 +145,20 @@ def read(
 ) -> xr.Dataset:
     """Read a table of measurements, and say in one line how it was understood.
 
-    Reads delimited text (also compressed), Excel, GCT, GEO series matrices, MaxQuant
-    proteinGroups, featureCounts, salmon and MetaboAnalyst tables, h5ad, netCDF and Zarr.
+    Reads wide and long tables as text (also compressed), Excel or Parquet; the exports of common
+    sequencing, proteomics and metabolomics tools; 10x Genomics, AnnData, netCDF and Zarr.
 
     Parameters
     ----------
     path : str or path
-        The file.
+        The file, or a 10x or Zarr folder.
     samples : {"rows", "columns"}, optional
         Where the samples are. By default the header tells, or else it is guessed.
+    quantity : str, optional
+        Which to read where there are several per sample: a family of columns, a column of a long
+        table, an AnnData layer or a 10x feature type. By default the field's usual one.
+    ids : str, optional
+        The column, or the annotation, that labels the rows or the features.
     duplicates : {"mean", "sum", "first", "rename"}, optional
         What to do with repeated IDs, which are otherwise an error.
     annotations : str or list of str, optional
@@ -178,25 +191,28 @@ def read(
             "DataFrame to nicex.from_pandas()."
         )
     path = Path(path).expanduser()
-    suffix = path.suffix.lower()
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
-    if path.is_dir() and suffix != ".zarr":
-        raise ValueError(f"{path} is a folder. Name the table inside it.")
-    if suffix in (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr"):
-        ds, layout = _read_container(path, samples)
-        how = [layout]
+    for name, value in (("quantity", quantity), ("ids", ids)):
+        if not isinstance(value, str | None):
+            raise TypeError(f"{name} must be a name; got {value!r}.")
+    noted, measured = ([str(name) for name in as_names(v)] for v in (annotations, measurements))
+    hints = Hints(samples, noted, measured, quantity, ids, duplicates, decimal, as_names(missing))
+    found, repeats = _read_container(path, hints), False
+    if found is not None:
+        ds, how = found
+    elif path.is_dir():
+        raise ValueError(
+            f"{path} is a folder, but not one of 10x or Zarr. Name the table inside it."
+        )
     else:
-        named = ([str(name) for name in as_names(names)] for names in (annotations, measurements))
-        grid = read_grid(path, encoding, sheet)
-        mark = decimal or decimal_mark(grid.cells, grid.delimiter, path.name)
-        reading = Reading.of(mark, as_names(missing))
-        ds, how = _read_table(grid, reading, Hints(samples, *named), path.name)
+        ds, how, repeats = _read_table(Source(read_grid(path, encoding, sheet), path.name, hints))
     if "measurements" in ds:
         for dim in ("feature", "sample"):
             if dim in ds.dims and ds.get_index(dim).has_duplicates:
-                ds = settle_duplicates(ds, dim, duplicates)
-                how.append(f"duplicate {dim}s: {duplicates}")
+                remedy = duplicates or ("rename" if repeats and dim == "sample" else None)
+                ds = settle_duplicates(ds, dim, remedy)
+                how.append(f"duplicate {dim}s: {remedy}")
     if not quiet:
-        print(_describe(path, ds, how))
+        say(_describe(path, ds, how))
     return ds

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from nicex._messages import counted, distinct, listing, suggestion, warn
-from nicex._pipeline.convert import as_coordinate
 from nicex._pipeline.inputs import Labelled, choose_dims, choose_variable, looks_like_matrix
 from nicex._pipeline.result import Result, as_keys, is_result
 from nicex._pipeline.schema import LABEL
 from nicex._reading.cells import Reading, decimal_mark
+from nicex._reading.convert import as_coordinate
 from nicex._reading.grid import read_grid
 from nicex._reading.header import find_header
 
@@ -23,7 +23,9 @@ from nicex._reading.header import find_header
 def _read_sheet(path: Path) -> pd.DataFrame:
     grid = read_grid(path)
     table = find_header(grid, path.name)
-    reading = Reading.of(decimal_mark(table.body.cells, grid.delimiter, path.name))
+    reading = Reading.of(
+        decimal_mark(table.body.cells, grid.delimiter, path.name), dates=grid.delimiter is None
+    )
     names = distinct([name or f"column_{j + 1}" for j, name in enumerate(table.header)])
     frame = pd.DataFrame(
         {

@@ -36,9 +36,21 @@ SAMPLE_NOTES = frozenset(
     "nnofeature nambiguous".split()
 )
 
-_FEATURE_LIKE = re.compile(r"(ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d)|.*_at$")
+_FEATURE_LIKE = re.compile(
+    r"ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d|CHEBI:|OID\d{5}|FBgn\d|AT[1-5]G\d{5}|.*_at$"
+    r"|Y[A-P][LR]\d{3}[WC]|[OPQ]\d[A-Z\d]{3}\d(;|-\d|$)|A0A[A-Z\d]{7}|(sp|tr)\||[kdpgs]__|K\d{5}$"
+    r"|(Bacteria|Archaea|Eukaryota|Fungi)[;|]|M\d+T\d+|[a-z]{3}-(miR|let)-|[0-9a-f]{32}$|[ACGT]{40}"
+    r"|[Gg]_?\d+$"
+)
 _SAMPLE_LIKE = re.compile(
-    r"(GSM|[SED]RR)\d|TCGA-|\d{4}-\d\d-\d\d|.*\.(bam|cel|raw|mzml)\b", re.IGNORECASE
+    r"(GSM|[SED]R[RSX]|SAM[NED][A-Z]?)\d|TCGA-|GTEX-|\d{4}-\d\d-\d\d|[ACGT]{12,18}(-\d+)?$"
+    r"|.*\.(bam|cel|raw|mzml|mzxml|wiff|fastq|d)\b|s_?\d+$|.*[\W_]rep(licate)?[\W_]?\d+$",
+    re.IGNORECASE,
+)
+#: Few tables of genes lack all of these, and no one names samples so.
+_COMMON_GENES = frozenset(
+    "actb gapdh tp53 b2m alb egfr myc a2m a1bg aaas abca1 eef1a1 rpl13a rplp0 hspa8 vim cd74 stat1 "
+    "il6 tnf apoe fn1 hbb ldha pkm tubb xist malat1 cd4 col1a1".split()
 )
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|okt|dez"
 EXCEL_DATE = re.compile(
@@ -98,5 +110,7 @@ def resemble(labels: Sequence[str]) -> str | None:
             return "features"
         return "samples" if _SAMPLE_LIKE.match(label) else heads(label)
 
+    if len(_COMMON_GENES.intersection(label.lower() for label in labels)) > 1:
+        return "features"
     roles = [role(label) for label in some]
     return next((r for r in ("features", "samples") if roles.count(r) > len(some) / 2), None)

@@ -66,7 +66,7 @@ def intensities(values: Array) -> tuple[Array, int, int]:
 
 
 def centred_log_ratios(parts: Array, smallest: Array) -> Array:
-    """Give Aitchison's CLR, in natural logs. A zero or gap lies below its sample's `smallest` part."""
+    """Give Aitchison's CLR in natural logs. A zero or gap lies below its sample's `smallest`."""
     logs = np.log(np.where(parts > 0, parts, np.nan))
     levels = sample_levels(logs)
     # Counts are rounded, so a zero stands for less than about half of one read.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -13,6 +14,16 @@ from nicex._messages import counted, distinct, listing, warn
 from nicex._method import Array
 from nicex._options import check_choice
 from nicex._pipeline.result import Result
+from nicex._reading import vocabulary
+from nicex._reading.orientation import by_labels
+
+
+class _Default(str):
+    """A default that can be told from the same word given on purpose."""
+
+
+_USUALLY_ROWS: str = _Default("rows")
+_TALL = 500, 5  # named rows, and rows per column, from which a table is likelier one of features
 
 
 def as_coordinate(column: pd.Series | pd.Index) -> Array:
@@ -75,7 +86,30 @@ def _is_measurement(column: pd.Series) -> bool:
     return not any(isinstance(cell, str) for cell in given) and not len(words)
 
 
-def from_pandas(frame: pd.DataFrame, *, samples: str = "rows") -> xr.Dataset:
+def _where_samples_are(frame: pd.DataFrame, table: pd.DataFrame) -> str:
+    """Judge as `read` does, but leave the samples in rows unless the labels say otherwise."""
+    down, across = (vocabulary.heads(str(axis.name or "")) for axis in (frame.index, frame.columns))
+    named = table.index.dtype.kind == "O"
+    ids = [str(label) for label in table.index] if named else []
+    if down != across:
+        in_rows, reason = down == "samples" or across == "features", "the axes' names"
+    else:
+        in_rows, reason = by_labels(ids, [str(name) for name in frame]) or (True, "")
+    if not in_rows and (named or down):
+        warn(
+            f"Judging by {reason}, this DataFrame has its features in rows, and was read so. "
+            "Pass samples='columns' to confirm that, or samples='rows' to overrule it."
+        )
+        return "columns"
+    if not reason and named and len(table) >= max(_TALL[0], _TALL[1] * table.shape[1]):
+        warn(
+            f"The DataFrame's {len(table):,} rows were taken as samples. If they are features, pass "
+            "samples='columns'; samples='rows' confirms them."
+        )
+    return "rows"
+
+
+def from_pandas(frame: pd.DataFrame, *, samples: str = _USUALLY_ROWS) -> xr.Dataset:
     """Turn a DataFrame into a labelled Dataset.
 
     Parameters
@@ -129,13 +163,30 @@ def from_pandas(frame: pd.DataFrame, *, samples: str = "rows") -> xr.Dataset:
                 **{k: ("feature", v) for k, v in notes.items()},
             }
             return xr.Dataset({"correlation": (("feature", "feature_2"), values)}, coords)
-    if samples == "rows":
+    if (_where_samples_are(frame, table) if samples is _USUALLY_ROWS else samples) == "rows":
         return labelled_table(values, down, across, notes, {})
     return labelled_table(values.T, across, down, {}, notes)
 
 
 def _densify(block: Any) -> Array:
     return np.asarray(block.toarray() if hasattr(block, "toarray") else block)
+
+
+def kept_sparse(x: Any) -> Any:
+    """Give a sparse matrix as a lazy array, of which only the blocks in use are ever dense."""
+    import dask.array as da
+    from scipy.sparse import issparse
+
+    if issparse(x):
+        x, rows = x.tocsr(), max(1, 4_000_000 // max(x.shape[1], 1))
+        # Slices are copies, so the result is independent of the input without a copy of the whole.
+        blocks = [x[start : start + rows] for start in range(0, x.shape[0], rows)]
+        name, chunks = f"sparse-{uuid.uuid4().hex}", ([b.shape[0] for b in blocks], [x.shape[1]])
+        graph = {(name, k, 0): block for k, block in enumerate(blocks)}
+        x = da.Array(graph, name, tuple(map(tuple, chunks)), meta=np.empty((0, 0), dtype=x.dtype))
+    if isinstance(x, da.Array):
+        return x.map_blocks(_densify, meta=np.empty((0, 0), dtype=x.dtype))
+    return np.asarray(x)
 
 
 def from_anndata(adata: Any, *, layer: str | None = None) -> xr.Dataset:
@@ -153,26 +204,18 @@ def from_anndata(adata: Any, *, layer: str | None = None) -> xr.Dataset:
     xarray.Dataset
         ``measurements(sample, feature)``, with ``obs`` and ``var`` as coordinates.
     """
-    import dask.array as da
-    from scipy.sparse import issparse
-
     if not all(hasattr(adata, name) for name in ("obs", "var", "layers")):
         raise TypeError(f"from_anndata takes an AnnData object; got {type(adata).__name__}.")
-    if (layer is None and adata.X is None) or (layer is not None and layer not in adata.layers):
-        raise ValueError(
-            f"layer must be one of {listing(adata.layers, 20) or 'none'}; got {layer!r}."
-        )
+    layers = [name for name in adata.layers if name is not None]
+    if layer is None and adata.X is None and len(layers) == 1:
+        layer = layers[0]
+    if (layer is None and adata.X is None) or (layer is not None and layer not in layers):
+        raise ValueError(f"layer must be one of {listing(layers, 20) or 'none'}; got {layer!r}.")
     x = adata.X if layer is None else adata.layers[layer]
-    x = x.to_memory() if hasattr(x, "to_memory") else x
-    if issparse(x):
-        rows = max(1, 4_000_000 // max(x.shape[1], 1))
-        x = da.from_array(x.tocsr(copy=True), chunks=(rows, -1), asarray=False, name=False)
-    if isinstance(x, da.Array):
-        x = x.map_blocks(_densify, meta=np.empty((0, 0), dtype=x.dtype))
-    else:
-        x = np.asarray(x)
-    notes = [{name: as_coordinate(t[name]) for name in t} for t in (adata.obs, adata.var)]
-    return labelled_table(x, _labels(adata.obs_names), _labels(adata.var_names), *notes)
+    x = kept_sparse(x.to_memory() if hasattr(x, "to_memory") else x)
+    obs, var = (t.to_memory() if hasattr(t, "to_memory") else t for t in (adata.obs, adata.var))
+    notes = [{name: as_coordinate(t[name]) for name in t} for t in (obs, var)]
+    return labelled_table(x, _labels(obs.index), _labels(var.index), *notes)
 
 
 def write_membership(result: Result, adata: Any, key: str) -> None:

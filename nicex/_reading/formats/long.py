@@ -1,0 +1,173 @@
+"""Long tables, with a row per sample and feature: Olink, DIA-NN, Spectronaut, tidy data."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from nicex._messages import listing
+from nicex._method import Array
+from nicex._pipeline import limits
+from nicex._reading import quantities, vocabulary
+from nicex._reading.cells import Reading
+from nicex._reading.header import Headed
+from nicex._reading.parsed import (
+    Axis,
+    Parsed,
+    Source,
+    refuse_words,
+)
+
+# Each in order of preference. The tools' quantities for a protein repeat on its precursors' rows.
+_SAMPLES = "sampleid rfilename run originalrun filename replicatename sample samplename".split()
+_FEATURES = (
+    "olinkid pgproteingroups pgproteinaccessions proteingroup proteinname protein geneid assay"
+).split()
+_USUAL = "npx pgmaxlfq pgquantity pgnormalised quantifiedvalue logintensities value".split()
+_TOOLS = {"npx": "Olink", "pgmaxlfq": "DIA-NN", "pgquantity": "Spectronaut"}
+_WIDEST = 300  # columns; a table with more is a wide one
+_REPEATING = 0.7  # distinct values per row, under which a column can be one axis of a long table
+_FILLED = 0.02  # of samples × features; sparser pairs are two annotations, not two axes
+
+
+class _Columns:
+    """A table's columns as codes, numbered by first appearance."""
+
+    def __init__(self, table: Headed) -> None:
+        self.cells, self._known = table.body.cells, dict[int, tuple[Array, Array]]()
+
+    def __getitem__(self, j: int) -> tuple[Array, Array]:
+        if j not in self._known:
+            self._known[j] = pd.factorize(self.cells[:, j].astype(object))
+        return self._known[j]
+
+    def repeats(self, j: int) -> bool:
+        return 2 <= len(self[j][1]) <= _REPEATING * len(self.cells)
+
+    def first_rows(self, j: int) -> Array:
+        return np.unique(self[j][0], return_index=True)[1]
+
+    def describes(self, j: int, axis: int) -> bool:
+        """Whether column `j` has one value for each value of the column `axis`."""
+        return bool((self[j][0] == self[j][0][self.first_rows(axis)][self[axis][0]]).all())
+
+
+def _by_name(header: list[str], columns: _Columns, preferred: list[str], role: str) -> int | None:
+    names = [vocabulary.squashed(cell) for cell in header]
+    places = [names.index(name) for name in preferred if name in names]
+    places += [
+        j
+        for j, cell in enumerate(header)
+        if vocabulary.heads(cell) == role and vocabulary.heads_ids(cell)
+    ]
+    return next((j for j in places if columns.repeats(j)), None)
+
+
+def _axes(source: Source, columns: _Columns, numeric: list[int]) -> tuple[int, int, str] | None:
+    """Give the columns of samples and of features, and a remark if that is a guess."""
+    header = source.table.header
+    sample = _by_name(header, columns, _SAMPLES, "samples")
+    feature = _by_name(header, columns, _FEATURES, "features")
+    if source.hints.ids in header:
+        feature = source.key(header, 0)
+    remark = ""
+    if sample is None or feature is None:
+        text = [j for j in range(len(header)) if j not in numeric and j not in (sample, feature)]
+        text = sorted(filter(columns.repeats, text), key=lambda j: len(columns[j][1]))
+        amounts = [j for j in numeric if j not in (sample, feature) and header[j]]
+        named = len(amounts) == 1 or any(vocabulary.squashed(header[j]) == "value" for j in amounts)
+        if not named or len(text) < (sample is None) + (feature is None):
+            return None
+        feature = text.pop() if feature is None else feature
+        sample = text.pop() if sample is None else sample
+        remark = "which column holds the features is a guess; if wrong, pass ids="
+    if sample == feature or not columns.repeats(feature):
+        return None
+    size = len(columns[sample][1]) * len(columns[feature][1])
+    pairs = len(np.unique(columns[sample][0] * len(columns[feature][1]) + columns[feature][0]))
+    crossed = pairs > max(len(columns[sample][1]), len(columns[feature][1]), _FILLED * size)
+    return (sample, feature, remark) if crossed else None
+
+
+def _quantity(source: Source, offered: dict[str, int]) -> str:
+    if source.hints.quantity is not None:
+        return quantities.named(source.hints.quantity, offered, source.name)
+    names = {vocabulary.squashed(title): title for title in offered}
+    usual = [names[name] for name in _USUAL if name in names]
+    ranked = sorted(offered, key=quantities.preference, reverse=True)
+    clear = len(ranked) == 1 or quantities.preference(ranked[0]) > quantities.preference(ranked[1])
+    if not (usual or clear):
+        raise ValueError(
+            f"{source.name} is a long table with several numbers per row: {listing(offered, 12)}. "
+            "Name the measurement with quantity=."
+        )
+    return (usual or ranked)[0]
+
+
+def _pivot(
+    source: Source, values: Array, samples: tuple[Array, Array], features: tuple[Array, Array]
+) -> Array:
+    (rows, names), (columns, ids), remedy = samples, features, source.hints.duplicates
+    groups = pd.Series(values).groupby(rows * len(ids) + columns)
+    spread = groups.max() - groups.min()
+    if (spread > 0).any() and remedy in (None, "rename"):
+        i, j = divmod(int(spread.idxmax()), len(ids))
+        raise ValueError(
+            f"{source.name} has several different values for the sample {names[i]!r} and the "
+            f"feature {ids[j]!r}. Pass duplicates='mean', 'sum' or 'first', or name a finer column "
+            "of features with ids=."
+        )
+    cells = (
+        groups.sum(min_count=1)
+        if remedy == "sum"
+        else groups.agg("mean" if remedy == "mean" else "first")
+    )
+    out = np.full(len(names) * len(ids), np.nan)
+    out[cells.index] = cells
+    return out.reshape(len(names), len(ids))
+
+
+def parse(source: Source) -> Parsed | None:
+    """Pivot the table. A column that is constant for each sample or feature describes that."""
+    if source.grid.cells.shape[1] > _WIDEST or source.hints.samples is not None:
+        return None
+    table = source.table
+    header, cells, columns = table.header, table.body.cells, _Columns(table)
+    some = cells[:: max(1, len(cells) // 500)]
+    read = [Reading.of(mark, source.hints.missing).numbers(some) for mark in ".,"]
+    mostly = np.any(
+        [(~np.isnan(values)).sum(axis=0) > words.sum(axis=0) for values, words in read], axis=0
+    )
+    numeric = np.flatnonzero(mostly).tolist()
+    axes = _axes(source, columns, numeric)
+    if axes is None:
+        return None
+    sample, feature, remark = axes
+    rest = [j for j in range(len(header)) if j not in (sample, feature) and header[j]]
+    notes = {j: axis for j in rest for axis in (feature, sample) if columns.describes(j, axis)}
+    offered = {header[j]: j for j in rest if j in numeric and j not in notes}
+    if not offered:
+        return None
+    for axis in (sample, feature):
+        if (blank := cells[:, axis] == "").any():
+            raise ValueError(
+                f"Line {table.body.lines[blank][0]} of {source.name} has no {header[axis]!r}. Fill "
+                "it in, delete such rows, or name another column of features with ids=."
+            )
+    used = _quantity(source, offered)
+    block = cells[:, [offered[used]]]
+    reading = source.reading(block)
+    values, words = reading.numbers(block)
+    refuse_words(table, words, np.arange(len(cells)), np.array([offered[used]]), None)
+    limits.check_table(len(columns[sample][1]), len(columns[feature][1]))
+    labelled = {j: Axis(columns[j][1].tolist(), title=header[j]) for j in (sample, feature)}
+    for j, axis in notes.items():
+        labelled[axis].add_note(header[j], reading.annotation(cells[columns.first_rows(axis), j]))
+    unused = [header[j] for j in rest if j not in notes and header[j] != used]
+    remarks = [remark, f"set aside {listing(unused)} (quantity= takes another)" * bool(unused)]
+    tool = _TOOLS.get(vocabulary.squashed(used), "a")
+    why = f"{tool} long table: {used!r} by {header[sample]!r} and {header[feature]!r}"
+    wide = _pivot(source, values[:, 0], columns[sample], columns[feature])
+    return Parsed(
+        wide.T, labelled[feature], labelled[sample], "long", why, tuple(filter(None, remarks))
+    )

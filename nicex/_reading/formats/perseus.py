@@ -1,0 +1,55 @@
+"""Perseus' matrix, whose rows under the header type the columns and describe the samples."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from nicex._reading import vocabulary
+from nicex._reading.header import Headed
+from nicex._reading.parsed import Parsed, Source, features_in_rows
+
+_MARK = re.compile(r"#!\{(?:([CN]):)?(.*?)\}(.*)", re.DOTALL | re.IGNORECASE)
+_KEYS = ("proteinids", "majorityproteinids", "proteingroups", "uniqueidentifier", "id", "name")
+
+
+def parse(source: Source) -> Parsed | None:
+    """Read the main columns, of type E."""
+    grid = source.grid
+    first = grid.cells[:200, 0].tolist()
+    marked = {i: m for i, cell in enumerate(first) if (m := _MARK.fullmatch(cell))}
+    typed = [i for i, m in marked.items() if not m[1] and m[2].lower() == "type"]
+    if not typed or min(marked) == 0:
+        return None
+    source.fixed_layout("columns")
+    lines = {i: np.array([m[3], *grid.cells[i, 1:].tolist()]) for i, m in marked.items()}
+    types, header = np.char.upper(lines[typed[0]]), grid.cells[min(marked) - 1].tolist()
+    columns, notes = np.flatnonzero(types == "E"), np.flatnonzero(np.isin(types, [*"NCTM"]))
+    table = Headed(header, grid.rows(slice(max(marked) + 1, None)))
+    cells = table.body.cells
+    if not (len(columns) and len(cells)):
+        raise ValueError(f"{source.name} is a Perseus matrix without main columns. Export some.")
+    text = [
+        j
+        for j in notes
+        if types[j] == "T"
+        and "" not in (ids := set(cells[:, j].tolist()))
+        and len(ids) == len(cells)
+    ]
+    text.sort(key=lambda j: vocabulary.squashed(header[j]) not in _KEYS)
+    if not text:  # Perseus needs no IDs, so number the rows
+        numbers = np.arange(len(cells)).astype(cells.dtype)[:, None]
+        table = Headed([*header, "row"], replace(table.body, cells=np.hstack([cells, numbers])))
+    key = int(text[0]) if text else len(header)
+    others = [int(j) for j in notes if j != key]
+    parsed, reading = features_in_rows(source, table, np.arange(len(cells)), columns, others, key)
+    for i, m in marked.items():
+        if m[1]:
+            line = lines[i][columns]
+            categories = m[1].upper() == "C"
+            parsed.columns.add_note(
+                m[2], line.astype(object) if categories else reading.annotation(line)
+            )
+    return replace(parsed, why="Perseus, main columns")

@@ -1,0 +1,181 @@
+"""What a format's parser is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from nicex._messages import distinct, listing, suggestion
+from nicex._method import Array
+from nicex._reading.cells import Reading, decimal_mark
+from nicex._reading.grid import Grid
+from nicex._reading.header import Headed, find_header
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The labels of rows or of columns (None if the file has none), and their annotations."""
+
+    labels: list[str] | None
+    notes: dict[str, Array] = field(default_factory=dict)
+    title: str = ""
+
+    def add_note(self, name: str, values: Array) -> None:
+        """Add an annotation, numbering it if the name is taken."""
+        self.notes[distinct([name], self.notes)[0]] = values
+
+    def without(self, place: int) -> Axis:
+        """Leave out one row or column."""
+        labels = self.labels and self.labels[:place] + self.labels[place + 1 :]
+        notes = {name: np.delete(note, place) for name, note in self.notes.items()}
+        return replace(self, labels=labels, notes=notes)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """Values as the file lays them out, and what is known about that layout."""
+
+    values: Array
+    rows: Axis
+    columns: Axis
+    samples: str  #: 'rows', 'columns', 'matrix', or 'long' (pivoted to samples in columns)
+    why: str
+    remarks: tuple[str, ...] = ()
+    repeats: bool = False  #: whether the format lets samples, such as controls, share a name
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has settled; the fields are the arguments of `read`."""
+
+    samples: str | None = None
+    annotations: Collection[str] = ()
+    measurements: Collection[str] = ()
+    quantity: str | None = None
+    ids: str | None = None
+    duplicates: str | None = None
+    decimal: str | None = None
+    missing: Collection[object] = ()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's cells, its name, and what the user has said of it."""
+
+    grid: Grid
+    name: str
+    hints: Hints
+
+    @cached_property
+    def table(self) -> Headed:
+        """The cells as one header over one body."""
+        return find_header(self.grid, self.name)
+
+    def reading(self, cells: Array) -> Reading:
+        """Judge how numbers are written by these cells, which should be the measurements."""
+        mark = self.hints.decimal or decimal_mark(cells, self.grid.delimiter, self.name)
+        return Reading.of(mark, self.hints.missing, dates=self.grid.delimiter is None)
+
+    def fixed_layout(self, samples: str, *, quantities: bool = False) -> None:
+        """Refuse the arguments that a format with a layout of its own leaves no room for."""
+        hints = self.hints
+        if hints.samples not in (None, samples) or hints.annotations or hints.measurements:
+            raise ValueError(
+                f"The format of {self.name} fixes its annotations, and has samples in {samples}. "
+                "Leave samples=, annotations= and measurements= out."
+            )
+        if not quantities:
+            refuse_quantity(hints.quantity, self.name)
+
+    def key(self, titles: Sequence[str], usual: int) -> int:
+        """Give the place among `titles` of the features' IDs: the user's choice, or the usual."""
+        ids = self.hints.ids
+        if ids is not None and ids not in titles:
+            raise ValueError(
+                f"ids= names no column of {self.name}; got {ids!r}.{suggestion(ids, titles)} "
+                f"Choose from {listing(filter(None, titles), 12)}."
+            )
+        return usual if ids is None else list(titles).index(ids)
+
+
+def refuse_quantity(quantity: str | None, name: str) -> None:
+    """Refuse a choice of quantity where there is only one."""
+    if quantity is not None:
+        raise ValueError(f"{name} has one quantity per sample. Leave quantity= out.")
+
+
+def refuse_words(
+    table: Headed, words: Array, rows: Array, columns: Array, ids: Array | None
+) -> None:
+    """Report the first word among measurements; `words` covers these rows and columns."""
+    if not words.any():
+        return
+    i, j = np.argwhere(words)[0]
+    row, column = rows[i], columns[j]
+    word, header = table.body.cells[row, column], table.header[column]
+    label = "" if ids is None else f" (row {ids[row]!r})"
+    kind, title = "column", header
+    if ids is not None and words[i].mean() > max(words[:, j].mean(), 0.5):
+        kind, title = "row", ids[row]
+    count = int(words.sum())
+    raise ValueError(
+        f"Line {table.body.lines[row]}{label}, column {header!r}: {word!r} is not a number"
+        f"{f' (the first of {count:,} such cells)' if count > 1 else ''}. Correct it, or pass "
+        f"missing=[{word!r}] if it marks a gap, or annotations=[{title!r}] if the {kind} is no "
+        "measurement."
+    )
+
+
+def features_in_rows(
+    source: Source, table: Headed, rows: Array, columns: Array, notes: Sequence[int], key: int = 0
+) -> tuple[Parsed, Reading]:
+    """Read some rows and columns as measurements, with `key` for IDs and `notes` beside them."""
+    cells, about = table.body.cells, [key, *notes]
+    key = about[source.key([table.header[j] for j in about], 0)]
+    block = cells[np.ix_(rows, columns)]
+    reading = source.reading(block)
+    values, words = reading.numbers(block)
+    refuse_words(table, words, rows, columns, cells[:, key])
+    features = Axis(cells[rows, key].tolist())
+    for j in about:
+        if j != key:
+            features.add_note(table.header[j], reading.annotation(cells[rows, j]))
+    remarks = ("decimal commas",) * (reading.decimal == ",")
+    samples = Axis([table.header[j] for j in columns])
+    return Parsed(values, features, samples, "columns", "", remarks), reading
+
+
+def samples_in_rows(
+    source: Source, above: dict[str, Array], table: Headed, columns: Array, key: int, usual: str
+) -> Parsed:
+    """Read `columns` as measurements, under the lines `above` that describe them.
+
+    The line `usual` has the features' IDs, and the column `key` the samples'.
+    """
+    cells, titles = table.body.cells, list(above)
+    ids = titles[source.key(titles, titles.index(usual))]
+    reading, rows = source.reading(cells[:, columns]), np.arange(len(cells))
+    values, words = reading.numbers(cells[:, columns])
+    refuse_words(table, words, rows, columns, cells[:, key])
+    samples, features = Axis(cells[:, key].tolist()), Axis(above[ids][columns].tolist())
+    for title, line in above.items():
+        if title != ids:
+            features.add_note(title, reading.annotation(line[columns]))
+    for j in np.setdiff1d(np.flatnonzero((cells != "").any(axis=0)), [key, *columns]):
+        samples.add_note(table.header[j] or f"column_{j + 1}", reading.annotation(cells[:, j]))
+    remarks = ("decimal commas",) * (reading.decimal == ",")
+    return Parsed(values, samples, features, "rows", "", remarks, repeats=True)
+
+
+def add_fields(axis: Axis, fields: Sequence[Sequence[tuple[str, str]]], reading: Reading) -> None:
+    """Make annotations of each sample's (key, value) pairs; a repeated key's values are joined."""
+    columns: dict[str, list[str]] = {}
+    for i, pairs in enumerate(fields):
+        for key, value in pairs:
+            column = columns.setdefault(key.strip().replace("/", "_"), [""] * len(fields))
+            column[i] = "; ".join(filter(None, [column[i], value.strip()]))
+    for key, values in columns.items():
+        axis.add_note(key, reading.annotation(np.array(values)))
