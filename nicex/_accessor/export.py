@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
@@ -21,7 +22,12 @@ _DEFAULT_CAPS = {
 
 
 def export(
-    result: Result, path: PathLike, max_edges: int | str | None, label: Hashable | None
+    result: Result,
+    path: PathLike,
+    max_edges: int | str | None,
+    depth: int | None,
+    label: Hashable | None,
+    sets: Any,
 ) -> Path:
     """Write atomically, and warn of edges that a cap leaves out."""
     target = Path(path).expanduser()
@@ -30,17 +36,23 @@ def export(
     if max_edges not in ("auto", None):
         check_integer("max_edges (unless 'auto' or None)", max_edges, 0)
     cap = _DEFAULT_CAPS[suffix] if isinstance(max_edges, str) else max_edges
+    if sets is not None and suffix != ".html":
+        raise ValueError(
+            "sets= is for the report, a .html file. For a table, use .nice.enrichment()."
+        )
     with replacing(target) as scratch:
         if suffix == ".html":
             from nicex._notebook.report import render
 
-            scratch.write_text(render(result, target.stem, label, cap), "utf-8", "backslashreplace")
+            scratch.write_text(
+                render(result, target.stem, label, cap, sets), "utf-8", "backslashreplace"
+            )
         elif suffix == ".gmt":
             writers.write_gmt(result, scratch, label)
         elif suffix == ".csv":
-            kept, left_out = writers.write_edges(result, scratch, cap, label)
+            kept, left_out = writers.write_edges(result, scratch, cap, depth, label)
         else:
-            drawing = draw(result, cap, label)
+            drawing = draw(result, cap, depth, label)
             writers.CYTOSCAPE[suffix](drawing, scratch)
             kept, left_out = drawing.graph.number_of_edges(), drawing.left_out
     if left_out:

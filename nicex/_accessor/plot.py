@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 from nicex._accessor.base import Methods
+from nicex._options import check_integer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,7 @@ class Plots(Methods):
         ax : matplotlib.axes.Axes, optional
             Where to draw.
         ordered : bool
-            Order by community, with outlines and a colour strip. False keeps the order given,
+            Order by module and community, with outlines and strips. False keeps the order given,
             and shows 400 evenly spaced features of a larger matrix.
         community : int or list of int, optional
             Only these communities.
@@ -103,16 +104,21 @@ class Plots(Methods):
         *,
         community: Any = None,
         max_edges: int | None = 5000,
+        backbone: int | None = 3,
         label: Hashable | None = None,
     ) -> Axes:
-        """Draw each community as a disc, with its most central members in the middle.
+        """Draw the network's backbone, with nodes sized by loading and the hubs named.
+
+        Past 300 nodes, each community is a disc with its hubs in the middle, inside its module's.
 
         Parameters
         ----------
         ax, community, label
-            As in :meth:`heatmap`. A feature in no community is drawn only if it has a drawn edge.
+            As in :meth:`heatmap`. Features in no community are drawn only in a small network.
         max_edges : int or None
-            A cap, shared fairly. The title says what it leaves out.
+            A cap. The title says what it leaves out.
+        backbone : int or None
+            Each node's strongest edges to draw. None draws all, up to the cap.
 
         Returns
         -------
@@ -120,7 +126,7 @@ class Plots(Methods):
         """
         from nicex._plots.network import network
 
-        return network(self._result(community), ax, max_edges, label)
+        return network(self._result(community), ax, max_edges, backbone, label)
 
     def objective(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion along the search.
@@ -159,6 +165,9 @@ class Plots(Methods):
     ) -> Axes:
         """Draw communities against traits, with a star where q is below 0.05.
 
+        Dates and several groups have no sign, and get a scale of their own. Of more than 40
+        communities, the most associated are drawn.
+
         Parameters
         ----------
         traits, key
@@ -171,9 +180,59 @@ class Plots(Methods):
         matplotlib.axes.Axes
         """
         from nicex._findings.traits import associate_traits
-        from nicex._plots import matrices
+        from nicex._plots import traits as plots
 
-        tested = "q_value" in getattr(traits, "data_vars", ())
-        return matrices.traits(
-            traits if tested else associate_traits(self._result(), traits, key), ax
-        )
+        result, tested = self._result(), "q_value" in getattr(traits, "data_vars", ())
+        table = traits if tested else associate_traits(result, traits, key)
+        return plots.traits(table, ax, {} if tested else result.hub_names(None, 1))
+
+    def eigenfeature(
+        self, community: int | None = None, *, trait: Hashable | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Draw one community's eigenfeature across the samples.
+
+        Parameters
+        ----------
+        community : int, optional
+            By default the first.
+        trait : str, optional
+            A sample coordinate by which to order and colour the samples.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._plots.traits import eigenfeature
+
+        result = self._result()
+        if community is not None:
+            check_integer("community", community, 1)
+        result = result.within(community or next(iter(result.communities.tolist()), None))
+        return eigenfeature(result, ax, trait, ", ".join(result.hub_names(None, 4).values()))
+
+    def compare(
+        self,
+        by: Hashable | None = None,
+        *,
+        community: Any = None,
+        label: Hashable | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the members' correlation in each group of samples, side by side.
+
+        Parameters
+        ----------
+        by : str, optional
+            A sample coordinate; by default the fit's ``contrast`` or ``consensus``.
+        community, label, ax
+            As in :meth:`heatmap`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._plots.matrices import side_by_side
+
+        return side_by_side(self._result(community), by, ax, label)

@@ -60,7 +60,13 @@ class ResultMethods(Methods):
         """
         return self._result().broad()
 
-    def edges(self, *, community: Communities = None, max_edges: int | None = None) -> pd.DataFrame:
+    def edges(
+        self,
+        *,
+        community: Communities = None,
+        max_edges: int | None = None,
+        backbone: int | None = None,
+    ) -> pd.DataFrame:
         """List the kept edges, each once.
 
         Parameters
@@ -69,6 +75,8 @@ class ResultMethods(Methods):
             Only edges among the members of these communities; 0 stands for the other features.
         max_edges : int, optional
             A cap. Communities share it by size, and each member keeps its strongest edges first.
+        backbone : int, optional
+            Keep only so many of each feature's strongest edges; 3 makes a network readable.
 
         Returns
         -------
@@ -85,7 +93,7 @@ class ResultMethods(Methods):
         """
         from nicex._graphs.tables import edge_table
 
-        return edge_table(self._result(community), max_edges)
+        return edge_table(self._result(community), max_edges, backbone)
 
     def nodes(self) -> pd.DataFrame:
         """List the features.
@@ -98,13 +106,17 @@ class ResultMethods(Methods):
         return self._result().nodes()
 
     def to_networkx(
-        self, *, community: Communities = None, max_edges: int | None = None
+        self,
+        *,
+        community: Communities = None,
+        max_edges: int | None = None,
+        backbone: int | None = None,
     ) -> nx.Graph:
         """Build a graph whose nodes are the labels, with values that any writer can store.
 
         Parameters
         ----------
-        community, max_edges
+        community, max_edges, backbone
             As in :meth:`edges`. Features without an edge stay.
 
         Returns
@@ -116,7 +128,7 @@ class ResultMethods(Methods):
         """
         from nicex._graphs.graph import to_networkx
 
-        return to_networkx(self._result(community), max_edges)
+        return to_networkx(self._result(community), max_edges, backbone)
 
     def export(
         self,
@@ -124,7 +136,9 @@ class ResultMethods(Methods):
         *,
         community: Communities = None,
         max_edges: int | str | None = "auto",
+        backbone: int | None = None,
         label: Hashable | None = None,
+        sets: Any = None,
     ) -> Path:
         """Write the network, the communities or a report, atomically.
 
@@ -133,13 +147,15 @@ class ResultMethods(Methods):
         path : str or path
             The suffix picks the format: ``.cx2`` (best for Cytoscape), ``.graphml``, ``.cyjs``,
             ``.sif``, ``.gmt`` (communities as sets), ``.csv`` (edges) or ``.html`` (a report).
-        community : int or list of int, optional
+        community, backbone
             As in :meth:`edges`.
         max_edges : int, None or "auto"
             "auto" is 50,000 for Cytoscape's formats, and no cap for CSV. A warning says what a
             cap leaves out.
         label : str, optional
             The coordinate that names features, such as the gene symbol.
+        sets : path or mapping, optional
+            Known sets, as in :meth:`enrichment`, by which the report names the communities.
 
         Returns
         -------
@@ -148,7 +164,7 @@ class ResultMethods(Methods):
         """
         from nicex._accessor.export import export
 
-        return export(self._result(community), path, max_edges, label)
+        return export(self._result(community), path, max_edges, backbone, label, sets)
 
     def save(self, path: PathLike) -> None:
         """Save the result for :func:`nicex.load`, atomically.
@@ -176,13 +192,15 @@ class ResultMethods(Methods):
 
         write_membership(self._result(), adata, key)
 
-    def explore(self, *, label: Hashable | None = None) -> Explorer:
-        """Open a notebook widget: a linked heatmap, community table, search and network.
+    def explore(self, *, label: Hashable | None = None, sets: Any = None) -> Explorer:
+        """Open a notebook widget: the report's view of the communities, with a linked heatmap.
 
         Parameters
         ----------
         label : str, optional
             The coordinate that names features, such as the gene symbol.
+        sets : path or mapping, optional
+            Known sets, as in :meth:`enrichment`, by which the communities are named.
 
         Returns
         -------
@@ -192,4 +210,4 @@ class ResultMethods(Methods):
         require("anywidget", "explore()")
         from nicex._notebook.explorer import Explorer
 
-        return Explorer(self._result(), label)
+        return Explorer(self._result(), label, sets)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import stats
 from scipy.sparse import csr_array
@@ -78,12 +79,18 @@ def _p_value(parts: list[Array], units: list[Array]) -> float:
     return float(stats.f.sf(wald * (free - rank + 1) / (rank * free), rank, free - rank + 1))
 
 
-def compare(result: Result, by: Hashable) -> xr.Dataset:
-    """Give each community's mean correlation in each group, and test for a difference."""
-    _, x = result.samples("compare()")
+def grouping(result: Result, by: Hashable) -> tuple[Array, pd.Index]:
+    """Give each sample's group, or -1, and the groups' names."""
     column = result.sample_column(by, "grouping")
     groups, levels = numbered(column.where(~is_missing(column)))
     check_groups(groups, levels, by, "grouping")
+    return groups, levels
+
+
+def compare(result: Result, by: Hashable) -> xr.Dataset:
+    """Give each community's mean correlation in each group, and test for a difference."""
+    _, x = result.samples("compare()")
+    groups, levels = grouping(result, by)
     if (groups < 0).any():
         warn(f"{counted(int((groups < 0).sum()), 'sample')} without {by!r} left out.")
     method, signs = str(result.options().method), np.sign(schema.codes_of(result.fit))

@@ -45,6 +45,15 @@ def read_gmt(path: Path) -> dict[str, list[str]]:
     return sets
 
 
+def as_sets(sets: Any) -> Mapping[Any, Any]:
+    """Give a GMT file, or a mapping, as a mapping."""
+    if isinstance(sets, str | Path):
+        sets = read_gmt(Path(sets).expanduser())
+    if not isinstance(sets, Mapping) or any(isinstance(members, str) for members in sets.values()):
+        raise TypeError("sets must be a GMT file, or a mapping from names to lists of labels.")
+    return sets
+
+
 def _incidence(rows: Array, columns: Array, *shape: int) -> csr_array:
     return (csr_array((np.ones(len(rows)), (rows, columns)), shape=shape) > 0).astype(np.int64)
 
@@ -67,10 +76,7 @@ def _same_case(own: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
 def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int) -> pd.DataFrame:
     """Run a one-sided hypergeometric test of every community against every set."""
     check_integer("min_size", min_size, 1)
-    if isinstance(sets, str | Path):
-        sets = read_gmt(Path(sets).expanduser())
-    if not isinstance(sets, Mapping) or any(isinstance(members, str) for members in sets.values()):
-        raise TypeError("sets must be a GMT file, or a mapping from names to lists of labels.")
+    sets = as_sets(sets)
     # Several probes of one gene count once, and a probe without a name cannot be in any set.
     names = np.array(result.names(label, fallback=False), dtype=object)
     counted = result.network.usable() & (names != "")

@@ -24,6 +24,10 @@ from nicex._reading.sheets import aligned
 _CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
 
 
+class NoTraitError(ValueError):
+    """The samples have no annotation that could be tested."""
+
+
 def q_values(p: Array) -> Array:
     """Adjust by Benjamini and Hochberg, over all the tests that could be made."""
     q, tested = np.full(p.shape, np.nan), ~np.isnan(p)
@@ -132,16 +136,18 @@ def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None)
     return own if traits is None else own[list(as_names(traits))]
 
 
-def associate_traits(result: Result, traits: Any, key: Hashable | None) -> xr.Dataset:
+def associate_traits(
+    result: Result, traits: Any, key: Hashable | None, scores: xr.DataArray | None = None
+) -> xr.Dataset:
     """Test each eigenfeature against each trait, given the fit's covariates."""
-    scores = eigenfeatures(result, "traits()")
+    scores = eigenfeatures(result, "traits()") if scores is None else scores
     sample = scores.dims[0]
     frame = _chosen(result, sample, traits, key).infer_objects()
     designs = {name: _design(frame[name]) for name in frame}
     usable = {name: design for name, design in designs.items() if design is not None}
     skipped = [name for name in designs if name not in usable]
     if not usable:
-        raise ValueError(
+        raise NoTraitError(
             "There is no trait to test: a trait must vary, and a categorical one needs two samples "
             f"per level on average. Found {listing(skipped) or 'no sample annotation'}. Add traits "
             "with .nice.annotate(sheet), or pass a table."

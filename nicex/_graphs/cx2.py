@@ -28,7 +28,8 @@ def _scale(attribute: str, high: float, small: float, large: float) -> dict[str,
 def _style(drawing: Drawing) -> dict[str, Any]:
     nodes = [data for _, data in drawing.graph.nodes(data=True)]
     fills = [{"v": c, "vp": colour(c)} for c in sorted({node["community"] for node in nodes})]
-    size = _scale("connectivity", max(1.0, *(node["connectivity"] for node in nodes)), 18.0, 55.0)
+    size = _scale("hub_loading", 1.0, 18.0, 55.0)
+    fonts = [{"v": True, "vp": 20}, {"v": False, "vp": 11}]
     signs = [{"v": "positive", "vp": POSITIVE}, {"v": "negative", "vp": NEGATIVE}]
     node_defaults = {
         "NODE_SHAPE": "ellipse",
@@ -48,6 +49,7 @@ def _style(drawing: Drawing) -> dict[str, Any]:
         "nodeMapping": {
             "NODE_LABEL": _mapping("PASSTHROUGH", "label", "string"),
             "NODE_BACKGROUND_COLOR": _mapping("DISCRETE", "community", "long", fills),
+            "NODE_LABEL_FONT_SIZE": _mapping("DISCRETE", "is_hub", "boolean", fonts),
             "NODE_WIDTH": size,
             "NODE_HEIGHT": size,
         },

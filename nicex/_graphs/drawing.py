@@ -10,13 +10,16 @@ import networkx as nx
 import numpy as np
 
 from nicex._graphs.graph import printable, to_networkx
-from nicex._graphs.style import colour, layout
+from nicex._graphs.layout import UNTANGLED_UP_TO, hub_ranks, layout, untangled
+from nicex._graphs.style import colour
 from nicex._messages import distinct
 from nicex._pipeline.result import Result
 
 _SPACING = 70  # pixels between neighbouring nodes
 #: Columns that Cytoscape, Cytoscape.js or the exporter itself gives a meaning to.
 _TAKEN = "id suid name shared_name selected parent source target label connectivity color".split()
+_TAKEN += ["hub_loading", "is_hub"]
+_HUBS = 0.1  # of a community's members, and at least its first
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Drawing:
     graph: nx.Graph
     positions: dict[str, tuple[float, float]]
     left_out: int
+    backbone: bool
 
     def node_types(self) -> dict[str, type]:
         """Give each node column's Python type."""
@@ -41,10 +45,12 @@ EDGE_TYPES: dict[str, type] = {
 }
 
 
-def draw(result: Result, max_edges: int | None, label: Hashable | None) -> Drawing:
+def draw(
+    result: Result, max_edges: int | None, depth: int | None, label: Hashable | None
+) -> Drawing:
     """Build on `to_networkx`."""
     shown = [printable(name) for name in result.names(label)]
-    plain = to_networkx(result, max_edges)
+    plain = to_networkx(result, max_edges, depth)
     ids = distinct([printable(name) for name in result.names()])
     columns = list(dict.fromkeys(key for _, data in plain.nodes(data=True) for key in data))
     renamed = dict(
@@ -53,12 +59,16 @@ def draw(result: Result, max_edges: int | None, label: Hashable | None) -> Drawi
     # From all the correlations inside the community, so that a cap does not change a node's size.
     centrality = result.network.centrality
     fellows = np.bincount(result.membership)[result.membership] - 1
+    loading = result.network.loading
+    hub = (hub_ranks(result.membership, loading) <= _HUBS * fellows) & (result.membership > 0)
     graph: nx.Graph = nx.Graph()
     for k, (_, data) in enumerate(plain.nodes(data=True)):
         own: dict[str, Any] = {
             "name": ids[k],
             "label": shown[k],
             "connectivity": round(float(centrality[k] * fellows[k]), 4),
+            "hub_loading": round(float(loading[k]), 4),
+            "is_hub": bool(hub[k]),
             "color": colour(result.membership[k]),
         }
         graph.add_nodes_from([(ids[k], own | {renamed[key]: value for key, value in data.items()})])
@@ -71,6 +81,11 @@ def draw(result: Result, max_edges: int | None, label: Hashable | None) -> Drawi
         )
         for a, b, data in plain.edges(data=True)
     )
-    places = (_SPACING * layout(result.membership, centrality)).round(1).tolist()
+    spots = layout(result.membership, loading, result.modules)
+    if depth is not None and len(ids) <= UNTANGLED_UP_TO:
+        number = {node: k for k, node in enumerate(ids)}
+        ends = np.array([(number[a], number[b]) for a, b in graph.edges], dtype=int)
+        spots = untangled(spots, *ends.reshape(-1, 2).T)
+    places = (_SPACING * spots).round(1).tolist()
     positions = {node: (z.real, z.imag) for node, z in zip(ids, places, strict=True)}
-    return Drawing(graph, positions, plain.edges_left_out)  # type: ignore[attr-defined]
+    return Drawing(graph, positions, plain.edges_left_out, depth is not None)  # type: ignore[attr-defined]

@@ -54,9 +54,9 @@ def one_type(column: pd.Series) -> list[Any]:
     return [convert(value) if _present(value) else None for value in values]
 
 
-def to_networkx(result: Result, max_edges: int | None) -> nx.Graph:
+def to_networkx(result: Result, max_edges: int | None, depth: int | None) -> nx.Graph:
     """Build the graph. Every feature is a node, with or without edges."""
-    edges, total = edge_records(result, max_edges, GRAPH)
+    edges, total = edge_records(result, max_edges, GRAPH, depth)
     nodes = result.nodes()
     labels = [plain(label) for label in result.labels]
     # Cytoscape's column names ignore case.

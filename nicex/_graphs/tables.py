@@ -10,7 +10,7 @@ import pandas as pd
 from nicex._method import Array
 from nicex._options import check_integer
 from nicex._pipeline.result import Result
-from nicex._tiles.edges import all_edges, count_edges, fair_edges
+from nicex._tiles.edges import all_edges, backbone, count_edges, fair_edges
 from nicex._tiles.runner import Runner
 
 
@@ -36,10 +36,28 @@ TABLE = Budget("table", 15_000_000, 90)
 GRAPH = Budget("networkx graph", 2_000_000, 500)
 
 
-def edge_records(result: Result, max_edges: int | None, budget: Budget) -> tuple[Array, int]:
-    """Give the edges, by position, and how many there are before any cap."""
+def edge_records(
+    result: Result,
+    max_edges: int | None,
+    budget: Budget,
+    depth: int | None = None,
+    among: Array | None = None,
+) -> tuple[Array, int]:
+    """Give the edges, by position, and how many there are before any cap.
+
+    With `depth`, those are each feature's strongest, `among` some features or all.
+    """
     if max_edges is not None:
         check_integer("max_edges", max_edges, 0)
+    if depth is not None:
+        check_integer("backbone", depth, 1)
+        among = np.arange(len(result.labels)) if among is None else among
+        budget.check(len(among) * min(depth, len(among)) // 2, "Up to ")
+        with Runner("auto") as runner:
+            edges = backbone(runner, result.network, depth, among)
+        return _in_order(edges[np.argsort(-np.abs(edges["r"]), kind="stable")[:max_edges]]), len(
+            edges
+        )
     if result.whole and (max_edges is None or max_edges > budget.edges):
         expected = int(result.attrs["n_edges_approx"])
         budget.check(min(expected, max_edges or expected), "About ")
@@ -59,9 +77,9 @@ def _in_order(edges: Array) -> Array:
     return edges[np.argsort((edges["i"].astype(np.int64) << 32) | edges["j"], kind="stable")]
 
 
-def edge_table(result: Result, max_edges: int | None) -> pd.DataFrame:
+def edge_table(result: Result, max_edges: int | None, depth: int | None) -> pd.DataFrame:
     """Label the edges. ``attrs`` says how many a cap left out."""
-    edges, total = edge_records(result, max_edges, TABLE)
+    edges, total = edge_records(result, max_edges, TABLE, depth)
     labels = result.labels.to_numpy()
     table = pd.DataFrame(
         {

@@ -55,7 +55,8 @@ def _json(document: Any, path: Path) -> None:
 
 def _description(drawing: Drawing) -> str:
     kept = drawing.graph.number_of_edges()
-    return f"NICE network by nicex, with {kept:,} of its {kept + drawing.left_out:,} edges."
+    what = "backbone's " * drawing.backbone
+    return f"NICE network by nicex, with {kept:,} of its {what}{kept + drawing.left_out:,} edges."
 
 
 def _cx2(drawing: Drawing, path: Path) -> None:
@@ -115,11 +116,11 @@ def write_gmt(result: Result, path: Path, label: Hashable | None) -> None:
 
 
 def write_edges(
-    result: Result, path: Path, max_edges: int | None, label: Hashable | None
+    result: Result, path: Path, max_edges: int | None, depth: int | None, label: Hashable | None
 ) -> tuple[int, int]:
     """Write the edge list; give the edges written, and those left out."""
     shown = result.names(label)
-    edges, total = edge_records(result, max_edges, TABLE)
+    edges, total = edge_records(result, max_edges, TABLE, depth)
     numeric = result.labels.dtype.kind in "fiu"
     own = result.labels.to_numpy() if numeric else distinct(result.names())
 

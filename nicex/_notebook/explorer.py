@@ -9,22 +9,19 @@ import anywidget
 import numpy as np
 import traitlets
 
-from nicex._graphs.graph import plain, printable
-from nicex._graphs.style import NEGATIVE, POSITIVE, colour, layout
+from nicex._graphs.graph import plain
 from nicex._messages import listing
 from nicex._notebook import asset
-from nicex._notebook.summary import community_table
+from nicex._notebook.view import view_data
 from nicex._pipeline.result import Result
 from nicex._tiles.images import window
 
 _PIXELS = 360
-_NODES = 80
-_EDGES_PER_NODE = 4
 _SCALE, _NO_VALUE = 10_000, -32768  # correlations travel as 16-bit integers
 
 
 class Explorer(anywidget.AnyWidget):
-    """A linked heatmap, community table, feature search and network.
+    """The report's view of the communities, with a linked heatmap.
 
     Attributes
     ----------
@@ -34,43 +31,24 @@ class Explorer(anywidget.AnyWidget):
         The chosen feature. Setting it chooses its community too.
     """
 
-    _esm = asset("explorer.js")
-    _css = asset("explorer.css")
+    _esm = asset("view.js") + asset("explorer.js")
+    _css = asset("view.css")
 
-    community = traitlets.CInt(None, allow_none=True).tag(sync=True)
+    community = traitlets.CInt(None, allow_none=True)
     feature = traitlets.Any(None, allow_none=True)
-    _place = traitlets.Int(-1).tag(sync=True)  # of the chosen feature, in display order
-    _overview: Any = traitlets.Dict().tag(sync=True)
+    _choice: Any = traitlets.List([None, -1]).tag(sync=True)  # a set's key, and a feature's place
+    _data: Any = traitlets.Dict().tag(sync=True)
     _view: Any = traitlets.List().tag(sync=True)  # first row, first column, side
     _picture: Any = traitlets.Dict().tag(sync=True)
-    _graph: Any = traitlets.Dict().tag(sync=True)
 
-    def __init__(self, result: Result, label: Hashable | None = None) -> None:
-        self._network = result.network
-        self._order = order = self._network.display_order()
-        self._labels, self._membership = result.labels[order], result.membership[order]
-        shown, own = result.names(label), result.names()
-        names = [shown[i] if shown[i] == own[i] else f"{shown[i]} ({own[i]})" for i in order]
-        rows = [
-            {
-                "id": c,
-                "size": k,
-                "r": r,
-                "p": p,
-                "colour": colour(c),
-                "start": int((self._membership == c).argmax()),
-            }
-            for c, k, r, p, _ in community_table(result, label).fillna(0).itertuples()
-        ]
-        overview = {
-            "names": [printable(name) for name in names],
-            "communities": rows,
-            "positive": POSITIVE,
-            "negative": NEGATIVE,
-        }
-        super().__init__(_overview=overview)
-        self._view = [0, 0, len(order)]
-        self.community = rows[0]["id"] if rows else None
+    def __init__(self, result: Result, label: Hashable | None = None, sets: Any = None) -> None:
+        data, self._order = view_data(result, label, sets)
+        self._network, self._known = result.network, result.communities.tolist()
+        self._labels, self._membership = result.labels[self._order], result.membership[self._order]
+        self._following = False
+        super().__init__(_data=data)
+        self._view = [0, 0, len(self._order)]
+        self.community = self._known[0] if self._known else None
         self.on_msg(self._answer_pointer)
 
     def __repr__(self) -> str:
@@ -83,7 +61,7 @@ class Explorer(anywidget.AnyWidget):
 
     @traitlets.validate("community")
     def _check_community(self, proposal: Any) -> Any:
-        known = [row["id"] for row in self._overview["communities"]]
+        known = self._known
         if proposal.value is not None and proposal.value not in known:
             raise ValueError(
                 f"community must be None or one of {listing(known, 12)}; got {proposal.value!r}."
@@ -99,48 +77,27 @@ class Explorer(anywidget.AnyWidget):
             )
         return proposal.value
 
-    @traitlets.observe("feature")
-    def _follow_feature(self, change: Any) -> None:
-        self._place = -1 if change.new is None else self._labels.get_loc(change.new)
-
-    @traitlets.observe("_place")
-    def _follow_place(self, change: Any) -> None:
-        self.feature = None if change.new < 0 else plain(self._labels[change.new])
-        if change.new >= 0:
-            self.community = int(self._membership[change.new]) or None
-            self._draw_community()
-
-    @traitlets.observe("community")
-    def _follow_community(self, change: Any) -> None:
-        if self._place >= 0 and self._membership[self._place] != (change.new or 0):
-            self._place = -1
-        self._draw_community()
-
-    def _draw_community(self) -> None:
-        """Send the most central members, and the chosen one, each with its strongest edges."""
-        places = np.flatnonzero(self._membership == self.community)[:_NODES]
-        if not len(places):
-            self._graph = {}
+    @traitlets.observe("feature", "community")
+    def _choose(self, change: Any) -> None:
+        if self._following:
             return
-        if self._place > places[-1]:
-            places[-1] = self._place
-        members = self._order[places]
-        tile = self._network.tile(members, members)
-        best = np.argsort(np.where(tile.kept, -np.abs(tile.r), 1), axis=1)[:, :_EDGES_PER_NODE]
-        pairs = {
-            (min(a, b), max(a, b))
-            for a, row in enumerate(best.tolist())
-            for b in row
-            if tile.kept[a, b]
-        }
-        spots = layout(np.ones(len(places), dtype=int), -places).tolist()
-        self._graph = {
-            "community": self.community,
-            "nodes": [
-                [place, z.real, z.imag] for place, z in zip(places.tolist(), spots, strict=True)
-            ],
-            "edges": [[a, b, round(float(tile.r[a, b]), 3)] for a, b in sorted(pairs)],
-        }
+        place = -1 if self.feature is None else int(self._labels.get_loc(self.feature))
+        key = None if self.community is None else f"c{self.community}"
+        if change.name == "feature" and place >= 0:
+            homes = (s for s in self._data["sets"] if 0 <= place - s["start"] < s["size"])
+            key = next((home["key"] for home in homes), None)
+        elif place >= 0 and self._membership[place] != (self.community or 0):
+            place = -1
+        self._choice = [key, place]
+
+    @traitlets.observe("_choice")
+    def _follow(self, change: Any) -> None:
+        (key, place), self._following = change.new, True
+        try:
+            self.feature = None if place < 0 else plain(self._labels[place])
+            self.community = int(key[1:]) if key and key[0] == "c" else None
+        finally:
+            self._following = False
 
     @traitlets.observe("_view")
     def _draw_view(self, change: Any) -> None:

@@ -12,12 +12,27 @@ import pandas as pd
 from nicex._graphs.graph import printable
 from nicex._graphs.style import colour
 from nicex._messages import counted
+from nicex._options import DESIGNS
+from nicex._pipeline import schema
+from nicex._pipeline.design import numbered
 from nicex._pipeline.result import Result
 from nicex._tiles.edges import count_edges
 from nicex._tiles.runner import Runner
 
 _ROWS = 25
+_FINEST_TAIL = 1e-4
 _COUNTED_EXACTLY = 2000  # features; past that, the fit's own histogram gives the count
+
+
+def tail_text(p: float) -> str:
+    """Show a tail p-value to one digit, and no further out than its calibration was measured."""
+    return (
+        "-"
+        if np.isnan(p)
+        else f"<{_FINEST_TAIL:.4f}"
+        if p < _FINEST_TAIL
+        else f"{float(f'{p:.1g}'):.4f}".rstrip("0")
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,27 +44,33 @@ class Summary:
     table: pd.DataFrame
     warnings: tuple[str, ...]
 
-    def _rows(self, most: int | None) -> list[list[str]]:
-        rows = self.table.iloc[:most].itertuples()
-        return [[str(c), f"{k:,}", f"{r:.2f}", f"{p:.3g}", hubs] for c, k, r, p, hubs in rows]
+    def _columns(self) -> dict[str, list[str]]:
+        rows = self.table.iloc[:_ROWS]
+        columns = {
+            "community": [*map(str, rows.index)],
+            "size": [f"{size:,}" for size in rows["size"]],
+            "mean r": [f"{r:.2f}" for r in rows["mean_correlation"]],
+            "p-value": [f"{p:.3g}" for p in rows["p_value"]],
+            "tail p": [*map(tail_text, rows["p_tail"])],
+            "module": [str(module or "-") for module in rows["module"]],
+        }
+        tables = [name for name in rows if name.startswith("n_")]
+        columns |= {f"in {name[2:]}": [*map(str, rows[name])] for name in tables}
+        return columns | {"hubs": rows["central_members"].tolist()}
 
-    def _rest(self, most: int | None) -> list[str]:
-        more = len(self.table) - (most or len(self.table))
+    def _rest(self) -> list[str]:
+        more = len(self.table) - _ROWS
         return [f"… and {more:,} more; see .nice.summary().table"] * (more > 0)
 
     def __repr__(self) -> str:
         lines = [self.headline, *self.facts]
         if len(self.table):
-            rows = [
-                ["community", "size", "mean r", "p-value", "most central members"],
-                *self._rows(_ROWS),
-            ]
-            lines += ["", *(f"{c:>9} {k:>7} {r:>7} {p:>8}  {hubs}" for c, k, r, p, hubs in rows)]
-        return "\n".join(
-            [*lines, *self._rest(_ROWS), *(f"Warning: {note}" for note in self.warnings)]
-        )
+            *numbers, hubs = ([title, *cells] for title, cells in self._columns().items())
+            padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in numbers]
+            lines += ["", *("  ".join(row) for row in zip(*padded, hubs, strict=True))]
+        return "\n".join([*lines, *self._rest(), *(f"Warning: {note}" for note in self.warnings)])
 
-    def _html(self, most: int | None) -> str:
+    def _repr_html_(self) -> str:
         # No fixed text or background colour, so the page's theme shows through.
         right, left = (f'style="text-align:{side};padding:2px 10px"' for side in ("right", "left"))
         parts = [
@@ -58,42 +79,37 @@ class Summary:
             "</p>",
         ]
         if len(self.table):
-            titles = "".join(
-                f"<th {right}>{t}</th>" for t in ("community", "size", "mean r", "p-value")
-            )
-            parts.append(
-                f"<table><thead><tr>{titles}<th {left}>most central "
-                "members</th></tr></thead><tbody>"
-            )
-            for community, *numbers, hubs in self._rows(most):
+            columns = self._columns()
+            titles = "".join(f"<th {right}>{escape(title)}</th>" for title in list(columns)[:-1])
+            parts.append(f"<table><thead><tr>{titles}<th {left}>hubs</th></tr></thead><tbody>")
+            for community, *cells, hubs in zip(*columns.values(), strict=True):
+                numbers = map(escape, cells)
                 swatch = f'<span style="color:{colour(int(community))}">●</span>'
-                cells = "".join(
+                row = "".join(
                     f"<td {right}>{text}</td>" for text in (f"{community} {swatch}", *numbers)
                 )
-                parts.append(f"<tr>{cells}<td {left}>{escape(hubs)}</td></tr>")
+                parts.append(f"<tr>{row}<td {left}>{escape(hubs)}</td></tr>")
             parts.append("</tbody></table>")
-        parts += [f"<p>{line}</p>" for line in self._rest(most)]
+        parts += [f"<p>{line}</p>" for line in self._rest()]
         style = "border-left:3px solid #E69F00;padding-left:8px"
         parts += [f'<p style="{style}">Warning: {escape(note)}</p>' for note in self.warnings]
         return f'<div class="nicex-summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
-    def _repr_html_(self) -> str:
-        return self._html(_ROWS)
-
 
 def community_table(result: Result, label: Hashable | None) -> pd.DataFrame:
     """Give each community's members here, its fitted strength, and its most central members."""
-    fitted = result.fit[["mean_correlation", "p_value"]].sel(community=result.communities)
-    order, names = result.network.display_order(), result.names(label)
-    groups = [order[result.membership[order] == c] for c in result.communities]
+    fitted = result.fit[["mean_correlation", "p_value", "p_tail"]].sel(community=result.communities)
     columns = {
-        "size": np.array([len(group) for group in groups], dtype=int),
+        "size": np.array([len(group) for group in result.groups], dtype=int),
         "mean_correlation": fitted["mean_correlation"].values,
         "p_value": fitted["p_value"].values,
-        "central_members": [
-            ", ".join(" ".join(printable(names[i]).split())[:40] for i in g[:4]) for g in groups
-        ],
+        "central_members": [*map(printable, result.hub_names(label, 4).values())],
+        "module": result.hosts,
+        "p_tail": fitted["p_tail"].values,
     }
+    tables = schema.tables_of(result.fit.coords)
+    for name in dict.fromkeys([] if tables is None else tables):
+        columns[f"n_{name}"] = [int((np.asarray(tables)[g] == name).sum()) for g in result.groups]
     return pd.DataFrame(columns, pd.Index(result.communities, name="community"))
 
 
@@ -109,6 +125,11 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         "" if result.whole else f" (selected from {attrs['n_features']:,})"
     )
     facts = [f"{members:,} features ({members / size:.0%}) are in a community."]
+    if (result.modules != result.membership).any():
+        broad = counted(len(np.unique(result.modules[result.modules > 0])), "module")
+        facts[0] = f"{facts[0][:-1]}, and {(result.modules > 0).mean():.0%} in the {broad}."
+    elif attrs["level"] == "modules" and attrs["format_version"] > 1:
+        facts[0] = f"These are the modules. {facts[0]}"
     if size <= _COUNTED_EXACTLY:
         with Runner() as runner:
             census = count_edges(runner, result.network)
@@ -120,13 +141,18 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         edges = int(attrs["n_edges_approx"])
         facts[0] += f" About {round(edges, 3 - len(str(edges))):,} edges kept."
     adjusted = f", adjusted for {attrs['covariates']}" if attrs["covariates"] else ""
+    adjusted += "".join(f", {role} {attrs[role]}" for role in DESIGNS if attrs.get(role))
+    permuted = "group labels" if attrs.get("contrast") else attrs["test"]
     facts += [
         f"Method: {attrs['method']}, {'signed' if attrs['signed'] else 'unsigned'}{adjusted}; "
-        f"{attrs['n_permutations']:,} permutations of {attrs['test']}, alpha {attrs['alpha']:g}.",
+        f"{attrs['n_permutations']:,} permutations of {permuted}, alpha {attrs['alpha']:g}.",
         f"Null: sd {attrs['null_sd']:.3f} ({attrs['theoretical_sd']:.3f} in theory); share of null "
         f"pairs {attrs['pi0_all']:.3f}"
         + (f", {attrs['pi0_in']:.3f} inside, {attrs['pi0_out']:.3f} outside." if members else "."),
     ]
+    if attrs.get("contrast"):
+        levels = numbered(result.sample_column(result.sample_names("contrast")[0]))[1]
+        facts.append(f"Correlations here are differences: {levels[-1]} less {levels[0]}.")
     if attrs["test"] == "edges":
         facts.append("Shuffling edges ignores the search, so these p-values are too small.")
     headline = f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}"

@@ -14,6 +14,7 @@ import xarray as xr
 
 from nicex._messages import listing, suggestion
 from nicex._method import Array
+from nicex._method.measures.components import loadings
 from nicex._method.network import Network
 from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema
@@ -255,6 +256,19 @@ class Result:
         blank = notes[label].isna() | notes[label].map(lambda value: str(value) == "")
         rows = zip(own, notes[label].to_numpy(), blank, strict=True)
         return [name * fallback if missing else as_text(value) for name, value, missing in rows]
+
+    def hub_names(self, label: Hashable | None, count: int) -> dict[int, str]:
+        """Name each community by its first hubs, on one line."""
+        if "measurements" in self.fit.variables:  # which a selection of samples can give too
+            codes = schema.codes_of(self.fit)
+            loading = loadings(self.samples("Naming hubs")[1], codes) * np.sign(codes)
+        else:
+            loading = self.network.loading
+        names, hubs = self.names(label), {}
+        for community, members in zip(self.communities.tolist(), self.groups, strict=True):
+            first = members[np.argsort(-loading[members], kind="stable")[:count]]
+            hubs[community] = ", ".join(" ".join(names[i].split())[:40] for i in first)
+        return hubs
 
     def within(self, community: Any) -> Result:
         """Keep the members of one or several communities; 0 stands for the features in none."""

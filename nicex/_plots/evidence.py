@@ -35,9 +35,14 @@ def mixture(result: Result, ax: Axes | None) -> Axes:
         name = f"{place}: {counts.sum():,.0f} pairs"
         ax.stairs(density, edges[::joined], fill=True, color=shade, alpha=0.45, label=name)
         low, high = rule.cutoffs
-        cuts = [low[0], high[0]] if place == "outside" else [np.median(high[rule.side > 0])]
-        if place == "inside" and not attrs["signed"]:
-            cuts.insert(0, np.median(low[rule.side < 0]))
+        cuts = [low[0], high[0]]
+        if place == "inside":
+            own = (
+                np.unique(schema.blocks_of(fit).own) if schema.has_priors(fit) else np.ones(1, int)
+            )
+            own = own[own > 0] if own.any() else own
+            both = not attrs["signed"] or bool(attrs.get("contrast"))
+            cuts = [np.median(low[-own])] * both + [np.median(high[own])]
         cuts = [cut for cut in cuts if abs(cut) < 1]
         name = "median cut-off" if place == "inside" and schema.has_priors(fit) else "cut-off"
         name += f" {place}: r = " + ", ".join(f"{cut:.2f}" for cut in cuts).replace("-", "−")
@@ -88,6 +93,11 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
     everything = fit["null_statistic"].values
     null = everything[np.isfinite(everything)]
     statistic = fit["test_statistic"].sel(community=result.communities).values
+    inner = (
+        fit["inner_null_statistic"].values
+        if fit.coords.get("inner_community", np.zeros(1)).any()
+        else np.empty(0)
+    )
     span = np.concatenate([null, statistic])
     if len(span):
         # Communities often lie orders of magnitude past the null.
@@ -99,6 +109,9 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
             ax.xaxis.set_major_formatter("{x:,.0f}")
         name = f"best of each of {len(everything):,} permutations"
         ax.hist(null, bins=min(25, max(len(null) // 4, 1)), color="0.7", label=name)
+        if np.isfinite(inner).any():
+            style = {"histtype": "step", "color": "0.2", "label": "the same, whitened"}
+            ax.hist(inner[np.isfinite(inner)], bins=10, **style)  # type: ignore[arg-type]
         top = max(ax.get_ylim()[1], 1)
         allowed = int(result.attrs["alpha"] * (len(everything) + 1) + 1e-9)
         bar = np.sort(everything)[-max(allowed, 1)]
@@ -108,13 +121,13 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
             )
         heights = top * (0.9 - 0.1 * (np.arange(len(statistic)) % _NUMBERED))
         shades = [colour(c) for c in result.communities]
-        ax.vlines(statistic, 0, heights, colors=shades, linewidth=0.8)
-        ax.scatter(statistic, heights, c=shades, s=30, zorder=3)
+        ax.vlines(statistic, 0, heights, colors=shades, linewidth=0.8 * (len(shades) <= 50))
+        ax.scatter(statistic, heights, c=shades, s=30 if len(shades) <= 50 else 8, zorder=3)
         for c, x, y in list(zip(result.communities, statistic, heights, strict=True))[:_NUMBERED]:
             ax.annotate(str(c), (x, y), (5, 0), textcoords="offset points", va="center", size=8)
         ax.set_ylim(0, 1.2 * top)
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.legend(fontsize=8, loc="upper right", ncols=2, framealpha=0.9, edgecolor="none")
+        ax.legend(fontsize=8, loc="upper right", ncols=3, framealpha=0.9, edgecolor="none")
     else:
         say(ax, "There was no candidate to test")
     return open_frame(ax, "test statistic", "permutations", "Permutation test")

@@ -1,17 +1,18 @@
-"""Heatmaps: of the correlation, of the kept edges, and of communities against traits."""
+"""Heatmaps of the correlation: whole, its kept edges, and each group's side by side."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from nicex._findings.compare import grouping
 from nicex._graphs.style import colour, ink_on
 from nicex._method import Array
 from nicex._pipeline.result import Result
@@ -20,39 +21,63 @@ from nicex._tiles.images import picture
 
 _PIXELS = 800
 _SAMPLED = 400
+_GREYS = "#404040", "#909090"
 _STRIP = 0.04  # of the matrix's side
 
 
-def _image(ax: Axes, values: Array, width: float, height: float, title: str) -> AxesImage:
+def image_of(
+    ax: Axes, values: Array, width: float, height: float, title: str, bar_from: float = 0.25
+) -> AxesImage:
+    """Draw correlations on the diverging scale, with its bar."""
     shades = colormaps[DIVERGING].with_extremes(bad="0.75")
     extent = (-0.5, width - 0.5, height - 0.5, -0.5)
     image = ax.imshow(values, cmap=shades, vmin=-1, vmax=1, extent=extent, origin="upper")
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.25, 0.03, 0.5)), label=title)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, bar_from, 0.03, 0.5)), label=title)
     bar.set_ticks([-1, -0.5, 0, 0.5, 1])
     return image
 
 
-def _mark_communities(ax: Axes, membership: Array) -> None:
-    """Outline each block, and run a numbered colour strip along the top and the left."""
-    size = len(membership)
-    depth = _STRIP * size
-    for community, start, count in zip(
-        *np.unique(membership, return_index=True, return_counts=True), strict=True
-    ):
-        shade, at = colour(community), start - 0.5
-        ax.add_patch(Rectangle((at, -0.5 - depth), count, 0.85 * depth, color=shade, linewidth=0))
-        ax.add_patch(Rectangle((-0.5 - depth, at), 0.85 * depth, count, color=shade, linewidth=0))
-        points = count / size * width_in_points(ax)
-        if community:
-            line = min(0.7, points / 10)
-            ax.add_patch(
-                Rectangle((at, at), count, count, fill=False, edgecolor="0.1", linewidth=line)
+def _runs(labels: Array) -> Iterator[tuple[int, int, int]]:
+    """Give the label, start and length of each run."""
+    starts = np.flatnonzero(np.diff(labels, prepend=-1))
+    return zip(labels[starts], starts, np.diff(starts, append=len(labels)), strict=True)
+
+
+def _mark_levels(ax: Axes, membership: Array, modules: Array) -> None:
+    """Outline each block, and run numbered strips along the top and the left; modules outermost."""
+    size, depth = len(membership), _STRIP * len(membership)
+    levels = {"communities": membership}
+    if ((membership > 0) != (modules > 0)).any() or len(set(membership)) != len(set(modules)):
+        levels["modules"] = modules
+    for out, (level, labels) in enumerate(levels.items(), 1):
+        near, broad = -0.5 - out * depth, level == "modules"
+        for turn, (number, start, count) in enumerate(_runs(labels)):
+            shade, at = _GREYS[turn % 2] if broad and number else colour(number), start - 0.5
+            points = count / size * width_in_points(ax)
+            if number:
+                line = min(0.8 if broad or len(levels) == 1 else 0.4, points / 10)
+                ax.add_patch(
+                    Rectangle((at, at), count, count, fill=False, edgecolor="0.1", linewidth=line)
+                )
+            elif len(levels) > 1:
+                continue
+            ax.add_patch(Rectangle((at, near), count, 0.85 * depth, color=shade, linewidth=0))
+            ax.add_patch(Rectangle((near, at), 0.85 * depth, count, color=shade, linewidth=0))
+            text = f"M{number}" if broad else str(number or "none")
+            if points > 4.6 * len(text) + 1:
+                place = at + count / 2, near + 0.45 * depth
+                ax.text(*place, text, ha="center", va="center", size=7, color=ink_on(shade))
+        if len(levels) > 1:
+            ax.annotate(
+                level,
+                (size - 0.5, near + 0.45 * depth),
+                (3, 0),
+                textcoords="offset points",
+                va="center",
+                size=7,
+                annotation_clip=False,
             )
-        text = str(community or "none")
-        if points > 4.6 * len(text) + 1:
-            place = at + count / 2, -0.5 - 0.55 * depth
-            ax.text(*place, text, ha="center", va="center", size=7, color=ink_on(shade))
-    ax.set(xlim=(-0.5 - depth, size - 0.5), ylim=(size - 0.5, -0.5 - depth))
+    ax.set(xlim=(near, size - 0.5), ylim=(size - 0.5, near))
     ax.spines[:].set_visible(False)
 
 
@@ -65,11 +90,14 @@ def heatmap(
     # Averaging unrelated neighbours would give a blank square, so an unordered matrix is sampled.
     drawn = order if ordered else order[:: -(-size // _SAMPLED)]
     values = picture(result.network, drawn, _PIXELS, edges_only=edges_only)
-    ax = axes(ax, 7, 6.2)
-    image = _image(ax, values, size, size, "estimate" if edges_only else "correlation")
+    ax, what = (
+        axes(ax, 7, 6.2),
+        "change in correlation" if result.attrs.get("contrast") else "correlation",
+    )
+    image = image_of(ax, values, size, size, "estimate" if edges_only else what)
     image.set_interpolation("nearest" if len(values) <= _SAMPLED else "antialiased")
     if ordered and len(result.communities):
-        _mark_communities(ax, result.membership[order])
+        _mark_levels(ax, result.membership[order], result.modules[order])
     room = 0.8 * width_in_points(ax) / size
     if room >= 4:
         shown, font = [short(names[i]) for i in order], min(room, 9)
@@ -80,7 +108,7 @@ def heatmap(
         ticks = [t for t in MaxNLocator(5, integer=True).tick_values(0, size) if 0 <= t < size]
         ax.set(xticks=ticks, yticks=ticks)
         ax.set_xlabel(f"{short(result.feature)} (position among {size:,})", **LITERAL)
-    title = "Correlation by community" if ordered else "Correlation as given"
+    title = f"{what.capitalize()} {'by community' if ordered else 'as given'}"
     if len(drawn) < size:
         title += f" ({len(drawn)} of {size:,} features)"
     if ordered and not len(result.communities):
@@ -89,48 +117,47 @@ def heatmap(
     return ax
 
 
-def traits(table: xr.Dataset, ax: Axes | None) -> Axes:
-    """Draw each community's association with each trait, starred by q-value."""
-    rows, columns = table["correlation"].shape
-    ax = axes(ax, min(3 + 0.42 * columns, 18), min(2.4 + 0.28 * rows, 18))
-    ax.set_title("Communities and traits (* q < 0.05)")
-    if not rows:
+def side_by_side(
+    result: Result, by: Hashable | None, ax: Axes | None, label: Hashable | None
+) -> Axes:
+    """Draw the members' correlation within each group of samples."""
+    if by is None:
+        by = next(iter(result.sample_names("contrast") + result.sample_names("consensus")), None)
+    groups, levels = grouping(result, by)
+    ax = axes(ax, 1.5 + 4 * min(len(levels), 4), 4.6)
+    ax.set_title(f"Correlation by {short(by)}", **LITERAL)
+    order = result.network.display_order(by_sign=True)
+    order = order[result.membership[order] > 0]
+    if not len(order):
         say(ax, "No community was found")
         ax.set_axis_off()
         return ax
-    r, q = table["correlation"].values, table["q_value"].values
-    _image(ax, r, columns, rows, "correlation with the eigenfeature").set_interpolation("nearest")
-    ax.set_aspect("auto")
-    height, width = (
-        72 / ax.figure.dpi * side for side in (ax.bbox.height / rows, ax.bbox.width / columns)
-    )
-    numbered = min(height, width / 2.2) > 9
-    for i, j in np.argwhere(~np.isnan(r)):
-        text = f"{r[i, j]:z.2f}".replace("0.", ".").replace("-", "−") if numbered else ""
-        text += "*" if q[i, j] < 0.05 else ""
-        if text:
-            ink = "w" if abs(r[i, j]) > 0.6 else "k"
-            ax.text(j, i, text, ha="center", va="center", size=min(7, height), color=ink)
-    kinds = zip(table["trait"].values, table["kind"].values, strict=True)
-    names = [
-        short(name) + ("" if kind == "numeric" else f" ({short(kind, 20)})") for name, kind in kinds
-    ]
-    ax.set_xticks(
-        range(columns),
-        names,
-        rotation=45,
-        ha="right",
-        rotation_mode="anchor",
-        size=min(9, width),
-        **LITERAL,
-    )
-    ax.set_yticks(range(rows), table["community"].values.astype(str), size=min(9, 0.9 * height))
-    depth = 0.025 * columns
-    for i, community in enumerate(table["community"].values):
-        ax.add_patch(
-            Rectangle((-0.5 - depth, i - 0.5), 0.8 * depth, 1, color=colour(community), linewidth=0)
+    x, size = result.samples("This plot")[1], len(order)
+    parts = [
+        replace(
+            result.network, x=x[:, groups == g], stored=None, method=str(result.options().method)
         )
-    ax.set(xlim=(-0.5 - depth, columns - 0.5), ylabel="community")
+        for g in range(len(levels))
+    ]
+    pictures = [picture(part, order, _SAMPLED) for part in parts]
+    gap = np.full((len(pictures[0]), -(-len(pictures[0]) // 25)), np.nan)
+    values, step = (
+        np.hstack([p for one in pictures for p in (gap, one)][1:]),
+        size * (1 + gap.shape[1] / len(gap)),
+    )
+    image = image_of(ax, values, size * values.shape[1] / len(values), size, "correlation")
+    image.set(interpolation="nearest", cmap=colormaps[DIVERGING].with_extremes(bad="w"))
+    titles = [f"{short(level)} (n = {(groups == g).sum()})" for g, level in enumerate(levels)]
+    ax.set_xticks((size - 1) / 2 + step * np.arange(len(levels)), titles, **LITERAL)
+    names, runs = result.names(label), list(_runs(result.membership[order]))
+    if len(runs) == 1 and size <= 40:
+        ax.set_yticks(range(size), [short(names[i]) for i in order], size=7, **LITERAL)
+    else:
+        runs = [run for run in runs if run[2] >= size / 40]
+        shown = [f"{c}: {short(names[order[start]], 14)}" for c, start, _ in runs]
+        ax.set_yticks(
+            [start + (count - 1) / 2 for _, start, count in runs], shown, size=7, **LITERAL
+        )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     return ax

@@ -1,4 +1,4 @@
-"""The network as discs of communities."""
+"""The network: its backbone, with nodes sized by loading and the hubs named."""
 
 from __future__ import annotations
 
@@ -11,91 +11,99 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from nicex._graphs.style import NEGATIVE, POSITIVE, colour, layout
+from nicex._graphs.layout import UNTANGLED_UP_TO, hub_ranks, layout, untangled
+from nicex._graphs.style import NEGATIVE, colour
 from nicex._graphs.tables import GRAPH, edge_records
+from nicex._method import Array
 from nicex._pipeline.result import Result
 from nicex._plots.canvas import LITERAL, axes, say, short, width_in_points
 
-_NAMED = 70  # nodes, up to which each shows its label
+_MOST_NAMED = 120
+_POSITIVE = "#707070"  # most edges are positive, and in colour they would hide the nodes
 
 
-def network(result: Result, ax: Axes | None, max_edges: int | None, label: Hashable | None) -> Axes:
-    """Draw the members, and those other features that have a drawn edge."""
-    names = result.names(label)
-    edges, total = edge_records(result, max_edges, GRAPH)
-    drawn = result.membership > 0
+def _name_nodes(ax: Axes, names: list[str], places: Array, order: Array, unit: float) -> None:
+    """Name nodes in this order, for as long as their names do not cover each other."""
+    font, boxes = float(np.clip(unit / 3, 6, 8)), np.empty((0, 3))
+    halo = [patheffects.withStroke(linewidth=2, foreground="w")]
+    for i in order[: 10 * _MOST_NAMED]:
+        x, y, half = unit * places[i].real, unit * places[i].imag, 0.33 * font * len(names[i])
+        hit = (np.abs(boxes[:, 0] - x) < boxes[:, 2] + half) & (
+            np.abs(boxes[:, 1] - y) < 1.1 * font
+        )
+        if not hit.any() and len(boxes) < _MOST_NAMED:
+            boxes = np.vstack([boxes, [x, y, half]])
+            style = {"ha": "center", "va": "center", "size": font, "path_effects": halo, **LITERAL}
+            ax.text(places[i].real, places[i].imag, names[i], **style)
+
+
+def network(
+    result: Result,
+    ax: Axes | None,
+    max_edges: int | None,
+    depth: int | None,
+    label: Hashable | None,
+) -> Axes:
+    """Draw the members, and in a small network those other features that have an edge."""
+    names, drawn = result.names(label), result.membership > 0
+    among = np.flatnonzero(drawn) if len(drawn) > UNTANGLED_UP_TO and drawn.any() else None
+    edges, total = edge_records(result, max_edges, GRAPH, depth, among)
     drawn[edges["i"]] = drawn[edges["j"]] = True
-    ax = axes(ax, 7, 7)
+    ax = axes(ax, 8, 8)
     ax.set_axis_off()
-    ax.set_title(
-        "Network" if len(edges) == total else f"Network ({len(edges):,} of {total:,} edges)"
-    )
+    title = "Network" if depth is None else f"Network: each node's {depth} strongest edges"
+    ax.set_title(title + f" ({len(edges):,} of {total:,})" * (len(edges) < total))
     if not drawn.any():
         say(ax, "No community and no edge was found")
         return ax
-    membership, centrality = result.membership[drawn], result.network.centrality[drawn]
-    places = np.zeros(len(drawn), dtype=complex)
-    places[drawn] = layout(membership, centrality)
+    membership, loading = result.membership[drawn], result.network.loading[drawn]
+    i, j = (np.cumsum(drawn)[edges[end]] - 1 for end in "ij")
+    places, small = (
+        layout(membership, loading, result.modules[drawn]),
+        drawn.sum() <= UNTANGLED_UP_TO,
+    )
+    places = untangled(places, i, j) if small and depth is not None else places
     xy = np.column_stack([places.real, places.imag])
-    unit = 0.9 * width_in_points(ax) / (np.ptp(xy[drawn], axis=0).max() + 2)
-    shades = to_rgba_array([NEGATIVE, POSITIVE])[(edges["r"] > 0).astype(int)]
-    shades[:, 3] = np.clip(12 / np.sqrt(len(edges) + 1), 0.12, 0.5) * np.where(
+    unit = 0.9 * width_in_points(ax) / (np.ptp(xy, axis=0).max() + 2)
+    shades = to_rgba_array([NEGATIVE, _POSITIVE])[(edges["r"] > 0).astype(int)]
+    shades[:, 3] = np.clip(12 / np.sqrt(len(edges) + 1), 0.1, 0.5) * np.where(
         edges["within"], 1, 0.6
     )
-    widths = np.abs(edges["r"]) * np.clip(unit / 12, 0.5, 2)
-    segments = np.stack([xy[edges["i"]], xy[edges["j"]]], axis=1)
-    ax.add_collection(LineCollection(list(segments), colors=shades, linewidths=widths, zorder=1))
-    diameter = min(unit, 26) * (0.45 + 0.45 * np.clip(centrality, 0, 1))
+    widths = np.abs(edges["r"]) * np.clip(unit / 14, 0.4, 1.5)
+    segments = list(np.stack([xy[i], xy[j]], axis=1))
+    ax.add_collection(LineCollection(segments, colors=shades, linewidths=widths, zorder=1))
     ax.scatter(
-        places[drawn].real,
-        places[drawn].imag,
-        s=diameter**2,
+        places.real,
+        places.imag,
+        s=(min(unit, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)) ** 2,
         c=[colour(c) for c in membership],
         edgecolors="w",
         linewidths=min(unit / 25, 0.6),
         zorder=2,
     )
-    halo = [patheffects.withStroke(linewidth=2, foreground="w")]
-    if drawn.sum() <= _NAMED:
-        for i, size in zip(np.flatnonzero(drawn), diameter, strict=True):
-            ax.annotate(
-                short(names[i], 16),
-                tuple(xy[i]),
-                (0, -size / 2 - 1),
-                textcoords="offset points",
-                ha="center",
-                va="top",
-                size=np.clip(unit / 6, 5, 8),
-                path_effects=halo,
-                **LITERAL,
-            )
-    for community in np.unique(membership)[:200]:
-        own = xy[drawn][membership == community]
-        name = str(community or "none")
-        ax.annotate(
-            name,
-            (own[:, 0].mean(), own[:, 1].max()),
-            (0, diameter.max() / 2 + 1),
-            textcoords="offset points",
-            ha="center",
-            va="bottom",
-            size=8 if len(result.communities) < 50 else 5,
-            weight="bold",
-            path_effects=halo,
-        )
-    keys = [
-        Line2D([], [], color=c, label=f"{t} correlation")
-        for t, c in (("positive", POSITIVE), ("negative", NEGATIVE))
-    ]
+    ranks, shown = (
+        hub_ranks(membership, loading),
+        [short(names[k], 16) for k in np.flatnonzero(drawn)],
+    )
+    order = np.lexsort((membership, ranks, membership == 0))
+    if len(result.communities) > 1:  # the first hub carries its community's number
+        shown = [
+            f"{c}: {name}" if c and not k else name
+            for c, k, name in zip(membership, ranks, shown, strict=True)
+        ]
+    _name_nodes(ax, shown, places, order if small else order[ranks[order] == 0][:40], unit)
+    signs = (("positive", _POSITIVE), ("negative", NEGATIVE))
+    keys = [Line2D([], [], color=c, label=f"{sign} correlation") for sign, c in signs]
+    keys.append(Line2D([], [], color="0.3", marker="o", linestyle="", label="size: loading"))
     ax.legend(
         handles=keys,
         frameon=False,
         fontsize=8,
         loc="upper center",
         bbox_to_anchor=(0.5, 0.0),
-        ncols=2,
+        ncols=3,
     )
     ax.set_aspect("equal", adjustable="datalim")
-    ax.update_datalim([xy[drawn].min(axis=0) - 0.6, xy[drawn].max(axis=0) + 0.6])
+    ax.update_datalim([xy.min(axis=0) - 0.6, xy.max(axis=0) + 0.6])
     ax.margins(0.04)
     return ax

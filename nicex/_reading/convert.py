@@ -97,7 +97,7 @@ def _where_samples_are(frame: pd.DataFrame, table: pd.DataFrame) -> str:
         in_rows, reason = by_labels(ids, [str(name) for name in frame]) or (True, "")
     if not in_rows and (named or down):
         warn(
-            f"Judging by {reason}, this DataFrame has its features in rows, and was read so. "
+            f"Judging by {reason}, this DataFrame has features in rows, and was read so. "
             "Pass samples='columns' to confirm that, or samples='rows' to overrule it."
         )
         return "columns"

@@ -171,3 +171,24 @@ def fair_edges(runner: Runner, network: Network, census: Census, cap: int) -> Ar
         found = _joined(runner.map("Listing edges", _collect, network, scans))
         parts.append(_strongest(found, outside))
     return _joined(parts)
+
+
+def strongest_of_each(network: Network, job: tuple[Array, Array, int]) -> Array:
+    """List the `depth` strongest edges from each of some rows to some columns."""
+    rows, columns, depth = job
+    tile, depth = network.tile(rows, columns), min(depth, len(columns))
+    weakness = np.where(tile.kept, -np.abs(tile.r), 1)
+    best = np.argpartition(weakness, depth - 1, axis=1)[:, :depth]
+    a, rank = np.nonzero(np.take_along_axis(tile.kept, best, 1))
+    return _records(network, tile, rows, columns, a, best[a, rank])
+
+
+def each_once(edges: Array) -> Array:
+    """Drop the repeats of edges that were found from both ends."""
+    return edges[np.unique((edges["i"].astype(np.int64) << 32) | edges["j"], return_index=True)[1]]
+
+
+def backbone(runner: Runner, network: Network, depth: int, among: Array) -> Array:
+    """List each feature's strongest edges, among some features."""
+    jobs = [(among[band], among, depth) for band in bands(len(among), len(among), 2_000_000)]
+    return each_once(_joined(runner.map("Backbone", strongest_of_each, network, jobs)))

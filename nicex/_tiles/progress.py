@@ -30,6 +30,7 @@ class Progress:
         self._stage, self._total, self._done = stage, total, 0
         if self._bar is not None:
             self._bar.set_description(stage, refresh=False)
+            self._bar.initial = 0  # or the rate counts from where the bar first appeared
             self._bar.reset(total)
         self.advance(0)
 

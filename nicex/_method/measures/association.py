@@ -12,7 +12,15 @@ from nicex._method import Array, Method
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.polychoric import polychoric
 from nicex._method.measures.ranking import Ranking
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, median, scores, unit_rows, usable
+from nicex._method.measures.standardise import (
+    MIN_SAMPLES,
+    bands,
+    centre,
+    median,
+    scores,
+    unit_rows,
+    usable,
+)
 
 _FEWEST_SHARED = 8  # samples; on fewer, a correlation near 1 is commonplace
 _RESIDUAL_FLOOR = 1e-4  # of 1 − r², so that a perfect fit on a few samples is discounted too
@@ -61,6 +69,18 @@ def mean_association(x: Array, method: str) -> float:
             summed += copies * float(np.nansum(r))
             count += copies * int(np.isfinite(r).sum())
     return summed / count if count else math.nan
+
+
+def paired(x: Array, i: Array, j: Array, method: str) -> Array:
+    """Correlate the scores of ``x[i]`` and ``x[j]``, on the samples that each pair has."""
+    out = np.empty(len(i))
+    u = np.vstack([scores(x[band], method).astype(np.float32) for band in bands(*x.shape)])
+    for band in bands(len(i), x.shape[1]):
+        a, b = u[i[band]], u[j[band]]
+        if np.isnan(a).any() or np.isnan(b).any():
+            a, b = centre(a + 0 * b), centre(b + 0 * a)
+        out[band] = np.einsum("ij,ij->i", unit_rows(a), unit_rows(b))
+    return out
 
 
 def _by_product(a: Array, b: Array, method: str) -> Array:

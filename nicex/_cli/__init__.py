@@ -1,0 +1,39 @@
+"""The commands ``nicex demo`` and ``nicex fit``."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+
+from nicex._cli.flags import in_flags, parser_of_commands
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"nicex: {kind}: {in_flags(' '.join(str(message).split()))}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command; give its exit status."""
+    arguments, said = parser_of_commands().parse_args(argv), set[str]()
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # labels may not fit the console's code page
+    with warnings.catch_warnings():
+
+        def once(message: object, *_: object, **__: object) -> None:
+            if str(message) not in said:
+                said.add(str(message))
+                _say("warning", message)
+
+        warnings.showwarning = once
+        try:
+            importlib.import_module(f"nicex._cli.{arguments.command}").run(arguments)
+        except KeyboardInterrupt:
+            _say("error", "interrupted")
+            return 130
+        except Exception as error:
+            expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
+            _say("error", error if expected else f"{type(error).__name__}: {error}")
+            return 1
+    return 0

@@ -1,0 +1,181 @@
+"""The commands' flags, and advice in their terms."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import NoReturn
+
+import nicex
+from nicex._messages import suggestion
+from nicex._options import CHOICES, KINDS, Options
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if wrong := re.match(r"unrecognized arguments: (--\S+)", message):
+            message += "." + suggestion(wrong[1], _flags())
+        elif wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+            message += "." + suggestion(wrong[1], re.findall(r"\w+", wrong[2]))
+        self.exit(2, f"nicex: error: {message} (see {self.prog} --help)\n")
+
+
+def parser_of_commands() -> argparse.ArgumentParser:
+    """Describe both commands."""
+    parser = _Parser(
+        prog="nicex", description="Find significant communities of correlated features."
+    )
+    parser.add_argument("--version", action="version", version=f"nicex {nicex.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    demo = commands.add_parser("demo", help="fit two examples, and write heatmaps and networks")
+    demo.add_argument(
+        "--out", type=Path, default=Path("nicex-demo"), metavar="DIR", help="default: nicex-demo"
+    )
+
+    fit = commands.add_parser(
+        "fit", help="fit a file, and write the result, tables, network and report"
+    )
+    fit.add_argument("file", type=Path, help="any table that nicex.read understands")
+    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the output folder")
+    fit.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    fit.add_argument(
+        "--label", metavar="NAME", help="the annotation that names features in the output"
+    )
+    fit.add_argument(
+        "--max-edges",
+        type=int,
+        metavar="N",
+        help="default: 50,000 in the network, 1,000,000 in the table",
+    )
+
+    fit.add_argument(
+        "--backbone", type=int, metavar="N", help="export only each feature's N strongest edges"
+    )
+
+    add = fit.add_argument_group("reading").add_argument
+    add("--quantity", metavar="NAME", help="which to read, where there are several per sample")
+    add("--ids", metavar="COLUMN", help="the column of feature IDs")
+    add("--samples", choices=["rows", "columns"], help="where the samples are")
+    add(
+        "--duplicates",
+        choices=["mean", "sum", "first", "rename"],
+        help="the remedy for repeated IDs",
+    )
+    add(
+        "--annotations",
+        nargs="+",
+        metavar="NAME",
+        help="numeric rows or columns that are no measurements",
+    )
+    add("--measurements", nargs="+", metavar="NAME", help="measurements named like annotations")
+    add("--missing", nargs="+", metavar="WORD", help="further spellings of a missing value")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+    add("--encoding", help="the code page, such as cp1250")
+    add("--sheet", help="the Excel sheet")
+    add("--sample-sheet", type=Path, metavar="FILE", help="sample annotations to join")
+    add("--key", metavar="COLUMN", help="the sample sheet's column of sample labels")
+    add("--feature-sheet", type=Path, metavar="FILE", help="feature annotations, such as symbols")
+    add(
+        "--join",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="a further table of the same samples",
+    )
+
+    add = fit.add_argument_group(
+        "preparing (any of these also drops features that are mostly absent)"
+    ).add_argument
+    add(
+        "--kind",
+        choices=KINDS,
+        action="append",
+        help="what the raw values are; once for all tables, or once for each",
+    )
+    add("--log", action="store_const", const=True, help="take log2")
+    add(
+        "--log-cpm",
+        dest="log",
+        action="store_const",
+        const="cpm",
+        help="take log2 of counts per million",
+    )
+    add("--normalize", action="store_const", const=True, help="remove each sample's offset")
+    add("--floor", type=float, help="raise smaller values to this first")
+    add(
+        "--max-missing", type=float, metavar="SHARE", help="of samples missing or zero; default 0.5"
+    )
+    add("--top", type=int, metavar="N", help="keep the N most variable features")
+
+    add = fit.add_argument_group("fitting (as in ds.nice.fit)").add_argument
+    add("--paper", action="store_true", help="start from the published method's options")
+    add("--n-samples", type=int, metavar="N", help="the samples behind a correlation matrix")
+    add("--covariates", nargs="+", metavar="NAME", help="sample annotations to regress out")
+    add(
+        "--unsigned",
+        dest="signed",
+        action="store_const",
+        const=False,
+        help="let anticorrelated features share a community",
+    )
+    add("--subject", metavar="NAME", help="the annotation that repeated measures share")
+    add("--consensus", metavar="NAME", help="find only what holds in each of its groups")
+    add("--contrast", metavar="NAME", help="find sets that differ between its two groups")
+    add("--n-permutations", type=int, metavar="N", help="default: by size, at least 39")
+    for name in ("method", "test", "null"):
+        add(f"--{name}", choices=CHOICES[name], help=f"default: {getattr(Options, name)}")
+    for name in ("alpha", "merge", "penalty", "odds", "min_size", "seed"):
+        kind = int if name in ("min_size", "seed") else float
+        add(f"--{name.replace('_', '-')}", type=kind, help=f"default: {getattr(Options, name)}")
+
+    add = fit.add_argument_group("following up").add_argument
+    add(
+        "--gene-sets",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="a GMT file of known sets; may be repeated",
+    )
+    add("--compare", metavar="NAME", help="test the correlations for a difference between groups")
+    add("--survival", nargs=2, metavar=("TIME", "EVENT"), help="sample annotations for Cox models")
+    return parser
+
+
+def _flags() -> list[str]:
+    (commands,) = (
+        a for a in parser_of_commands()._actions if isinstance(a, argparse._SubParsersAction)
+    )
+    return [flag for action in commands.choices["fit"]._actions for flag in action.option_strings]
+
+
+_CALLS = {
+    r"Call \.nice\.prepare\((.*?)\) before the fit": r"Pass \1",
+    r"\.nice\.prepare\((.*?)\)": r"\1",
+    r"\.nice\.annotate\(.*?\)": "--sample-sheet",
+    r"Drop it with \.drop_sel\(\)": "Delete it from the file",
+    r"make it text with \.astype\(str\)": "put a letter before each number",
+    r"Recode it, as in fit\.assign_coords.*": "Recode it in the sample sheet.",
+    r"see \.nice\.summary\(\)\.table": "see communities.csv",
+    r"Use \.nice\.compare\(\)": "Use --compare",
+    r"raise max_edges or export one community at a time": "raise --max-edges, or pass --backbone 3",
+    r"Rename those columns of the sheet, or remove .*": "Rename those columns of the sheet.",
+    r"log='cpm'": "--log-cpm",
+    r"signed=False": "--unsigned",
+    r"kind=\{.*?\}": "--kind once per table",
+}
+_ARGUMENT = re.compile(r"\b([a-z_]+)=(\[?'[^']*'\]?|True|\.\.\.|\d+(?:\.\d+)?)?")
+
+
+def in_flags(message: str) -> str:
+    """Rewrite the Python calls and arguments in some advice as flags."""
+    known = _flags()
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = f"--{match[1].replace('_', '-')}", (match[2] or "").strip("[]")
+        value = {"True": "", "...": "N"}.get(value, re.sub(r"^'([\w.]+)'$", r"\1", value))
+        return f"{name} {value}".strip() if name in known else match[0]
+
+    for call, words in _CALLS.items():
+        message = re.sub(call, words, message)
+    return _ARGUMENT.sub(flag, message)

@@ -1,0 +1,62 @@
+"""A methods paragraph, written from the options that a fit used."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+_MEASURES = {
+    "pearson": "Pearson's correlation",
+    "spearman": "Spearman's correlation",
+    "bicor": "the biweight midcorrelation",
+    "kendall": "Kendall's tau-b",
+    "polychoric": "the polychoric correlation",
+}
+_TESTS = {
+    "samples": "each feature's samples",
+    "shifts": "each series by rotation",
+    "edges": "the edges among fixed communities, which overstates significance",
+}
+
+
+def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets: bool) -> str:
+    """Describe the fit, and the follow-up tests if they are shown."""
+    measure = (
+        _MEASURES.get(attrs["method"], attrs["method"])
+        if from_samples
+        else "a given correlation matrix"
+    )
+    permuted = _TESTS[attrs["test"]]
+    if not from_samples and attrs["test"] == "samples":
+        permuted = "simulated normal data"
+    if attrs.get("contrast"):
+        permuted = f"the labels of {attrs['contrast']}"
+    if attrs.get("subject"):
+        permuted += f", keeping those of each {attrs['subject']} together"
+    two_levels = attrs["refine"] and attrs["format_version"] > 1 and not attrs.get("contrast")
+    sentences = [
+        attrs.get("preparation") and f"Preparation: {attrs['preparation']}",
+        f"{attrs['n_features']:,} features in {attrs['n_samples']:,} samples were analysed by NICE "
+        f"(Chen et al.) in nicex {attrs['nicex_version']}, using {measure} in "
+        f"{'a signed' if attrs['signed'] else 'an unsigned'} network.",
+        attrs["covariates"] and f"The effects of {attrs['covariates']} were regressed out first.",
+        attrs.get("contrast")
+        and f"Sets were sought whose correlations differ by {attrs['contrast']}.",
+        f"Sets from a {attrs['search']} search (penalty {attrs['penalty']:g}) were tested at "
+        f"a family-wise level of {attrs['alpha']:g} against {attrs['n_permutations']:,} "
+        f"permutations (seed {attrs['seed']}) of {permuted}.",
+        attrs["refine"]
+        and f"They were merged where their signals correlated by {attrs['merge']:g} or more.",
+        two_levels
+        and "Within these modules, tight communities were found by average linkage of the whitened "
+        "data, and tested against permutations of those data.",
+        attrs.get("consensus")
+        and f"Only sets that held within every {attrs['consensus']} were kept.",
+        f"Edges are pairs with a local false discovery rate under {1 / (1 + attrs['odds']):.2g}.",
+        traits
+        and "Each set's first principal component was tested against each trait by an F test.",
+        sets
+        and "Enrichment is by the hypergeometric test, with the fitted features as background.",
+        (traits or sets) and "q-values follow Benjamini and Hochberg, within each level.",
+    ]
+    return " ".join(str(sentence) for sentence in sentences if sentence)
