@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from helpers import AWKWARD, FIXTURES, needs
+from helpers import AWKWARD, FIXTURES, needs, nested, noise, study
 from hypothesis import settings
 
 import nicex
@@ -56,9 +56,22 @@ def awkward_fit():
 
 
 @pytest.fixture(scope="session")
+def nested_fit():
+    """Two levels, with gene symbols, and a weight that follows the first inner community."""
+    x = nested()[0]
+    weight = x[:, :20].mean(axis=1) - x[:, 40:120].mean(axis=1) + 0.3 * noise(120, 1, 5)[:, 0]
+    ds = study(x, weight=weight, site=list("abc") * 40, arm=["x", "y"] * 60)
+    ds = ds.assign_coords(symbol=("feature", [f"Gene{i}" for i in range(300)]))
+    return ds.nice.with_label("symbol").nice.fit(n_permutations=39)
+
+
+@pytest.fixture(scope="session")
 def reference():
-    return {
-        k: np.array(v) for k, v in json.loads((FIXTURES / "reference.json").read_text()).items()
+    files = (
+        json.loads((FIXTURES / f"{name}.json").read_text()) for name in ("reference", "designs")
+    )
+    return {k: np.array(v) for k, v in next(files).items()} | {
+        "designs": {k: np.array(v) for k, v in next(files).items()}
     }
 
 

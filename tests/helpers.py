@@ -41,3 +41,30 @@ def needs(present, reason):
     """Skip on a machine that lacks an outside tool, but fail in CI, which installs them all."""
     if not present:
         (pytest.fail if os.environ.get("NICEX_ALL_TOOLS") else pytest.skip)(reason)
+
+
+def blocks(n, p, sizes, rho=0.6, seed=0):
+    """Simulated samples × features, whose first features form these communities in order."""
+    rng, k = np.random.default_rng(seed), sum(sizes)
+    x, factors = rng.standard_normal((n, p)), rng.standard_normal((n, len(sizes)))
+    x[:, :k] = np.sqrt(1 - rho) * x[:, :k] + np.sqrt(rho) * np.repeat(factors, sizes, axis=1)
+    return x
+
+
+def truth_of(sizes, p):
+    return np.repeat([*range(1, len(sizes) + 1), 0], [*sizes, p - sum(sizes)])
+
+
+def study(x, **notes):
+    """Label an array, and give its samples these annotations."""
+    coords = {"sample": [f"s{i}" for i in range(len(x))], "feature": np.arange(x.shape[1])}
+    coords |= {name: ("sample", values) for name, values in notes.items()}
+    return xr.DataArray(x, coords, ("sample", "feature"))
+
+
+def nested(n=120, seed=0):
+    """Modules of 120 and 60 among 300 features; the first holds communities of 20, 10 and 6."""
+    x = blocks(n, 300, [20, 10, 6], 0.5, seed)
+    factors = np.repeat(noise(n, 2, [seed, 1]), [120, 60], axis=1)
+    x[:, :180] = np.sqrt(0.4) * factors + np.sqrt(0.6) * x[:, :180]
+    return x, np.repeat([1, 2, 3, 0, 4, 0], [20, 10, 6, 84, 60, 120]), truth_of([120, 60], 300)

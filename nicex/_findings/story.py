@@ -15,10 +15,23 @@ from nicex._findings.eigen import eigenfeatures
 from nicex._findings.enrichment import as_sets, enrichment
 from nicex._findings.traits import NoTraitError, associate_traits
 from nicex._messages import NiceWarning
-from nicex._pipeline.result import Result
+from nicex._options import as_names
+from nicex._pipeline.result import Result, as_keys
 
 _NAMING_Q = 0.05
 _SET_SIZE = 3  # fitted features; a smaller set makes no name
+
+
+def _matching_names(result: Result, sets: Any, label: Hashable | None) -> Hashable | None:
+    """Give the coordinate that the sets' members match best, such as the human orthologue."""
+    known = {key.casefold() for members in sets.values() for key in as_keys(as_names(members))}
+    notes = result.annotations(result.feature)
+    text = [name for name in notes if notes[name].dtype == object or "entrez" in str(name).lower()]
+
+    def matches(name: Hashable | None) -> int:
+        return len(known.intersection(as_keys(result.names(name, fallback=False)).str.casefold()))
+
+    return max([label, result.feature, *text], key=matches)
 
 
 @dataclass(frozen=True)
@@ -40,7 +53,7 @@ class Story:
             with suppress(NoTraitError):
                 traits = associate_traits(result, None, None, scores)
         if sets is not None:
-            enriched = enrichment(result, sets, label, _SET_SIZE)
+            enriched = enrichment(result, sets, _matching_names(result, sets, label), _SET_SIZE)
             best = enriched[(enriched["q_value"] < _NAMING_Q) & (enriched["overlap"] > 1)]
             best = best.drop_duplicates("community")
             names |= {

@@ -51,7 +51,7 @@ def draw(
     """Build on `to_networkx`."""
     shown = [printable(name) for name in result.names(label)]
     plain = to_networkx(result, max_edges, depth)
-    ids = distinct([printable(name) for name in result.names()])
+    ids = distinct([printable(name) for name in result.names(result.feature)])
     columns = list(dict.fromkeys(key for _, data in plain.nodes(data=True) for key in data))
     renamed = dict(
         zip(columns, distinct(columns, [*_TAKEN, "shared name"], fold=True), strict=True)

@@ -122,7 +122,7 @@ def write_edges(
     shown = result.names(label)
     edges, total = edge_records(result, max_edges, TABLE, depth)
     numeric = result.labels.dtype.kind in "fiu"
-    own = result.labels.to_numpy() if numeric else distinct(result.names())
+    own = result.labels.to_numpy() if numeric else distinct(result.names(result.feature))
 
     def column(names: Any, end: str) -> pd.Categorical:
         codes, levels = pd.factorize(pd.Series(names))

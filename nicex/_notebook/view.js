@@ -256,7 +256,8 @@ function termsPanel({ enriched }, set) {
   if (!set.terms.length) return [hint(enriched ? "No known set is enriched." : "No gene sets were given.")];
   const rows = set.terms.map(([name, shared, size, q, members]) =>
     line({ class: q < 0.05 ? "significant" : "" }, name.replaceAll("_", " "), `${shared} of ${size}`, small(q), members));
-  return [make("div", { class: "scroll" }, grid(["set", "overlap", "q", "members"], rows))];
+  return [make("div", { class: "scroll" }, grid(["set", "overlap", "q", "members"], rows)),
+    ...(set.terms[0][3] < 0.05 ? [] : [hint("None of these is significant after correction.")])];
 }
 
 function detailPanel(context) {

@@ -30,7 +30,6 @@ _NEIGHBOURS = 6
 _ALL_NEIGHBOURS_UP_TO = 30_000  # features; past that, neighbours are among the members alone
 _SAMPLES = 400
 _TERMS, _TRAITS, _NOTES, _TERM_MEMBERS = 8, 12, 2, 12
-_SHOWN_Q = 0.25
 
 
 def _packed(values: Array, dtype: str) -> str:
@@ -87,7 +86,7 @@ def _rows(story: Story, level: str, place: Array, samples: Array) -> Iterator[di
     terms = {}
     if story.enrichment is not None:
         terms = dict(
-            list(story.enrichment[story.enrichment["q_value"] < _SHOWN_Q].groupby("community"))
+            list(story.enrichment.query("overlap > 1 and p_value < 0.05").groupby("community"))
         )
     tests = (
         None
@@ -149,7 +148,11 @@ def view_data(result: Result, label: Hashable | None, sets: Any) -> tuple[dict[s
             for r in _rows(stories["module"], "module", place, samples)
             if (r["start"], r["size"]) not in whole
         ]
-    shown, own, notes = result.names(label), result.names(), result.annotations(result.feature)
+    shown, own, notes = (
+        result.names(label),
+        result.names(result.feature),
+        result.annotations(result.feature),
+    )
     texts = {name: one_type(notes[name]) for name in notes if name != (label or result.label)}
     texts = {name: cells for name, cells in texts.items() if any(isinstance(c, str) for c in cells)}
     traits = []

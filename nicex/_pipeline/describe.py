@@ -64,13 +64,15 @@ def _edge_model(table: Table, problem: Problem, edges: Edges) -> tuple[Variables
     low, high = counts.everything.extent()
     reach = 4 * mixture.null.sd
     bins = np.linspace(min(low, -reach), max(high, reach), _Z_BINS + 1)
+    keys = [_per_feature(table, problem, key)[1] for key in (blocks.own, blocks.group)]
     coords: Variables = {
         "z_knot": offset + scale * mixture.knots,
         "log_bayes_factor": ("z_knot", mixture.log_factor),
         "z_bin": offset + scale * (bins[1:] + bins[:-1]) / 2,
         "pairs_inside": ("z_bin", counts.inside.rebin(bins)),
         "pairs_outside": ("z_bin", counts.outside.rebin(bins)),
-        "prior_own": _per_feature(table, problem, blocks.own),
+        # Two columns of one array, or they would tag along with every variable of the features.
+        "prior_block": ((table.feature, "prior_key"), np.column_stack(keys)),
     }
     attrs = {
         "null_mean": offset + scale * mixture.null.mean,
@@ -82,7 +84,6 @@ def _edge_model(table: Table, problem: Problem, edges: Edges) -> tuple[Variables
     }
     if edges.priors is not None:
         coords |= {
-            "prior_group": _per_feature(table, problem, blocks.group),
             "prior_between": (("prior_row", "prior_column"), blocks.between),
             "prior_shift": edges.priors.shifts,
             "prior_null": ("prior_shift", edges.priors.trivial.astype(np.int8)),

@@ -50,8 +50,7 @@ DESCRIPTIONS = {
     "module_p_value": "the module's family-wise permutation p-value",
     "module_p_tail": "the module's p-value from the tail of the permutations",
     "module_statistic": "statistic of the module's strongest tested candidate",
-    "prior_own": "prior of the pairs within the feature's community",
-    "prior_group": "the feature's row and column in prior_between",
+    "prior_block": "the prior of the feature's community, and its row in prior_between",
     "prior_between": "prior of the pairs between two groups",
     "prior_share": "share of each true correlation",
     "prior_null": "whether this true correlation counts as null",
@@ -65,7 +64,7 @@ DESCRIPTIONS = {
 
 DIMENSIONS = (
     "community", "covariate_axis", "permutation", "z_knot", "z_bin", "search_step", "nice_module",
-    "inner_permutation", "nice_prior", "prior_shift", "prior_row", "prior_column",
+    "inner_permutation", "nice_prior", "prior_shift", "prior_key", "prior_row", "prior_column",
 )  # fmt: skip
 RESERVED = frozenset([*DESCRIPTIONS, *DIMENSIONS])
 
@@ -108,11 +107,12 @@ def blocks_of(fit: xr.Dataset) -> Blocks:
     """Read which prior each pair answers to."""
     codes = codes_of(fit)
     signs = fit["member_sign"].values if "member_sign" in fit.coords else np.ones(len(codes))
-    own = np.abs(codes) if fit.attrs["format_version"] == 1 else fit["prior_own"].values
-    own, signs = own.astype(np.int32), signs.astype(np.int8)
-    if not has_priors(fit):
-        return Blocks(own, np.zeros_like(own), signs, np.zeros((1, 1), np.int32), pooled=True)
-    return Blocks(own, fit["prior_group"].values, signs, fit["prior_between"].values)
+    own, group = np.abs(codes), np.zeros_like(codes)
+    if fit.attrs["format_version"] > 1:
+        own, group = fit["prior_block"].transpose("prior_key", ...).values
+    between = fit["prior_between"].values if has_priors(fit) else np.zeros((1, 1), np.int32)
+    group = group * has_priors(fit)
+    return Blocks(own, group, signs.astype(np.int8), between, pooled=not has_priors(fit))
 
 
 def rule_of(fit: xr.Dataset) -> Rule:

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from nicex._graphs.style import POSITIVE, colour
 from nicex._method.mixture.null import Null
+from nicex._method.significance.statistic import critical_value
 from nicex._pipeline import schema
 from nicex._pipeline.result import Result
 from nicex._plots.canvas import axes, open_frame, say
@@ -111,10 +112,11 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
         ax.hist(null, bins=min(25, max(len(null) // 4, 1)), color="0.7", label=name)
         if np.isfinite(inner).any():
             style = {"histtype": "step", "color": "0.2", "label": "the same, whitened"}
+            bar = max(critical_value(inner, result.attrs["alpha"]), 0)
+            ax.axvline(bar, color="k", linestyle=":", linewidth=1, label="α for inner communities")
             ax.hist(inner[np.isfinite(inner)], bins=10, **style)  # type: ignore[arg-type]
         top = max(ax.get_ylim()[1], 1)
-        allowed = int(result.attrs["alpha"] * (len(everything) + 1) + 1e-9)
-        bar = np.sort(everything)[-max(allowed, 1)]
+        bar = critical_value(everything, result.attrs["alpha"])
         if np.isfinite(bar):
             ax.axvline(
                 bar, color="k", linestyle="--", linewidth=1, label=f"α = {result.attrs['alpha']:g}"
@@ -127,7 +129,7 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
             ax.annotate(str(c), (x, y), (5, 0), textcoords="offset points", va="center", size=8)
         ax.set_ylim(0, 1.2 * top)
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.legend(fontsize=8, loc="upper right", ncols=3, framealpha=0.9, edgecolor="none")
+        ax.legend(fontsize=8, loc="upper right", ncols=2, framealpha=0.9, edgecolor="none")
     else:
         say(ax, "There was no candidate to test")
     return open_frame(ax, "test statistic", "permutations", "Permutation test")

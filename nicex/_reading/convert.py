@@ -103,8 +103,8 @@ def _where_samples_are(frame: pd.DataFrame, table: pd.DataFrame) -> str:
         return "columns"
     if not reason and named and len(table) >= max(_TALL[0], _TALL[1] * table.shape[1]):
         warn(
-            f"The DataFrame's {len(table):,} rows were taken as samples. If they are features, pass "
-            "samples='columns'; samples='rows' confirms them."
+            f"The DataFrame's {len(table):,} rows were taken as samples. If they are features, "
+            "pass samples='columns'; samples='rows' confirms them."
         )
     return "rows"
 
@@ -220,7 +220,7 @@ def from_anndata(adata: Any, *, layer: str | None = None) -> xr.Dataset:
 
 def write_membership(result: Result, adata: Any, key: str) -> None:
     """Put each feature's community in ``adata.var``, matched by name."""
-    membership = pd.Series(result.membership, index=result.names())
+    membership = pd.Series(result.membership, index=result.names(result.feature))
     absent = membership.index[~membership.index.isin(adata.var_names)]
     if len(absent) == len(membership):
         raise ValueError(

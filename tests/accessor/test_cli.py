@@ -45,6 +45,7 @@ def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
     assert len(pd.read_csv("a/b/edges.csv")) == len(fit.nice.edges())
     assert {path.name for path in (tmp_path / "a" / "b").iterdir()} == {
         "result.nc", "nodes.csv", "communities.csv", "edges.csv", "network.cx2", "report.html",
+        "modules.csv", "members.csv", "eigenfeatures.csv", "traits.csv",
     }  # fmt: skip
 
 
@@ -56,6 +57,8 @@ def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
         ("short.csv --out o --alpha 2", "alpha must be"),
         ("short.csv --out o --label x", "--label must be"),
         ("short.csv --out short.csv/o", "a file is in the way"),
+        ("short.csv --out o --covariats x", "Did you mean '--covariates'"),
+        ("short.csv --out o --quantity x", "Leave --quantity out"),
         ("short.csv", "required: --out"),
     ],
 )
@@ -71,3 +74,37 @@ def test_an_error_is_one_line(tmp_path, monkeypatch, capsys, arguments, message)
     assert line.startswith("nicex: error: ")
     assert message in line
     assert not (tmp_path / "o").exists()
+
+
+def test_one_command_gives_the_whole_analysis(nested_fit, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    values = 2 ** (nested_fit.measurements.to_pandas() + 20).add_prefix("p")
+    values.iloc[:, :250].to_csv("first.csv")
+    values.iloc[:, 250:].to_csv("second.csv")
+    notes = nested_fit[["weight", "arm"]].reset_coords().to_pandas()[["weight", "arm"]]
+    notes.assign(months=range(1, 121), died=1).to_csv("samples.csv")
+    pd.DataFrame({"probe": values.columns, "symbol": nested_fit.symbol}).to_csv(
+        "genes.csv", index=False
+    )
+    (tmp_path / "sets.gmt").write_text("\t".join(["first", "", *nested_fit.symbol.values[:20]]))
+    flags = (
+        "--sample-sheet samples.csv --feature-sheet genes.csv --gene-sets sets.gmt --compare arm"
+    )
+    flags += " --survival months died --join second.csv --log --backbone 3 --n-permutations 19"
+    assert main(["fit", "first.csv", "--out", "out", *flags.split()]) == 0
+    names = ("members", "eigenfeatures", "traits", "enrichment", "comparison", "survival")
+    tables = {name: pd.read_csv(f"out/{name}.csv") for name in names}
+    assert all(set(table.level) == {"community", "module"} for table in tables.values())
+    fit, members = nicex.load("out/result.nc"), tables["members"].query("level == 'community'")
+    assert members.set_index("feature").loading.to_dict() == pytest.approx(
+        fit.nice.hubs().kme.to_dict()
+    )
+    assert members.label.str.startswith("Gene").all()
+    assert pd.read_csv("out/communities.csv").query("size == 20").name.tolist() == ["first"]
+    assert len(pd.read_csv("out/modules.csv")) == 2
+
+    capsys.readouterr()
+    assert main(["fit", "first.csv", "--out", "raw", "--n-permutations", "19"]) == 0
+    for said in (*capsys.readouterr(), (tmp_path / "raw" / "report.html").read_text()):
+        assert "Pass --kind intensities" in said
+        assert ".nice." not in said

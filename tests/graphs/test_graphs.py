@@ -17,7 +17,8 @@ from scipy.spatial.distance import pdist
 
 import nicex
 from nicex._graphs import tables
-from nicex._graphs.style import colour, layout
+from nicex._graphs.layout import layout
+from nicex._graphs.style import colour
 from nicex._messages import distinct
 from nicex.datasets import planted
 
@@ -95,7 +96,7 @@ def test_too_large_a_graph_is_refused_before_the_work(fit, monkeypatch):
 def test_networkx_holds_plain_values_of_one_type(awkward_fit, tmp_path):
     graph = awkward_fit.nice.to_networkx()
     assert list(graph) == AWKWARD
-    assert graph.nodes[AWKWARD[0]].keys() == {"community", "truth", "mixed", "flag"}
+    assert graph.nodes[AWKWARD[0]].keys() == {"community", "module", "truth", "mixed", "flag"}
     last = graph.nodes[AWKWARD[-1]]
     assert [type(last[k]) for k in ("community", "Name", "score", "flag")] == [
         int,

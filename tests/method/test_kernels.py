@@ -45,15 +45,14 @@ def test_histogram_counts_every_pair_once():
 
 
 @pytest.mark.parametrize("signed", [True, False])
-def test_scan_keeps_each_features_strongest_edges(monkeypatch, signed):
-    monkeypatch.setattr(scan, "_EDGE_BUDGET", 1)
+def test_scan_keeps_each_features_strongest_edges(signed):
     x, identity = noise(12, 600), Weights(0.0, np.linspace(0, 1, 512))
     r = np.corrcoef(x.T) - np.eye(600)
     r = r if signed else np.abs(r)
     expected = np.where(r >= np.sort(r, axis=1)[:, [-32]], r, 0)
-    by_rows = scan.strongest_edges(vectors(x), identity, signed, slice(0, 600))
+    by_rows = scan.strongest_edges(vectors(x), identity, signed, 32, slice(0, 600))
     assert_allclose(by_rows.toarray(), expected, atol=1e-5)
-    by_upper_tiles = scan.strongest_edges(vectors(x), identity, signed)
+    by_upper_tiles = scan.strongest_edges(vectors(x), identity, signed, 32)
     assert_allclose(by_upper_tiles.toarray(), np.maximum(expected, expected.T), atol=1e-5)
 
 

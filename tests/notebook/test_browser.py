@@ -15,38 +15,81 @@ from playwright.sync_api import expect
 expect.set_options(timeout=60_000)
 
 
-def test_report(page, awkward_fit, tmp_path):
+def test_report_keeps_text_as_text_and_stays_offline(page, awkward_fit, tmp_path):
     noted = awkward_fit.assign_attrs(warnings="Mind <i>this</i>.")
+    noted = noted.assign_coords({"<u>trait</u>": ("sample", ["<s>a</s>", "b"] * 30)})
+    members = awkward_fit.feature.values[awkward_fit.membership == 1].tolist()
     requests = []
     page.on("request", lambda request: requests.append(request.url))
-    page.goto(noted.nice.export(tmp_path / "report.html").as_uri())
-    rows = page.locator("#members tbody tr")
-    assert sorted(rows.locator("td:first-child").all_text_contents()) == sorted(AWKWARD)
-    page.fill("#search", "<B>")
-    expect(rows).to_have_count(1)
-    page.fill("#search", "")
-    page.select_option("#community", "2")
-    expect(rows).to_have_count(5)
-    expect(page.locator(".nicex-summary")).to_contain_text("Mind <i>this</i>.")
+    page.goto(noted.nice.export(tmp_path / "report.html", sets={"<b>set</b>": members}).as_uri())
+    assert sorted(page.locator(".members td:first-child").all_text_contents()) == sorted(members)
+    expect(page.locator("h3")).to_have_text("Community 1: <b>set</b>")
+    page.get_by_label("Find a feature").fill("<B>")
+    expect(page.locator(".matches button")).to_have_text([AWKWARD[0]])
+    expect(page.locator(".warning")).to_contain_text("Mind <i>this</i>.")
     expect(page.locator("#options")).to_contain_text("n_permutations39")
+    assert page.locator("#view").locator("b, i, u, s, img, script").count() == 0
     assert (
         page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 3
     )
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
 
 
-def test_long_labels_do_not_break_the_reports_numbers(page, fit, tmp_path):
-    named = fit.assign_coords(long=("gene", ["x" * 40] * 60))
-    page.set_viewport_size({"width": 500, "height": 900})
-    page.goto(named.nice.export(tmp_path / "report.html", label="long").as_uri())
-    lines = page.locator(".nicex-summary td:nth-child(4)").first.evaluate(
-        """cell => {
-            const range = document.createRange();
-            range.selectNodeContents(cell);
-            return range.getClientRects().length;
-        }"""
+def test_every_interaction_of_the_view(page, nested_fit, tmp_path):
+    sets = {"FIRST_PATHWAY": [f"Gene{i}" for i in range(20)]}
+    page.goto(nested_fit.nice.export(tmp_path / "report.html", sets=sets).as_uri())
+    rows, heading = page.locator(".sets tbody tr"), page.locator("h3")
+    sizes, search = rows.locator("td:nth-child(3)"), page.get_by_label("Find a feature")
+    broad = [str(size) for size in nested_fit.nice.modules().community_size.values]
+    expect(sizes).to_have_text([broad[0], "20", "10", "6", broad[1]])
+    expect(heading).to_contain_text("Module 1")
+    page.locator(".sets").get_by_role("button", name="size").click()
+    expect(sizes).to_have_text([*broad, "20", "10", "6"])
+    page.locator(".sets").get_by_role("button", name="size").click()
+    page.get_by_label("Level").select_option("Modules")
+    expect(sizes).to_have_text(broad[::-1])
+    page.get_by_label("Level").select_option("Communities")
+
+    rows.filter(has_text="FIRST PATHWAY").click()
+    number = int(nested_fit.membership[0])
+    hubs = nested_fit.nice.hubs(community=number)
+    expect(page.locator(".members td:first-child")).to_have_text(hubs.symbol.tolist())
+    expect(page.locator(".network circle")).to_have_count(20)
+    expect(page.locator(".eigenfeature rect")).to_have_count(120)
+    r = float(nested_fit.nice.traits("weight").correlation.sel(community=number)[0])
+    expect(page.locator(".traits tbody tr").first).to_contain_text(f"weight{r:.2f}")
+    expect(page.locator(".enrichment tbody tr")).to_contain_text("20 of 20")
+    page.get_by_label("Colour by").select_option("arm")
+    expect(page.locator(".eigenfeature .list span")).to_have_text(["x", "y"])
+    page.locator(".traits").get_by_role("button", name="site").click()
+    expect(page.locator(".eigenfeature .list span")).to_have_text(["a", "b", "c"])
+    page.locator(".network circle").first.click()
+    expect(page.locator(".members .chosen")).to_have_text(hubs.symbol.iloc[0])
+    page.get_by_role("button", name="In module 1").click()
+    expect(heading).to_contain_text("Module 1")
+
+    search.fill("gENE25")
+    search.press("Enter")
+    expect(heading).to_contain_text(f"Community {int(nested_fit.membership[25])}")
+    best = nested_fit.correlation[25].to_series().drop(25).nlargest(1)
+    expect(page.locator(".neighbours button").first).to_have_text(
+        f"Gene{best.index[0]} {best.iloc[0]:.2f}"
     )
-    assert lines == 1
+    page.locator(".neighbours button").first.click()
+    expect(page.locator(".neighbours strong")).to_contain_text(f"Gene{best.index[0]}")
+    search.fill("gene1, GENE2\ngene130 gene299; absent")
+    expect(page.locator(".matches")).to_contain_text("4 of 5 found; not found: absent")
+    page.locator(".matches .link").first.click()
+    expect(heading).to_have_text(f"Community {number}: FIRST PATHWAY")
+    expect(page.locator(".methods")).to_contain_text("39 permutations")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("empty_fit", "No community"), ("matrix_fit", "Community 1")]
+)
+def test_reports_with_little_to_show(page, request, name, text, tmp_path):
+    page.goto(request.getfixturevalue(name).nice.export(tmp_path / "report.html").as_uri())
+    expect(page.locator("#view")).to_contain_text(text)
 
 
 @pytest.fixture
@@ -122,7 +165,7 @@ def test_widget_in_jupyterlab(lab, page, awkward_fit, tmp_path):
     )
     expect(run(0).locator(".nicex-summary")).to_contain_text("2 communities")
     widget = run(1).locator(".nicex")
-    members, canvas = widget.locator(".members button"), widget.locator("canvas")
+    members, canvas = widget.locator(".members td button"), widget.locator("canvas")
     expect(members).to_have_count(8)
     order = members.all_text_contents()
     assert sorted(order) == sorted(first)
@@ -138,9 +181,9 @@ def test_widget_in_jupyterlab(lab, page, awkward_fit, tmp_path):
     widget.get_by_role("button", name="All", exact=True).click()
     expect(canvas).to_have_attribute("data-view", "0,0,18")
 
-    widget.get_by_role("button", name="size").click()
-    rows = widget.locator("tbody tr")
-    expect(rows.locator("td:nth-child(2)")).to_have_text(["5", "8"])
+    widget.get_by_role("button", name="size").dblclick()
+    rows = widget.locator(".sets tbody tr")
+    expect(rows.locator("td:nth-child(3)")).to_have_text(["5", "8"])
     rows.first.click()
     expect(widget.locator("circle")).to_have_count(5)
     expect(run(2)).to_contain_text("chosen 2 None")

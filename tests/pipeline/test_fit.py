@@ -16,7 +16,8 @@ QUICK = {"n_permutations": 39}
 
 def test_result_has_the_documented_shape(data, fit):
     matrices = ["correlation", "estimate", "edge", "lfdr"]
-    assert list(fit) == [*matrices, "membership", "community_size", "mean_correlation", "p_value"]
+    per_community = ["community_size", "mean_correlation", "p_value", "p_tail"]
+    assert list(fit) == [*matrices, "membership", "module_membership", *per_community]
     assert all(fit[name].dims == ("gene", "gene_2") and fit[name].chunks for name in matrices)
     assert_array_equal(fit.membership, data.truth)
     assert_array_equal(fit.community, [1, 2, 3])
@@ -113,6 +114,8 @@ def test_constant_and_empty_features_stay_with_one_warning(data):
     assert len(caught) == 1
     assert caught[0].filename == __file__
     assert fit.correlation[:3].isnull().all()
+    assert fit.estimate[:3].isnull().all()
+    assert fit.estimate[3:, 3:].notnull().all()
     assert not fit.edge[:3].any()
     assert_array_equal(fit.membership, [0, 0, 0, *data.truth[3:].values])
     with pytest.warns(nicex.NiceWarning, match="3 features"):
@@ -210,8 +213,9 @@ def test_a_wide_background_off_zero_is_null_and_not_edges():
 
 def test_merge_sets_the_granularity():
     ds = planted(300, 200, [30, 30], 0.6, between=0.5)
-    found = [ds.nice.fit(merge=m, **QUICK).community_size.values.tolist() for m in (0.2, 0.55)]
-    assert found == [[60], [30, 30]]
+    fits = [ds.nice.fit(merge=m, **QUICK) for m in (0.2, 0.55)]
+    assert [fit.nice.modules().community_size.values.tolist() for fit in fits] == [[60], [30, 30]]
+    assert [fit.community_size.values.tolist() for fit in fits] == [[30, 30], [30, 30]]
 
 
 def test_a_community_past_the_edge_budget_is_put_back_together(monkeypatch):
@@ -225,7 +229,7 @@ def test_a_community_past_the_edge_budget_is_put_back_together(monkeypatch):
 def test_covariates_undo_a_batch_effect(batches):
     ds = planted(120, 150, [20, 20], 0.5).assign_coords(batch=("sample", batches * 40))
     ds["measurements"] = ds.measurements + 4 * (ds.batch == batches[1]) * (ds.truth > 0)
-    assert ds.nice.fit(**QUICK).community_size.values.tolist() == [40]
+    assert ds.nice.fit(**QUICK).nice.modules().community_size.values.tolist() == [40]
     fit = ds.nice.fit(covariates=["batch"], **QUICK)
     assert pair_f1(fit.membership, ds.truth) == 1
     assert fit.null_sd == pytest.approx(1 / np.sqrt(120 - 2 - 3))
@@ -242,8 +246,8 @@ def test_an_outlying_sample_is_named_and_makes_no_community():
 @pytest.mark.parametrize(
     ("x", "message"),
     [
-        (np.random.default_rng(0).poisson(40, (30, 25)), "raw counts.*log='cpm'"),
-        (np.exp(noise(200, 25) + 8), "unlogged intensities.*log=True"),
+        (np.random.default_rng(0).poisson(40, (30, 25)), "raw counts.*kind='counts'"),
+        (np.exp(noise(200, 25) + 8), "unlogged intensities.*kind='intensities'"),
         (noise(30, 25) + 2 * noise(30, 1, 1), "One factor.*covariates="),
         (noise(6, 10), "only 6 samples"),
     ],

@@ -13,7 +13,16 @@ from nicex._pipeline.result import Result
 from nicex._tiles.images import picture, window
 from nicex.datasets import planted
 
-PLOTS = ["heatmap", "edges", "mixture", "network", "objective", "permutations", "traits"]
+PLOTS = [
+    "heatmap",
+    "edges",
+    "mixture",
+    "network",
+    "objective",
+    "permutations",
+    "traits",
+    "eigenfeature",
+]
 
 
 @pytest.mark.parametrize("plot", PLOTS)
@@ -75,3 +84,39 @@ def test_pictures_are_block_means(gaps):
     assert_allclose(
         window(network, order[:9], order[50:59], 40), fit.correlation.values[::-1, ::-1][:9, 50:59]
     )
+
+
+def test_the_heatmap_shows_both_levels(nested_fit):
+    texts = [
+        text.get_text() for text in nested_fit.nice.plot.heatmap(Figure((9, 9)).subplots()).texts
+    ]
+    assert {"M1", "M2", "modules", "communities", str(int(nested_fit.membership[0]))} <= set(texts)
+
+
+def test_a_network_names_its_hubs_and_sizes_nodes_by_loading(nested_fit):
+    broad = nested_fit.nice.modules()
+    ax, hubs = (
+        broad.nice.plot.network(Figure((8, 8)).subplots(), community=1),
+        broad.nice.hubs(community=1),
+    )
+    lines, nodes = ax.collections
+    assert len(lines.get_segments()) <= 3 * len(hubs)
+    assert ax.texts[0].get_text() == hubs.symbol.iloc[0]
+    assert (np.argsort(nodes.get_sizes()) == np.argsort(hubs.kme.sort_index())).all()
+
+
+def test_unsigned_traits_have_their_own_scale_and_rows_stay_legible(nested_fit):
+    ax = nested_fit.nice.plot.traits(["site", "weight"], ax=Figure().subplots())
+    assert [image.get_clim() for image in ax.images] == [(-1, 1), (0, 1)]
+    assert [image.get_array().mask[0].tolist() for image in ax.images] == [
+        [False, True],
+        [True, False],
+    ]
+    many = nested_fit.nice.traits().isel(community=[0] * 300).assign_coords(community=range(1, 301))
+    assert len(nested_fit.nice.plot.traits(many, ax=Figure().subplots()).get_yticks()) == 40
+
+
+def test_an_eigenfeature_is_ordered_by_its_trait(nested_fit):
+    ax = nested_fit.nice.plot.eigenfeature(2, trait="weight", ax=Figure().subplots())
+    expected = nested_fit.nice.eigenfeatures().sel(community=2).sortby("weight")
+    assert_allclose([bar.get_height() for bar in ax.patches], expected)

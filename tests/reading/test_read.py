@@ -161,7 +161,6 @@ def test_only_files_on_disk_are_read(source):
             r"'<LOD'.*annotations=\['x'\] if the row",
         ),
         ("gene,a,b,c\nx,<0.5,<0.1,<0.2\ny,1,2,3\nz,4,4,1\n", "row 'x'.*'<0.5'"),
-        ("sample,gene,value\na,x,1\na,y,2\nb,x,3\nb,y,4\n", "pivot"),
         ("gene,a,b\nx,1,2\ny,3,1_0\nz,4,4\n", "'1_0' is not a number"),
         ("gene;a;b;c\nx;1,5;2,5;1.5\ny;3,5;4,5;2.5\nz;5,5;6,5;3.5\n", "column 'c': '1.5'"),
         ("gene\ta\nx\t1,234\ny\t5\n", "'1,234' is ambiguous.*decimal="),

@@ -34,6 +34,9 @@ def assert_as_recorded(fit, name):
         else:
             assert_array_equal(fit[key], values)
     assert fit.edge.chunks
+    assert_array_equal(fit.module_membership, then["membership"])
+    assert_array_equal(fit.nice.modules().membership, then["membership"])
+    assert len(fit.nice.summary().table) == len(then["p_value"])
     assert len(fit.nice.edges()) == then["edge"].sum() // 2
 
 

@@ -139,14 +139,14 @@ def test_cluster_gives_the_same_answer_even_when_a_worker_dies(monkeypatch, caps
             ds.nice.fit(n_permutations=39, progress=True).compute(),
             expected.compute(scheduler="sync"),
         )
-        assert len(sent) == 1
+        assert len(sent) == 2  # the table once, and its whitened copy
         assert 10 < ledger.tasks < 100
         assert "Permutations" in capsys.readouterr().err
 
         def kill_the_holder(self, steps):
             # First while one worker has the only copy of the data, then amid the permutations.
             due = not killed or (len(killed) == 1 and self._stage == "Permutations" and steps)
-            if due and len(sent) > 1:
+            if due and len(sent) > 2:
                 holder = client.who_has(sent[-1])[sent[-1][0].key][0]
                 killed.append(client.run(os.getpid, workers=[holder])[holder])
                 psutil.Process(killed[-1]).kill()
@@ -156,3 +156,40 @@ def test_cluster_gives_the_same_answer_even_when_a_worker_dies(monkeypatch, caps
         survived = ds.nice.fit(n_permutations=39)
     assert len(killed) == 2
     xr.testing.assert_identical(survived, expected)
+
+
+def _fit_membership(ds):
+    return ds.nice.fit(n_permutations=39).membership.values.tolist()
+
+
+LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+def test_an_adaptive_cluster_without_workers_starts_one(data, fit):
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **LOCAL) as cluster,
+        Client(cluster),
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="200ms", wait_count=100)
+        assert _fit_membership(data) == fit.membership.values.tolist()
+
+
+def test_a_fit_inside_the_only_thread_of_a_worker(data, fit):
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOCAL) as cluster,
+        Client(cluster) as client,
+    ):
+        assert client.submit(_fit_membership, data).result(60) == fit.membership.values.tolist()
+
+
+def test_the_bars_rate_counts_from_the_start_of_its_stage(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    bar = progress.Progress(True)
+    bar._from = np.inf
+    bar.start("First", 10)
+    bar.advance(8)
+    bar._from = 0
+    bar.advance(1)
+    bar.start("Second", 10)
+    assert (bar._bar.n, bar._bar.initial) == (0, 0)
+    bar.close()

@@ -1,0 +1,154 @@
+"""Tight communities inside modules, their edges, and sets that rest on one sample."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import blocks, nested, noise, pair_f1, study, truth_of
+from numpy.testing import assert_allclose, assert_array_equal
+
+import nicex
+
+QUICK = {"n_permutations": 39}
+
+
+def assert_nested(fit):
+    for community in fit.community.values:
+        assert len(set(fit.module_membership.values[fit.membership == community])) == 1
+
+
+@pytest.mark.parametrize(
+    "design", ["plain", "unsigned", "covariates", "gaps", "shifts", "matrix", "tall"]
+)
+def test_both_levels_are_found(design):
+    x, tight, broad = nested(400 if design == "tall" else 120)
+    options = {
+        "unsigned": {"signed": False},
+        "covariates": {"covariates": "batch"},
+        "shifts": {"test": "shifts"},
+    }
+    batch, flips = np.arange(len(x)) % 2, np.where(np.arange(300) % 3, 1, -1)
+    changed = {
+        "unsigned": x * flips,
+        "covariates": x + 3 * batch[:, None],
+        "gaps": np.where(noise(*x.shape, 9) > 1.5, np.nan, x),
+    }
+    data = study(changed.get(design, x), batch=batch)
+    fit = (data.nice.correlation() if design == "matrix" else data).nice.fit(
+        **QUICK, **options.get(design, {})
+    )
+    assert pair_f1(fit.membership, tight) > 0.95
+    assert pair_f1(fit.module_membership, broad) > 0.97
+    assert_nested(fit)
+    if design == "unsigned":
+        assert abs((fit.member_sign[:120] * flips[:120]).mean()) > 0.97
+
+
+def test_a_large_ready_matrix_uses_its_leading_directions(monkeypatch):
+    monkeypatch.setattr("nicex._method.refine.whiten._EXACT_UP_TO", 10)
+    x, tight, _ = nested()
+    assert pair_f1(study(x).nice.correlation().nice.fit(**QUICK).membership, tight) > 0.95
+
+
+def test_without_refinement_the_levels_are_one():
+    fit = study(nested()[0]).nice.fit(refine=False, **QUICK)
+    assert_array_equal(fit.membership, fit.module_membership)
+
+
+@pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
+@pytest.mark.parametrize("df", [1000, 3])
+def test_a_module_without_inner_structure_is_rarely_split(df):
+    def split(seed):
+        x = np.random.default_rng(seed).standard_t(df, (60, 150))
+        x[:, :80] += 1.2 * x.std() * noise(60, 1, [seed, 1])
+        return study(x).nice.fit(n_permutations=19).inner_community.any()
+
+    assert sum(map(split, range(30))) <= 3
+
+
+def test_modules_are_a_result_with_the_same_edges(nested_fit, tmp_path):
+    broad = nested_fit.nice.modules()
+    assert_array_equal(broad.membership, nested_fit.module_membership)
+    assert_array_equal(broad.community_size, np.bincount(broad.membership)[1:])
+    assert list(broad.data_vars) == list(nested_fit.data_vars)
+    first = np.flatnonzero(broad.membership == 1)
+    r = np.corrcoef(nested_fit.measurements[:, first].T)
+    assert broad.mean_correlation[0] == pytest.approx(r[np.triu_indices(len(r), 1)].mean())
+    edges, same = broad.nice.edges(), nested_fit.nice.edges()
+    assert edges.drop(columns="within").equals(same.drop(columns="within"))
+    assert edges.within.sum() > same.within.sum()
+    broad.nice.save(tmp_path / "broad.nc")
+    xr.testing.assert_identical(nicex.load(tmp_path / "broad.nc"), broad)
+    xr.testing.assert_identical(broad.nice.modules(), broad)
+    for call in ("eigenfeatures", "traits", "overlap"):
+        assert getattr(broad.nice, call)().sizes["community"] == 2
+
+
+def test_both_levels_reach_tables_graphs_and_the_estimator(nested_fit):
+    assert_array_equal(nested_fit.nice.nodes().module, nested_fit.module_membership)
+    assert nested_fit.nice.to_networkx().nodes[0]["module"] == nested_fit.module_membership[0]
+    assert sorted(nested_fit.nice.summary().table.module) == [1, 1, 1, 2]
+    theirs = nested_fit.assign_coords(module=("feature", ["blue"] * 300)).nice.nodes()
+    assert (theirs.module[0], theirs.module_membership[0]) == ("blue", 1)
+    x = nested_fit.measurements.values
+    assert_array_equal(nicex.NICE(**QUICK).fit(x).module_labels_, nested_fit.module_membership)
+    assert nicex.NICE(level="modules", **QUICK).fit_transform(x).shape == (120, 2)
+    for fit in (nested_fit, nested_fit.nice.modules()):
+        assert fit.nice.stability(n_resamples=3).jaccard.min() > 0.75
+
+
+def test_a_dense_community_does_not_vouch_for_a_loose_one():
+    def draw(seed):
+        x = blocks(60, 400, [120], 0.8, seed)
+        x[:, 120:240] += noise(60, 1, [seed, 1]) * np.linspace(0.25, 0.9, 120)
+        return x
+
+    fit, upper = study(draw(0)).nice.fit(**QUICK), np.triu(np.ones((400, 400), bool), 1)
+    r, lfdr, kept = (fit[name].values[upper] for name in ("correlation", "lfdr", "edge"))
+    again = np.corrcoef(draw(1).T)[upper] * np.sign(r)
+    weakest = kept & (np.abs(r) <= np.quantile(np.abs(r[kept]), 0.1))
+    assert (again[weakest] < 0).mean() <= lfdr[weakest].mean() + 0.02
+    assert np.abs(r[kept]).min() >= 0.1
+    assert_array_equal(kept, lfdr < 0.2)
+    assert fit.n_edges_approx == pytest.approx(kept.sum(), rel=0.02)
+
+
+def test_unrelated_modules_get_no_edges_from_their_chance_correlation():
+    for seed in range(8):
+        fit = study(blocks(25, 100, [30, 30], 0.8, seed)).nice.fit(n_permutations=19)
+        assert fit.edge[:30, 30:60].sum() <= 45
+
+
+@pytest.mark.parametrize("also_in_the_community", [0, 3])
+def test_no_community_rests_on_one_sample(also_in_the_community):
+    x = blocks(40, 600, [50, 30], 0.5)
+    x[7, 300:340] += 8
+    x[7, :50] += also_in_the_community
+    with pytest.warns(nicex.NiceWarning, match="rests on one sample.*'s7'"):
+        fit = study(x).nice.fit(**QUICK)
+    for level in (fit.membership, fit.module_membership):
+        assert pair_f1(level, truth_of([50, 30], 600)) > 0.9
+    assert "'s7'" in repr(fit.nice.summary())
+
+
+def test_a_subtype_of_five_samples_is_found():
+    x = blocks(100, 500, [40])
+    x[:5, 40:70] += 5
+    assert pair_f1(study(x).nice.fit(**QUICK).membership, truth_of([40, 30], 500)) > 0.95
+
+
+def test_the_tail_extends_p_values_and_ranks_them(fit, data):
+    assert (np.diff(fit.p_tail) > 0).all()
+    assert 0 < fit.p_tail[0] < fit.p_tail[-1] < fit.p_value[-1]
+    assert data.nice.fit(test="edges").p_tail.isnull().all()
+    assert "<0.0001" in repr(fit.nice.summary())
+
+
+@pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
+@pytest.mark.parametrize("draw", [lambda z: z, np.exp], ids=["normal", "log-normal"])
+def test_a_null_from_part_of_the_features_keeps_the_level(monkeypatch, draw):
+    monkeypatch.setattr("nicex._tiles.permutations._WHOLE_UP_TO", 50)
+    monkeypatch.setattr("nicex._tiles.permutations._PART", (50, 50))
+    fits = [study(draw(noise(25, 200, s))).nice.fit(n_permutations=19, seed=s) for s in range(40)]
+    assert sum(bool(fit.membership.any()) for fit in fits) <= 5
+    found = study(blocks(60, 200, [30, 15])).nice.fit(**QUICK)
+    assert_allclose(found.community_size, [30, 15], atol=1)

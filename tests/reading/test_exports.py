@@ -1,0 +1,324 @@
+"""Small files in the layouts of common tools. All hold the same simulated values."""
+
+import bz2
+import gzip
+import os
+import subprocess
+import sys
+
+import anndata
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import noise
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import io, sparse
+
+import nicex
+
+X = (2 ** (12 + 2 * noise(1, 24) + 0.3 * noise(5, 24, 1))).round(2)
+SAMPLES, IDS = ["a1", "a2", "a3", "b1", "b2"], [f"x{i}" for i in range(24)]
+
+
+def rows(*lines):
+    return [[str(cell) for cell in line] for line in lines]
+
+
+def wide(corner="protein", **families):
+    columns = {corner: IDS}
+    for title, values in families.items():
+        named = {title.format(s): v for s, v in zip(SAMPLES, values, strict=False)}
+        columns |= named if "{}" in title else {title: values}
+    return rows(columns, *zip(*columns.values(), strict=True))
+
+
+def long(header, cells):
+    return rows(header, *(cells(i, j) for i in range(5) for j in range(24)))
+
+
+def body(before=lambda j: [IDS[j]], after=lambda j: []):
+    return [[*before(j), *X[:, j], *after(j)] for j in range(24)]
+
+
+FILES = {
+    "tmt": wide("Index", NumberPSM=range(24), MaxPepProb=[1] * 24, ReferenceIntensity=X.mean(0), **{"{}": X}),
+    "fragpipe": wide(**{"Combined Spectral Count": range(24), "{} Spectral Count": X // 99, "{} Intensity": 2 * X, "{} MaxLFQ Intensity": X}),
+    "discoverer": wide(**{"# PSMs": range(24), "Abundance: {}": 2 * X, "Abundances (Normalized): {}": X, "Abundances Count: {}": X // 99}),
+    "sartools": wide("Id", **{"{}": X, "norm.{}": X / 2, "a": X[:3].mean(0), "dispFit": 1 / X[0]}),
+    "progenesis": rows(["", "Raw abundance", *[""] * 4, "Normalised abundance", *[""] * 4], ["Compound", *SAMPLES, *SAMPLES], *body(lambda j: [IDS[j], *2 * X[:, j]])),
+    "maf": rows(["database_identifier", "smiles", "metabolite_identification", "taxid", *SAMPLES], *body(lambda j: [f"CHEBI:{j}" * (j % 2), "", IDS[j], ""])),
+    "totals": [*wide(**{"{}": X}), *rows(["all of them", *X.sum(axis=1).round(2)])],
+    "tidy": long(["who", "age", "gene", "value"], lambda i, j: [SAMPLES[i], 30 + i, IDS[j], X[i, j]]),
+    "olink long": long(["SampleID", "OlinkID", "Assay", "LOD", "Count", "NPX"], lambda i, j: [SAMPLES[i], IDS[j], f"G{j // 2}", j / 2, i * j, X[i, j]]),
+    "diann": [*(once := long(["Run", "Protein.Group", "PG.MaxLFQ", "RT"], lambda i, j: [SAMPLES[i], IDS[j], X[i, j], i * j])), *([*r[:3], "7"] for r in once[1:])],
+    "spectronaut": long(["R.Condition", "R.FileName", "PG.ProteinGroups", "PG.Qvalue", "PG.Quantity"], lambda i, j: [SAMPLES[i][0], SAMPLES[i], IDS[j], i * j / 1e4, X[i, j]]),
+    "perseus": rows([*SAMPLES, "Peptides", "Protein IDs"], ["#!{Type}E", *"EEEE", "N", "T"], ["#!{N:age}30", 31, 32, 33, 34, "", ""], *body(lambda j: [], lambda j: [j, IDS[j]])),
+    "msdial": rows(["", "Class", *"aaabb", "NA"], ["", "File type", *["Sample"] * 5, "NA"], ["", "Batch ID", *"11111", "Average"], ["Alignment ID", "Average Mz", *SAMPLES, "a"], *body(lambda j: [IDS[j], 99.5], lambda j: [7])),
+    "adat": rows(["^HEADER"], ["!Version", "1.2"], ["^TABLE_BEGIN"], ["", "", "SeqId", *IDS], ["", "", "Dilution", *[20] * 24], ["age", "SampleId", *[""] * 25], *([30 + i, SAMPLES[i], "", *X[i]] for i in range(5))),
+    "mwtab": rows(["#METABOLOMICS WORKBENCH"], *(["SUBJECT_SAMPLE_FACTORS", "-", s, f"age:{30 + i} | diet:x", ""] for i, s in enumerate(SAMPLES)), ["MS_METABOLITE_DATA_START"], ["Samples", *SAMPLES], ["Factors", *["diet:x"] * 5], *body(), ["MS_METABOLITE_DATA_END"], ["#END"]),
+    "maxquant": wide("Protein IDs", **{"Intensity {}": 2 * X, "LFQ intensity {}": X}),
+}  # fmt: skip
+
+
+def write(tmp_path, lines, mark="\t", encoding="utf-8", end="\n"):
+    path = tmp_path / "export.txt"
+    path.write_bytes("".join(mark.join(line) + end for line in lines).encode(encoding))
+    return path
+
+
+SAVED = {
+    "as it is": lambda lines: {"lines": lines},
+    "UTF-16": lambda lines: {"lines": lines, "encoding": "utf-16", "end": "\r\n"},
+    "commas": lambda lines: {
+        "lines": [[*line, *[""] * (max(map(len, lines)) - len(line))] for line in lines],
+        "mark": ",",
+    },
+    "blank rows": lambda lines: {"lines": lines, "end": "\n\n"},
+    "a title": lambda lines: {"lines": [["My experiment"], *lines]},
+}
+
+
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("name", FILES)
+def test_every_layout_gives_the_same_table(tmp_path, name, saved):
+    ds = nicex.read(write(tmp_path, **SAVED[saved](FILES[name])))
+    assert (ds["sample"].values.tolist(), ds.feature.values.tolist()) == (SAMPLES, IDS)
+    assert_allclose(ds.measurements, X)
+    if name in ("tidy", "perseus", "adat", "mwtab"):
+        assert_array_equal(ds.age, range(30, 35))
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"),
+    [
+        ("fragpipe", "intensity"),
+        ("discoverer", "Abundance"),
+        ("maxquant", "Intensity"),
+        ("progenesis", "raw abundance"),
+    ],
+)
+def test_another_quantity_is_named_and_can_be_chosen(tmp_path, capsys, name, quantity):
+    path = write(tmp_path, FILES[name])
+    nicex.read(path)
+    assert f"could also take '{quantity}'".lower() in capsys.readouterr().out.lower()
+    assert_allclose(nicex.read(path, quantity=quantity).measurements, 2 * X)
+    with pytest.raises(ValueError, match="quantity must be one that"):
+        nicex.read(path, quantity="volume")
+
+
+@pytest.mark.parametrize(
+    "values", [np.arange(24) * 37 % 11, np.linspace(0, 1, 24), noise(1, 24, 7)[0], X.sum(0), np.sort(X[0])[np.argsort(np.argsort(-X[0]))]],
+    ids=["whole", "share", "signed", "total", "unrelated"],
+)  # fmt: skip
+def test_a_column_of_an_unknown_name_is_judged_by_its_values(tmp_path, values):
+    path = write(tmp_path, wide(**{"{}": X, "wibble": values}))
+    with pytest.warns(nicex.NiceWarning, match="set aside.*'wibble'.*measurements="):
+        assert_allclose(nicex.read(path).measurements, X)
+    assert nicex.read(path, measurements="wibble").sizes["sample"] == 6
+
+
+@pytest.mark.parametrize(
+    "names", [["liver", "heart", "lung", "gut", "blank"], ["raw_1", "raw_2", "raw_3", "fried_1", "fried_2"], ["norm1", "norm2", "tumour1", "tumour2", "tumour3"], ["total_1", "total_2", "polysome_1", "polysome_2", "input"]],
+)  # fmt: skip
+def test_samples_are_not_mistaken_for_quantities_or_strays(tmp_path, names):
+    poor = np.vstack([X[:4], X[4, ::-1] / 1000])
+    assert (
+        nicex.read(write(tmp_path, rows(["gene", *names], *zip(IDS, *poor, strict=True))))[
+            "sample"
+        ].values.tolist()
+        == names
+    )
+
+
+def test_long_tables_with_clashing_rows_ask(tmp_path):
+    path = write(tmp_path, [*FILES["tidy"], ["a1", "30", "x0", "0"]])
+    with pytest.raises(ValueError, match="several different values.*'a1'.*'x0'.*duplicates="):
+        nicex.read(path)
+    assert nicex.read(path, duplicates="mean").measurements[0, 0] == X[0, 0] / 2
+    with pytest.raises(ValueError, match="several different values.*ids="):
+        nicex.read(write(tmp_path, FILES["olink long"]), ids="Assay")
+
+
+def test_repeated_visits_are_no_long_table(tmp_path):
+    lines = rows(
+        ["patient", "visit", "x", "y"], *([f"p{i // 2}", "ab"[i % 2], i, i * i] for i in range(20))
+    )
+    assert nicex.read(write(tmp_path, lines), duplicates="rename").measurements.shape == (20, 2)
+
+
+def test_olink_wide_with_dates(tmp_path):
+    ids, days = [f"OID{j:05}" for j in range(24)], pd.date_range("2024-01-01", periods=5)
+    lines = [
+        ["NPX data"], ["Panel", *["P"] * 25], ["Assay", *IDS, "Run date"], ["OlinkID", *ids], [],
+        *([SAMPLES[i % 4], *X[i], days[i]] for i in range(5)), [], ["LOD", *range(24)],
+    ]  # fmt: skip
+    pd.DataFrame(lines).to_excel(tmp_path / "npx.xlsx", header=False, index=False)
+    ds = nicex.read(tmp_path / "npx.xlsx")
+    assert_allclose(ds.measurements, X)
+    assert_array_equal(ds["Run date"], days)
+    assert_array_equal(ds.LOD, range(24))
+    assert ds["sample"][-1] == "a1_2"
+    assert nicex.read(tmp_path / "npx.xlsx", ids="Assay").feature.values.tolist() == IDS
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (
+            wide("", baseMean=X[0], log2FoldChange=X[1], stat=X[2], padj=X[3]),
+            "DESeq2 result.*table of counts",
+        ),
+        (wide("", logFC=X[0], AveExpr=X[1], t=X[2], B=X[3], **{"adj.P.Val": X[4]}), "limma result"),
+        (rows(*zip(IDS, range(24), strict=True), ["__no_feature", 9]), "HTSeq.*single sample"),
+        (rows(["N_unmapped", 1, 2, 3], *([name, 4, 5, 6] for name in IDS)), "STAR.*single sample"),
+        (wide("target_id", length=X[0], eff_length=X[1], est_counts=X[2], tpm=X[3]), "kallisto"),
+        (wide(Score=X[0], Intensity=X[1]), "no column per sample"),
+        (FILES["mwtab"][:-4], "cut short"),
+    ],
+)
+def test_what_is_no_table_is_refused(tmp_path, lines, message):
+    with pytest.raises(ValueError, match=message):
+        nicex.read(write(tmp_path, lines))
+
+
+def test_orientation_and_ids_follow_the_labels(tmp_path):
+    taxa = [f"Bacteria;genus{i}" for i in range(5)]
+    ds = nicex.read(
+        write(tmp_path, rows(["", *IDS], *([t, *x] for t, x in zip(taxa, X, strict=True))))
+    )
+    assert ds.feature.values.tolist() == taxa
+    path = write(tmp_path, wide(symbol=[s.upper() for s in IDS], **{"{}": X}))
+    ds = nicex.read(path, ids="symbol")
+    assert (ds.feature[0], ds.protein[0]) == ("X0", "x0")
+    square = pd.DataFrame(noise(24, 25), IDS).add_prefix("y")
+    square.to_csv(path)
+    with pytest.warns(
+        nicex.NiceWarning, match="Neither the labels nor the shape.*samples='columns'"
+    ):
+        nicex.read(path)
+    genes = pd.DataFrame(X.T, [f"ENSG{j:011}" for j in range(24)], SAMPLES)
+    with pytest.warns(nicex.NiceWarning, match="features in rows"):
+        assert_array_equal(nicex.from_pandas(genes).measurements, X)
+    assert nicex.from_pandas(genes, samples="rows").sizes["sample"] == 24
+
+
+def test_silac_totals_are_no_samples(tmp_path):
+    names = ["L", "H", "Exp_1", "L Exp_1", "H Exp_1", "Exp_2", "L Exp_2", "H Exp_2"]
+    lines = rows(
+        ["Protein IDs", *(f"Intensity {n}" for n in names)],
+        ["P1", *range(1, 9)],
+        ["P2", *range(2, 10)],
+    )
+    assert nicex.read(write(tmp_path, lines))["sample"].values.tolist() == [
+        "L Exp_1",
+        "H Exp_1",
+        "L Exp_2",
+        "H Exp_2",
+    ]
+
+
+def test_geo_and_gct_as_defined(tmp_path):
+    geo = rows(
+        ["!Series_title", '"a\rb\rc\rd\re\rf\rg"'], ["!Sample_title", '"1,5"', '"2,5"', '"3"'],
+        ["!Sample_characteristics_ch1", '"height: 5\'6""', '"height: 6\'"', '"height: 5\'"'],
+        ["!Sample_characteristics_ch1", '"age: 3"', '"age: 4"', '"control"'],
+        ["!series_matrix_table_begin"], ["ID_REF", *"abc"], ["x", 1.525, 2.125, 3.001], ["y", 1.025, 2.225, 3.501],
+        ["!series_matrix_table_end"],
+    )  # fmt: skip
+    ds = nicex.read(write(tmp_path, geo))
+    assert (ds.measurements[0, 0], ds.height[0], ds.characteristics_ch1[2]) == (
+        1.525,
+        "5'6\"",
+        "control",
+    )
+    assert_array_equal(ds.age, [3, 4, np.nan])
+    gct = rows(
+        ["#1.3"],
+        [2, 2, 1, 1],
+        ["id", "pos", "a", "b"],
+        ["dose", "-666", "-666", 5],
+        ["x", "1,5", 1.525, 2.125],
+        ["y", "-666", 1.125, 3.125],
+    )
+    ds = nicex.read(write(tmp_path, gct))
+    assert (ds.measurements[0, 0], ds.pos.values.tolist()) == (1.525, ["1,5", ""])
+    assert_array_equal(ds.dose, [np.nan, 5])
+
+
+@pytest.mark.parametrize("level", [1, 9])
+def test_bzip2_at_any_level(tmp_path, level):
+    path = write(tmp_path, FILES["tmt"])
+    path.write_bytes(bz2.compress(path.read_bytes(), level))
+    assert_allclose(nicex.read(path).measurements, X)
+
+
+@pytest.mark.parametrize("name", ["fragpipe", "diann"])
+def test_parquet(tmp_path, name):
+    text = write(tmp_path, FILES[name])
+    pd.read_csv(text, sep="\t", index_col=0).to_parquet(tmp_path / "table.parquet")
+    xr.testing.assert_identical(nicex.read(tmp_path / "table.parquet"), nicex.read(text))
+
+
+@pytest.mark.parametrize("form", ["folder", "hdf5"])
+def test_tenx(tmp_path, capsys, form):
+    counts, types = (
+        sparse.csc_array((X.T // 5000).astype(int)),
+        ["Gene Expression"] * 22 + ["Antibody Capture"] * 2,
+    )
+    if form == "folder":
+        with gzip.open(tmp_path / "GSM1_matrix.mtx.gz", "wb") as file:
+            io.mmwrite(file, counts)
+        (tmp_path / "GSM1_barcodes.tsv").write_text("\n".join(SAMPLES))
+        (tmp_path / "GSM1_features.tsv").write_text(
+            "".join(f"{i}\t{i.upper()}\t{t}\n" for i, t in zip(IDS, types, strict=True))
+        )
+    else:
+        with h5py.File(tmp_path / "cells.h5", "w") as file:
+            for key in ("data", "indices", "indptr", "shape"):
+                file[f"matrix/{key}"] = getattr(counts, key)
+            texts = {
+                "barcodes": SAMPLES,
+                "features/id": IDS,
+                "features/name": [i.upper() for i in IDS],
+                "features/feature_type": types,
+            }
+            for key, values in texts.items():
+                file[f"matrix/{key}"] = np.array(values, dtype="S")
+    path = tmp_path if form == "folder" else tmp_path / "cells.h5"
+    ds = nicex.read(path)
+    assert "could also take 'Antibody Capture'" in capsys.readouterr().out
+    assert ds.measurements.chunks
+    assert_array_equal(ds.measurements, X[:, :22] // 5000)
+    assert nicex.read(path, quantity="antibody capture", ids="name").feature.values.tolist() == [
+        "X22",
+        "X23",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:.*(Zarr|zarr|onsolidated|Transforming to str)")
+@pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
+def test_anndata_with_layers_alone_and_read_lazily(tmp_path, suffix):
+    obs, path = pd.DataFrame({"age": range(5)}, SAMPLES), tmp_path / f"cells.{suffix}"
+    adata = anndata.AnnData(
+        None,
+        obs,
+        pd.DataFrame(index=IDS),
+        layers={"counts": sparse.csr_matrix(X), "lognorm": 2 * X},
+    )
+    getattr(adata, f"write_{suffix}")(path)
+    ds = nicex.read(path)
+    assert_array_equal(ds.measurements, X)
+    assert_array_equal(nicex.read(path, quantity="lognorm").measurements, 2 * X)
+    xr.testing.assert_identical(
+        nicex.from_anndata(anndata.experimental.read_lazy(path), layer="counts"), ds
+    )
+
+
+def test_the_line_prints_under_an_ascii_locale(tmp_path):
+    script = f"import nicex; nicex.read({str(write(tmp_path, FILES['tmt']))!r})"
+    out = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert b"5 samples x 24 features" in out
