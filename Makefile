@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint docs tutorials cytoscape table1 accuracy speed
+.PHONY: demo test test-oldest lint docs tutorials cytoscape table1 accuracy biology levels speed
 
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
@@ -32,7 +32,7 @@ tutorials: $(VENV)/.dev
 cytoscape:
 	npm install --silent --no-package-lock --prefix tests/cytoscape
 
-table1 accuracy speed: $(VENV)/.dev
+table1 accuracy biology levels speed: $(VENV)/.dev
 	$(BIN)/python tests/benchmarks/$@.py
 
 $(BIN)/python:

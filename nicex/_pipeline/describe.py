@@ -13,7 +13,8 @@ from nicex._method.levels import Level
 from nicex._method.measures.association import mean_association
 from nicex._method.measures.standardise import samples_spent
 from nicex._method.mixture.null import theoretical_sd
-from nicex._method.mixture.threshold import Edges, least_correlation
+from nicex._method.mixture.priors import least_correlation
+from nicex._method.mixture.threshold import Edges
 from nicex._method.search.partition import Partition
 from nicex._method.significance.surrogates import Recomputed
 from nicex._options import Options

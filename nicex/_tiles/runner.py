@@ -7,7 +7,7 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache, partial
 from typing import Any, Self, TypeVar
 
@@ -76,23 +76,15 @@ def _active_client() -> Any:
     return owner if isinstance(owner, sys.modules["distributed"].Client) else None
 
 
-@contextmanager
-def _off_the_pool() -> Iterator[None]:
+def _off_the_pool() -> AbstractContextManager[Any]:
     """Inside a worker's task, free its thread, which the tasks that we wait for may need."""
-    from distributed import rejoin, secede
-    from distributed.threadpoolexecutor import thread_state
+    from distributed import get_worker, worker_client
 
-    pool = getattr(thread_state, "executor", None)
-    inside = hasattr(thread_state, "key") and threading.current_thread() in getattr(
-        pool, "_threads", ()
-    )
-    if inside:
-        secede()
     try:
-        yield
-    finally:
-        if inside:
-            rejoin()
+        get_worker()
+    except ValueError:
+        return nullcontext()
+    return worker_client()
 
 
 class Runner:

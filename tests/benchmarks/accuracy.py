@@ -117,7 +117,7 @@ def halve(name, seed):
 
 def agreement(job):
     both = halve(*job)
-    ours = pair_f1(*(table(half).nice.fit().membership.values for half in both))
+    ours = pair_f1(*(table(half).nice.fit().module_membership.values for half in both))
     return ours, pair_f1(*(wgcna(half, "signed", "12", "20")[0] for half in both))
 
 
@@ -178,7 +178,8 @@ def proteomics():
 
     rows = [row("authors' partition", authors, fits["PAPER"], [])]
     rows += [
-        row(n, f.membership.values, f, [f.pi0_all, f.pi0_in, f.pi0_out]) for n, f in fits.items()
+        row(n, f.module_membership.values, f, [f.pi0_all, f.pi0_in, f.pi0_out])
+        for n, f in fits.items()
     ]
     print_table(["", "sizes", "pair F1", "null sd", "π0 by likelihood", "π0 by left tail"], rows)
     lfdr = squareform(

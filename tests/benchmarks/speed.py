@@ -19,6 +19,8 @@ from common import DATA, print_table, run, wgcna
 import nicex
 from nicex.datasets import planted
 
+RELEASED = "df9147e"  # release 0.1
+
 
 def timed(function, repeats=1):
     seconds = []
@@ -36,13 +38,6 @@ def simulated(n, p):
 
 
 def load(source):
-    if source == "sparse":
-        from anndata import AnnData
-        from scipy.sparse import csr_array
-
-        ds = simulated(20_000, 2000)
-        x = csr_array(np.maximum(ds.measurements.values.astype("f4") - 1, 0))
-        return nicex.from_anndata(AnnData(x)).assign_coords(truth=("feature", ds.truth.values))
     if not isinstance(source, str):
         return simulated(*source)
     ds = nicex.read(DATA / f"{source.split()[0]}_expression.csv.gz", quiet=True)
@@ -64,12 +59,12 @@ def floor(ds):
 
 def case_fit(source, options, extra=None):
     ds = load(source)
-    planted().nice.fit()  # loads the compiled loops
-    seconds, fit = timed(lambda: ds.nice.fit(**options))
+    simulated(50, 600).nice.fit()  # loads the compiled loops
+    seconds, fit = timed(lambda: ds.nice.fit(**options), 3 if ds.measurements.size < 2e6 else 1)
     out = {
         "s": seconds,
         "permutations": fit.n_permutations,
-        "sizes": fit.community_size.values.tolist(),
+        "sizes": [fit.n_communities, fit.n_modules],
     }
     if "truth" in ds.coords:
         from helpers import pair_f1
@@ -78,45 +73,78 @@ def case_fit(source, options, extra=None):
     if extra == "graph":
         out["graph"], graph = timed(lambda: fit.nice.to_networkx(max_edges=100_000))
         out["edges"] = graph.number_of_edges() + graph.edges_left_out
-    if extra in ("look", "use"):
-        out["calls"] = time_calls(fit, every_tile=extra == "use")
+    if extra == "look":
+        out["calls"] = time_calls(fit)
     return out
 
 
-def time_calls(fit, every_tile):
+def time_calls(fit):
     from matplotlib.figure import Figure
 
-    with tempfile.TemporaryDirectory() as folder:
-        calls = {
-            "repr and summary": lambda: repr(fit) + repr(fit.nice.summary()),
-            "one row": lambda: fit.estimate.isel(feature=7).values,
-            "heatmap": lambda: fit.nice.plot.heatmap(Figure().subplots()),
-            "edges of a community": lambda: fit.nice.edges(community=5),
-        }
-        if every_tile:
-            calls["graph of 100,000 edges"] = lambda: fit.nice.to_networkx(max_edges=100_000)
-            calls["estimate.to_zarr"] = lambda: fit.estimate.to_zarr(f"{folder}/e.zarr")
-        return "; ".join(f"{name} {timed(call)[0]:.1f} s" for name, call in calls.items())
+    calls = {
+        "repr and summary": lambda: repr(fit) + repr(fit.nice.summary()),
+        "one row": lambda: fit.estimate.isel(feature=7).values,
+        "heatmap": lambda: fit.nice.plot.heatmap(Figure().subplots()),
+        "edges of a community": lambda: fit.nice.edges(community=8),
+    }
+    return "; ".join(f"{name} {timed(call)[0]:.1f} s" for name, call in calls.items())
 
 
-def case_permutation(source, count):
-    from nicex._options import Options
-    from nicex._pipeline.inputs import as_table
-    from nicex._pipeline.problem import pose
-    from nicex._pipeline.steps import finder_of
-    from nicex._tiles.permutations import stream
-    from nicex._tiles.runner import Runner
+def case_floor(source):
+    return {"s": floor(load(source))}
 
-    ds, options = load(source), Options()
-    planted().nice.fit()
-    problem = pose(as_table(ds), options)
 
-    def permutation(source, index):
-        return finder_of(options).strongest(problem.surrogates.draw(source, stream(0, index)))
+def case_cells(n, p):
+    """Simulated counts, 5% filled, in which 600 genes follow ten programmes."""
+    from anndata import AnnData
+    from scipy import sparse
 
-    with Runner() as runner:
-        seconds, _ = timed(lambda: runner.map("Null", permutation, problem.source, range(count)), 2)
-    return {"s": seconds / count, "floor": floor(ds)}
+    rng, parts = np.random.default_rng(0), []
+    share = np.exp(rng.normal(-3.55, 1, p)).astype("f4")
+    for _ in range(n // 1000):
+        mean = share * np.exp(rng.normal(0, 0.4, (1000, 1))).astype("f4")
+        mean[:, :600] *= 3 * np.exp(np.repeat(rng.normal(0, 0.8, (1000, 10)), 60, axis=1))
+        parts.append(sparse.csr_array(rng.poisson(mean).astype("f4")))
+    adata = AnnData(sparse.vstack(parts, "csr"))
+    del parts
+    preparing, ds = timed(
+        lambda: nicex.from_anndata(adata).nice.prepare(kind="cells", top=3000, quiet=True)
+    )
+    seconds, fit = timed(ds.nice.fit)
+    sizes = fit.community_size.values.tolist()
+    return {
+        "s": preparing + seconds,
+        "prepare": preparing,
+        "filled": adata.X.nnz / n / p,
+        "sizes": sizes,
+    }
+
+
+def case_tasks(source):
+    """Run on one thread, and time each stage's tasks and what lies between the stages."""
+    import dask
+
+    from nicex._tiles import runner
+
+    ds, stages, plain_map = load(source), [], runner.Runner.map
+    simulated(50, 600).nice.fit()
+
+    def watched(self, stage, function, *arguments):
+        seconds = []
+        stages.append((stage, seconds))
+
+        def task(shared, item):
+            taken, value = timed(lambda: function(shared, item))
+            seconds.append(taken)
+            return value
+
+        return plain_map(self, stage, task, *arguments)
+
+    runner.Runner.map = watched
+    with dask.config.set(scheduler="sync"):
+        total, _ = timed(ds.nice.fit)
+    rows = [(stage, len(seconds), sum(seconds), max(seconds)) for stage, seconds in stages]
+    return {"s": total, "stages": rows}
 
 
 def case_cluster(source, workers):
@@ -129,15 +157,8 @@ def case_cluster(source, workers):
 
 
 def case_small():
-    from sklearn.covariance import GraphicalLassoCV
-
     ds = planted()
-    peer = timed(lambda: GraphicalLassoCV().fit(ds.measurements.values), 2)[0]
-    return {
-        "s": timed(ds.nice.fit, 5)[0],
-        "peer": peer,
-        "paper": timed(lambda: ds.nice.fit(**nicex.PAPER), 2)[0],
-    }
+    return {"s": timed(ds.nice.fit, 30)[0]}
 
 
 def case_first_fit():
@@ -159,66 +180,38 @@ def cost(result):
 def leukemia():
     _, seconds, memory = wgcna(load("leukemia").measurements, "signed", "12", "20")
     yield "leukemia, WGCNA", f"{seconds:.1f} s, {memory:.2f} GB", ""
-    default, edges = (measure("fit", "leukemia", options) for options in ({}, {"test": "edges"}))
+    default, gaps = (measure("fit", name, {}, "graph") for name in ("leukemia", "leukemia gaps"))
     yield "leukemia, default", cost(default), f"{seconds / default['s']:.1f}× faster"
-    yield 'leukemia, `test="edges"`', cost(edges), f"{seconds / edges['s']:.1f}× faster"
-    gaps = measure("fit", "leukemia with gaps", {})
+    yield "then a graph of 100,000 edges", f"{default['graph']:.1f} s", f"of {default['edges']:,}"
     yield "leukemia, 1% missing", cost(gaps), f"{gaps['s'] / default['s']:.2f}× the complete data"
 
 
-def graphs():
-    for name in ("liver", "leukemia"):
-        found = measure("fit", name, {}, "graph")
-        yield (
-            f"{name}, fit and capped graph",
-            cost(found),
-            f"graph {found['graph']:.1f} s from {found['edges']:,} edges; sizes {found['sizes']}",
-        )
-
-
-def permutation():
-    for source, count in (("leukemia", 12), ([100, 50_000], 2)):
-        found = measure("permutation", source, count)
-        yield (
-            f"one permutation, {source}",
-            f"{found['s']:.2f} s; floor {found['floor']:.2f} s",
-            f"{found['s'] / found['floor']:.2f}× the floor",
-        )
-
-
-def scaling():
-    options = {"n_permutations": 39}
-    base = measure("fit", [100, 5000], options)
-    yield "100 × 5,000", cost(base), ""
-    for n, p in ([1000, 5000], [100, 50_000]):
-        found = measure("fit", [n, p], options)
-        yield (
-            f"{n:,} × {p:,}",
-            cost(found),
-            f"{found['s'] / base['s']:.1f}× the time, {found['GB'] / base['GB']:.1f}× the memory",
-        )
+def wide():
+    found, least = measure("fit", [100, 50_000], {}), measure("floor", [100, 50_000])["s"]
+    yield "100 × 50,000", cost(found), f"{found['s'] / least:.1f} floors of {least:.2f} s"
 
 
 def large():
-    found = measure("fit", [100, 200_000], {"test": "edges"}, "look")
-    yield '100 × 200,000, `test="edges"`', cost(found), found["calls"]
-    yield "20,000 × 2,000, sparse", cost(measure("fit", "sparse", {})), ""
+    found = measure("fit", [100, 200_000], {}, "look")
+    yield "100 × 200,000", cost(found), found["calls"]
 
 
-def using():
-    found = measure("fit", [100, 50_000], {"test": "edges"}, "use")
-    yield "using a 100 × 50,000 result", f"{found['GB']:.2f} GB in all", found["calls"]
+def cells():
+    found = measure("cells", 100_000, 20_000)
+    about = f"{found['filled']:.1%} filled; prepare {found['prepare']:.0f} s; {found['sizes']}"
+    yield "100,000 cells × 20,000 genes", cost(found), about
 
 
 def small():
-    found = measure("small")
-    yield (
-        "50 × 100, warm",
-        f"{found['s']:.2f} s",
-        f"{found['peer'] / found['s']:.1f}× faster than GraphicalLassoCV",
-    )
-    yield "50 × 100, `PAPER`", f"{found['paper']:.1f} s", ""
-    yield "110 × 1,924, `PAPER`", cost(measure("fit", [110, 1924], dict(nicex.PAPER))), ""
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(__file__).parents[2]
+        subprocess.run(
+            f"git archive {RELEASED} nicex | tar x -C {folder}", shell=True, cwd=root, check=True
+        )
+        runs = [os.environ, os.environ | {"PYTHONPATH": folder}] * 2
+        seconds = [measure("small", env=env)["s"] for env in runs]
+    now, then = min(seconds[::2]), min(seconds[1::2])
+    yield "50 × 100", f"{now:.3f} s", f"{now / then:.2f}× the time of release 0.1"
     ours, theirs = (
         timed(lambda line=line: subprocess.run([sys.executable, "-c", line], check=True), 3)[0]
         for line in ("import nicex", "import xarray, dask.array")
@@ -236,13 +229,22 @@ def small():
 
 
 def cluster():
-    for source in ("leukemia", [100, 15_000]):
+    for source in ("leukemia", [100, 50_000]):
         one, two = (measure("cluster", source, workers)["s"] for workers in (1, 2))
         yield (
             f"{source} on 1 and 2 workers",
             f"{one:.1f} s, {two:.1f} s",
             f"{one / two:.2f}× as fast",
         )
+
+
+def tasks():
+    for source in ("leukemia", [100, 110_000]):
+        found = measure("tasks", source)
+        for stage, count, total, longest in found["stages"]:
+            yield f"{source}: {stage}", f"{count} tasks, {total:.1f} s", f"longest {longest:.2f} s"
+        serial = found["s"] - sum(total for *_, total, _ in found["stages"])
+        yield f"{source}: in the client", f"{serial:.1f} s", f"of {found['s']:.1f} s"
 
 
 if __name__ == "__main__":
@@ -254,9 +256,6 @@ if __name__ == "__main__":
         peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
         print(json.dumps(found | {"GB": int(peak) * 1024 / 1e9}))
     else:
-        parts = {
-            f.__name__: f
-            for f in (leukemia, graphs, permutation, small, cluster, scaling, large, using)
-        }
+        parts = {f.__name__: f for f in (leukemia, wide, small, cluster, tasks, cells, large)}
         for name in sys.argv[1:] or parts:
             print_table([name, "measured", "ratio"], list(parts[name]()))

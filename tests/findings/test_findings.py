@@ -162,7 +162,8 @@ def test_enrichment_is_fishers_exact_test(fit, tmp_path):
         inside[:6],
     )
     assert best.p_value == pytest.approx(stats.fisher_exact([[6, 3], [4, 47]], "greater").pvalue)
-    assert_allclose(found.q_value, stats.false_discovery_control(found.p_value))
+    assert len(found) == 1  # the other five tests share nothing, and count all the same
+    assert best.q_value == pytest.approx(stats.false_discovery_control([best.p_value, *[1] * 5])[0])
     text = "".join("\t".join([name, "", *members]) + "\t\r\n" for name, members in sets.items())
     (tmp_path / "sets.gmt").write_text(text, "utf-16")
     pd.testing.assert_frame_equal(fit.nice.enrichment(tmp_path / "sets.gmt"), found)

@@ -100,7 +100,7 @@ def test_a_dense_community_does_not_vouch_for_a_loose_one():
     def draw(seed):
         x = blocks(60, 400, [120], 0.8, seed)
         x[:, 120:240] += noise(60, 1, [seed, 1]) * np.linspace(0.25, 0.9, 120)
-        return x
+        return x + noise(60, 8, [seed, 2]) @ noise(8, 400, 3) / 3  # a background, as in real data
 
     fit, upper = study(draw(0)).nice.fit(**QUICK), np.triu(np.ones((400, 400), bool), 1)
     r, lfdr, kept = (fit[name].values[upper] for name in ("correlation", "lfdr", "edge"))

@@ -43,23 +43,93 @@ def body(before=lambda j: [IDS[j]], after=lambda j: []):
 
 
 FILES = {
-    "tmt": wide("Index", NumberPSM=range(24), MaxPepProb=[1] * 24, ReferenceIntensity=X.mean(0), **{"{}": X}),
-    "fragpipe": wide(**{"Combined Spectral Count": range(24), "{} Spectral Count": X // 99, "{} Intensity": 2 * X, "{} MaxLFQ Intensity": X}),
-    "discoverer": wide(**{"# PSMs": range(24), "Abundance: {}": 2 * X, "Abundances (Normalized): {}": X, "Abundances Count: {}": X // 99}),
+    "tmt": wide(
+        "Index", NumberPSM=range(24), MaxPepProb=[1] * 24, ReferenceIntensity=X.mean(0), **{"{}": X}
+    ),
+    "fragpipe": wide(
+        **{
+            "Combined Spectral Count": range(24),
+            "{} Spectral Count": X // 99,
+            "{} Intensity": 2 * X,
+            "{} MaxLFQ Intensity": X,
+        }
+    ),
+    "discoverer": wide(
+        **{
+            "# PSMs": range(24),
+            "Abundance: {}": 2 * X,
+            "Abundances (Normalized): {}": X,
+            "Abundances Count: {}": X // 99,
+        }
+    ),
     "sartools": wide("Id", **{"{}": X, "norm.{}": X / 2, "a": X[:3].mean(0), "dispFit": 1 / X[0]}),
-    "progenesis": rows(["", "Raw abundance", *[""] * 4, "Normalised abundance", *[""] * 4], ["Compound", *SAMPLES, *SAMPLES], *body(lambda j: [IDS[j], *2 * X[:, j]])),
-    "maf": rows(["database_identifier", "smiles", "metabolite_identification", "taxid", *SAMPLES], *body(lambda j: [f"CHEBI:{j}" * (j % 2), "", IDS[j], ""])),
+    "progenesis": rows(
+        ["", "Raw abundance", *[""] * 4, "Normalised abundance", *[""] * 4],
+        ["Compound", *SAMPLES, *SAMPLES],
+        *body(lambda j: [IDS[j], *2 * X[:, j]]),
+    ),
+    "maf": rows(
+        ["database_identifier", "smiles", "metabolite_identification", "taxid", *SAMPLES],
+        *body(lambda j: [f"CHEBI:{j}" * (j % 2), "", IDS[j], ""]),
+    ),
     "totals": [*wide(**{"{}": X}), *rows(["all of them", *X.sum(axis=1).round(2)])],
-    "tidy": long(["who", "age", "gene", "value"], lambda i, j: [SAMPLES[i], 30 + i, IDS[j], X[i, j]]),
-    "olink long": long(["SampleID", "OlinkID", "Assay", "LOD", "Count", "NPX"], lambda i, j: [SAMPLES[i], IDS[j], f"G{j // 2}", j / 2, i * j, X[i, j]]),
-    "diann": [*(once := long(["Run", "Protein.Group", "PG.MaxLFQ", "RT"], lambda i, j: [SAMPLES[i], IDS[j], X[i, j], i * j])), *([*r[:3], "7"] for r in once[1:])],
-    "spectronaut": long(["R.Condition", "R.FileName", "PG.ProteinGroups", "PG.Qvalue", "PG.Quantity"], lambda i, j: [SAMPLES[i][0], SAMPLES[i], IDS[j], i * j / 1e4, X[i, j]]),
-    "perseus": rows([*SAMPLES, "Peptides", "Protein IDs"], ["#!{Type}E", *"EEEE", "N", "T"], ["#!{N:age}30", 31, 32, 33, 34, "", ""], *body(lambda j: [], lambda j: [j, IDS[j]])),
-    "msdial": rows(["", "Class", *"aaabb", "NA"], ["", "File type", *["Sample"] * 5, "NA"], ["", "Batch ID", *"11111", "Average"], ["Alignment ID", "Average Mz", *SAMPLES, "a"], *body(lambda j: [IDS[j], 99.5], lambda j: [7])),
-    "adat": rows(["^HEADER"], ["!Version", "1.2"], ["^TABLE_BEGIN"], ["", "", "SeqId", *IDS], ["", "", "Dilution", *[20] * 24], ["age", "SampleId", *[""] * 25], *([30 + i, SAMPLES[i], "", *X[i]] for i in range(5))),
-    "mwtab": rows(["#METABOLOMICS WORKBENCH"], *(["SUBJECT_SAMPLE_FACTORS", "-", s, f"age:{30 + i} | diet:x", ""] for i, s in enumerate(SAMPLES)), ["MS_METABOLITE_DATA_START"], ["Samples", *SAMPLES], ["Factors", *["diet:x"] * 5], *body(), ["MS_METABOLITE_DATA_END"], ["#END"]),
+    "tidy": long(
+        ["who", "age", "gene", "value"], lambda i, j: [SAMPLES[i], 30 + i, IDS[j], X[i, j]]
+    ),
+    "olink long": long(
+        ["SampleID", "OlinkID", "Assay", "LOD", "Count", "NPX"],
+        lambda i, j: [SAMPLES[i], IDS[j], f"G{j // 2}", j / 2, i * j, X[i, j]],
+    ),
+    "diann": [
+        *(
+            once := long(
+                ["Run", "Protein.Group", "PG.MaxLFQ", "RT"],
+                lambda i, j: [SAMPLES[i], IDS[j], X[i, j], i * j],
+            )
+        ),
+        *([*r[:3], "7"] for r in once[1:]),
+    ],
+    "spectronaut": long(
+        ["R.Condition", "R.FileName", "PG.ProteinGroups", "PG.Qvalue", "PG.Quantity"],
+        lambda i, j: [SAMPLES[i][0], SAMPLES[i], IDS[j], i * j / 1e4, X[i, j]],
+    ),
+    "perseus": rows(
+        [*SAMPLES, "Peptides", "Protein IDs"],
+        ["#!{Type}E", *"EEEE", "N", "T"],
+        ["#!{N:age}30", 31, 32, 33, 34, "", ""],
+        *body(lambda j: [], lambda j: [j, IDS[j]]),
+    ),
+    "msdial": rows(
+        ["", "Class", *"aaabb", "NA"],
+        ["", "File type", *["Sample"] * 5, "NA"],
+        ["", "Batch ID", *"11111", "Average"],
+        ["Alignment ID", "Average Mz", *SAMPLES, "a"],
+        *body(lambda j: [IDS[j], 99.5], lambda j: [7]),
+    ),
+    "adat": rows(
+        ["^HEADER"],
+        ["!Version", "1.2"],
+        ["^TABLE_BEGIN"],
+        ["", "", "SeqId", *IDS],
+        ["", "", "Dilution", *[20] * 24],
+        ["age", "SampleId", *[""] * 25],
+        *([30 + i, SAMPLES[i], "", *X[i]] for i in range(5)),
+    ),
+    "mwtab": rows(
+        ["#METABOLOMICS WORKBENCH"],
+        *(
+            ["SUBJECT_SAMPLE_FACTORS", "-", s, f"age:{30 + i} | diet:x", ""]
+            for i, s in enumerate(SAMPLES)
+        ),
+        ["MS_METABOLITE_DATA_START"],
+        ["Samples", *SAMPLES],
+        ["Factors", *["diet:x"] * 5],
+        *body(),
+        ["MS_METABOLITE_DATA_END"],
+        ["#END"],
+    ),
     "maxquant": wide("Protein IDs", **{"Intensity {}": 2 * X, "LFQ intensity {}": X}),
-}  # fmt: skip
+}
 
 
 def write(tmp_path, lines, mark="\t", encoding="utf-8", end="\n"):
@@ -109,9 +179,16 @@ def test_another_quantity_is_named_and_can_be_chosen(tmp_path, capsys, name, qua
 
 
 @pytest.mark.parametrize(
-    "values", [np.arange(24) * 37 % 11, np.linspace(0, 1, 24), noise(1, 24, 7)[0], X.sum(0), np.sort(X[0])[np.argsort(np.argsort(-X[0]))]],
+    "values",
+    [
+        np.arange(24) * 37 % 11,
+        np.linspace(0, 1, 24),
+        noise(1, 24, 7)[0],
+        X.sum(0),
+        np.sort(X[0])[np.argsort(np.argsort(-X[0]))],
+    ],
     ids=["whole", "share", "signed", "total", "unrelated"],
-)  # fmt: skip
+)
 def test_a_column_of_an_unknown_name_is_judged_by_its_values(tmp_path, values):
     path = write(tmp_path, wide(**{"{}": X, "wibble": values}))
     with pytest.warns(nicex.NiceWarning, match="set aside.*'wibble'.*measurements="):
@@ -120,8 +197,14 @@ def test_a_column_of_an_unknown_name_is_judged_by_its_values(tmp_path, values):
 
 
 @pytest.mark.parametrize(
-    "names", [["liver", "heart", "lung", "gut", "blank"], ["raw_1", "raw_2", "raw_3", "fried_1", "fried_2"], ["norm1", "norm2", "tumour1", "tumour2", "tumour3"], ["total_1", "total_2", "polysome_1", "polysome_2", "input"]],
-)  # fmt: skip
+    "names",
+    [
+        ["liver", "heart", "lung", "gut", "blank"],
+        ["raw_1", "raw_2", "raw_3", "fried_1", "fried_2"],
+        ["norm1", "norm2", "tumour1", "tumour2", "tumour3"],
+        ["total_1", "total_2", "polysome_1", "polysome_2", "input"],
+    ],
+)
 def test_samples_are_not_mistaken_for_quantities_or_strays(tmp_path, names):
     poor = np.vstack([X[:4], X[4, ::-1] / 1000])
     assert (
@@ -151,9 +234,15 @@ def test_repeated_visits_are_no_long_table(tmp_path):
 def test_olink_wide_with_dates(tmp_path):
     ids, days = [f"OID{j:05}" for j in range(24)], pd.date_range("2024-01-01", periods=5)
     lines = [
-        ["NPX data"], ["Panel", *["P"] * 25], ["Assay", *IDS, "Run date"], ["OlinkID", *ids], [],
-        *([SAMPLES[i % 4], *X[i], days[i]] for i in range(5)), [], ["LOD", *range(24)],
-    ]  # fmt: skip
+        ["NPX data"],
+        ["Panel", *["P"] * 25],
+        ["Assay", *IDS, "Run date"],
+        ["OlinkID", *ids],
+        [],
+        *([SAMPLES[i % 4], *X[i], days[i]] for i in range(5)),
+        [],
+        ["LOD", *range(24)],
+    ]
     pd.DataFrame(lines).to_excel(tmp_path / "npx.xlsx", header=False, index=False)
     ds = nicex.read(tmp_path / "npx.xlsx")
     assert_allclose(ds.measurements, X)
@@ -221,12 +310,16 @@ def test_silac_totals_are_no_samples(tmp_path):
 
 def test_geo_and_gct_as_defined(tmp_path):
     geo = rows(
-        ["!Series_title", '"a\rb\rc\rd\re\rf\rg"'], ["!Sample_title", '"1,5"', '"2,5"', '"3"'],
+        ["!Series_title", '"a\rb\rc\rd\re\rf\rg"'],
+        ["!Sample_title", '"1,5"', '"2,5"', '"3"'],
         ["!Sample_characteristics_ch1", '"height: 5\'6""', '"height: 6\'"', '"height: 5\'"'],
         ["!Sample_characteristics_ch1", '"age: 3"', '"age: 4"', '"control"'],
-        ["!series_matrix_table_begin"], ["ID_REF", *"abc"], ["x", 1.525, 2.125, 3.001], ["y", 1.025, 2.225, 3.501],
+        ["!series_matrix_table_begin"],
+        ["ID_REF", *"abc"],
+        ["x", 1.525, 2.125, 3.001],
+        ["y", 1.025, 2.225, 3.501],
         ["!series_matrix_table_end"],
-    )  # fmt: skip
+    )
     ds = nicex.read(write(tmp_path, geo))
     assert (ds.measurements[0, 0], ds.height[0], ds.characteristics_ch1[2]) == (
         1.525,

@@ -18,12 +18,18 @@ _RELATED = 4.5  # sd; among the 2,000 pairs of that many modules, chance rarely 
 _BORROWED = 20  # pairs' worth of its parent's prior, which steadies a block of a few features
 _STEPS = 100  # of EM, from the parent's prior; cut-offs hardly move after that
 _GRID = np.arange(-15, 16) * 2 / 3  # true correlations, in sd of the noise; finer adds nothing
+_NEAR_ZERO = 0.1  # 1% of the variance; a prior, however sure, vouches for nothing less
 _DISTINCT = 2  # sd; a true correlation nearer to zero could not be told from it
 _BACKGROUND = 1.75  # sd, which hold nine in ten of the background's true correlations
 _FINEST = 3  # the noise counts as at least 1/3 of the null, so that the grid reaches past it
 _CERTAIN = 30  # sd, past which the odds would overflow
 _TRACE = 1e-6  # of every shift, so that an extreme pair counts even if its block had none like it
 _BINS_PER_SD = 4  # near zero; they widen further out, where the verdict is certain
+
+
+def least_correlation(sd: float) -> float:
+    """Give the correlation under which no prior makes an edge, for a null of this width."""
+    return min(_NEAR_ZERO, 2 * sd)
 
 
 def coarse_bins(n: float) -> Array:
@@ -113,7 +119,8 @@ def fit_priors(mixture: Mixture, plan: Plan, counts: Counts) -> Priors:
     """Deconvolve each prior's pairs. A true correlation within the background's spread is null."""
     wide, chance = mixture.null, theoretical_sd(mixture.null.n)
     noise = Null(wide.mean, max(chance, wide.sd / _FINEST), wide.n)
-    spread = _BACKGROUND * math.sqrt(max(wide.sd**2 - chance**2, 0)) / noise.sd
+    background = _BACKGROUND * math.sqrt(max(wide.sd**2 - chance**2, 0))
+    spread = max(background, least_correlation(chance)) / noise.sd
     shifts = _GRID[(np.abs(_GRID) <= spread) | (np.abs(_GRID) >= _DISTINCT)]
     trivial, density = np.abs(shifts) <= spread, densities(shifts)
     cuts = np.concatenate([[-1], np.tanh(noise.z_at(EDGES[1:-1])), [1]])

@@ -13,9 +13,7 @@ from nicex._method import Array
 from nicex._method.mixture.histogram import Z_CENTRES, Histogram, fisher
 from nicex._method.mixture.model import Mixture, bounded_share, outward
 from nicex._method.mixture.null import theoretical_sd
-from nicex._method.mixture.priors import Counts, Plan, Priors
-
-_NEAR_ZERO = 0.1  # 1% of the variance; a prior, however sure, vouches for nothing less
+from nicex._method.mixture.priors import Counts, Plan, Priors, least_correlation
 
 
 def null_share(mixture: Mixture, histogram: Histogram) -> float:
@@ -33,11 +31,6 @@ def null_share(mixture: Mixture, histogram: Histogram) -> float:
         rising = counts @ ((1 - factor) / (pi0 + (1 - pi0) * factor)) > 0
         low, high = (pi0, high) if rising else (low, pi0)
     return bounded_share(low, histogram.total)
-
-
-def least_correlation(sd: float) -> float:
-    """Give the correlation under which no prior makes an edge, for a null of this width."""
-    return min(_NEAR_ZERO, 2 * sd)
 
 
 @dataclass(frozen=True)

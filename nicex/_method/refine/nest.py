@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +18,9 @@ from nicex._method.significance.statistic import (
     set_statistic,
 )
 
-#: In Fisher's z. A feature changes module only if its group leaves a third less of it unexplained.
-_CLEARLY_CLOSER = math.log(1.5) / 2
+#: In Fisher's z: a feature follows its group into a module if the group leaves a fifth less of it
+#: unexplained than any module does, and out of all modules if a third less.
+_TO_JOIN, _TO_LEAVE = 0.1, 0.2
 _BARELY_DIVIDED = 0.9  # a module that keeps this share outside its inner groups is still one
 
 
@@ -70,7 +70,8 @@ def host(
     turn = np.where(groups.total(housed * side * groups.signs) < 0, -1, 1)
     groups = groups.with_signs(groups.signs * turn[groups.owner])
     close = own_closeness(source, groups)
-    rival = fisher(_module_closeness(source, modules)[groups.members]) + _CLEARLY_CLOSER
+    margin = np.where(hosts < 0, _TO_LEAVE, _TO_JOIN)[groups.owner]
+    rival = fisher(_module_closeness(source, modules)[groups.members]) + margin
     stays = np.where(native, close > 0, fisher(close) > rival) & ~(housed & (side != groups.signs))
     survivors = np.flatnonzero(groups.total(stays) >= least)
     groups, hosts = groups.regroup(np.where(stays, groups.owner, -1), least), hosts[survivors]

@@ -12,7 +12,7 @@ from nicex._method.search.sources import Matrix, Source, Vectors
 
 #: A direction is damped once it holds about this many features' worth of variance. That is what a
 #: tight group of twenty holds, so such groups are the broadest to come through whole.
-_TIGHT = 13.0
+_TIGHT = 11.0
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken

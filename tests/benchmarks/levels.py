@@ -1,0 +1,141 @@
+"""How often each test raises a false alarm, and how well `lfdr` and `p_tail` are calibrated.
+
+python tests/benchmarks/levels.py [splits] [designs] [shortcut] [tail] [edges]
+"""
+
+import sys
+
+import numpy as np
+from common import DATA, on_all_cores, print_table
+from helpers import blocks, study
+
+import nicex
+from nicex._method.significance.statistic import tail_p_values
+
+NOISE = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "t, 3 df": lambda rng, shape: rng.standard_t(3, shape) / 3**0.5,
+    "log-normal": lambda rng, shape: rng.lognormal(0, 1.2, shape),
+    "sparse counts": lambda rng, shape: rng.negative_binomial(0.3, 0.1, shape).astype(float),
+}
+
+
+def shares(function, names, runs, title):
+    hits = on_all_cores(function, [(name, seed) for name in names for seed in range(runs)])
+    rows = zip(names, np.reshape(hits, (len(names), -1)).mean(axis=1), strict=True)
+    print_table([title, f"share of {runs}"], [[name, f"{share:.1%}"] for name, share in rows])
+
+
+def split(job):
+    (kind, seed), rng = job, np.random.default_rng([3, job[1]])
+    x = NOISE.get(kind, NOISE["normal"])(rng, (80, 500))
+    x[:, :200] += x.std() * rng.normal(size=(80, 1)) * rng.uniform(0.6, 1.4, 200)
+    if kind == "heavy-tailed samples":
+        x /= np.sqrt(rng.chisquare(4, (80, 1)) / 4)
+    fit = study(x).nice.fit(n_permutations=19, seed=seed)
+    return bool(np.isin(fit.membership[:200], fit.community[fit.inner_community > 0]).any())
+
+
+def splits():
+    shares(split, ["normal", "t, 3 df", "log-normal", "heavy-tailed samples"], 200, "module split")
+
+
+def design(job):
+    (name, seed), rng = job, np.random.default_rng([4, job[1]])
+    quick, who = {"n_permutations": 19, "seed": seed}, np.arange(60)
+    if "subject" in name:
+        who = np.repeat(np.arange(20), rng.integers(1, 7, 20) if "unequal" in name else 3)
+    n, group = len(who), rng.permutation(np.arange(who.max() + 1) % 2)[who]
+
+    def draw(sizes):
+        own = blocks(n, 100, sizes, seed=[5, seed])
+        return own + 1.2 * blocks(who.max() + 1, 100, sizes, seed=[6, seed])[who] * (
+            "subject" in name
+        )
+
+    notes = {
+        "who": who,
+        "group": group,
+        "time": rng.exponential(size=60)[who],
+        "event": (rng.random(60) < 0.7)[who],
+    }
+    quick |= {"subject": "who"} if "subject" in name else {}
+    if name.startswith("fit"):
+        x = np.exp(draw([])) if "log-normal" in name else draw([])
+        return study(x, **notes).nice.fit(**quick).n_communities > 0
+    if name.startswith("consensus"):
+        x = np.where(group[:, None], draw([25]), draw([])) + group[:, None] * rng.normal(size=100)
+        return study(x, **notes).nice.fit(consensus="group", **quick).n_communities > 0
+    data = study(draw([25, 15]), **notes)
+    if name.startswith("contrast"):
+        return data.nice.fit(contrast="group", **quick).n_communities > 0
+    nice = data.nice.fit(**quick).nice
+    if name == "overlap":
+        found = nice.overlap().member
+        return bool((found.sum("community") > 1).any())
+    arguments = ("time", "event") if name.startswith("survival") else ("group",)
+    return float((getattr(nice, name.partition(",")[0])(*arguments).p_value < 0.05).mean())
+
+
+def designs():
+    names = [
+        "fit, subject", "fit, subject, unequal visits", "fit, subject, unequal visits, log-normal",
+        "consensus", "contrast", "contrast, subject", "compare", "compare, subject, unequal visits",
+        "traits, subject, unequal visits", "survival", "survival, subject, unequal visits", "overlap",
+    ]  # fmt: skip
+    shares(design, names, 200, "false alarms")
+
+
+def wide_alarm(job):
+    x = NOISE[job[0]](np.random.default_rng([7, job[1]]), (30, 7000))
+    fit = study(x).nice.fit(n_permutations=19, seed=job[1])
+    return fit.n_communities > 0
+
+
+def shortcut():
+    shares(wide_alarm, ["normal", "log-normal", "sparse counts"], 60, "30 × 7,000")
+
+
+def tail_levels(name):
+    """Let each 39 of 10,000 permutations judge all the others, which are null statistics too."""
+    if name in NOISE:
+        x = NOISE[name](np.random.default_rng(8), (30, 200))
+    else:
+        x = nicex.read(DATA / f"{name}_expression.csv.gz", quiet=True).measurements.values[:, :300]
+    maxima = study(x).nice.fit(n_permutations=10_000).null_statistic.values
+    starts = range(0, 9961, 39)
+    p = [tail_p_values(np.delete(maxima, range(k, k + 39)), maxima[k : k + 39]) for k in starts]
+    return [name, *(f"{(np.array(p) <= level).mean():.1e}" for level in (1e-2, 1e-3, 1e-4))]
+
+
+def tail():
+    rows = on_all_cores(tail_levels, ["normal", "log-normal", "liver", "leukemia"])
+    print_table(["null statistics with p_tail at most", "0.01", "0.001", "0.0001"], rows)
+
+
+def replicated(job):
+    x = nicex.read(DATA / f"{job[0]}_expression.csv.gz", quiet=True).measurements.values
+    x = x[np.random.default_rng(job[1]).permutation(len(x))][:, np.argsort(-np.nanvar(x, 0))[:2000]]
+    edges = study(x[::2]).nice.fit().nice.edges()
+    again = study(x[1::2]).nice.correlation().values[edges.source, edges.target]
+    flips, size = again * edges.correlation < 0, edges.correlation.abs()
+    weak = size <= size.quantile(0.1)
+    return edges.lfdr.mean(), flips.mean(), edges.lfdr[weak].mean(), flips[weak].mean()
+
+
+def edges():
+    names = ["liver", "leukemia"]
+    found = np.reshape(
+        on_all_cores(replicated, [(n, s) for n in names for s in range(3)]), (2, 3, 4)
+    )
+    header = ["data", "mean lfdr", "change sign", "weakest tenth: mean lfdr", "change sign"]
+    print_table(
+        header,
+        [[n, *(f"{v:.1%}" for v in row)] for n, row in zip(names, found.mean(1), strict=True)],
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (splits, designs, shortcut, tail, edges)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
