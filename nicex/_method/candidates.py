@@ -80,4 +80,6 @@ class Finder:
     def strongest(self, source: Source) -> float:
         """Give the largest statistic among the candidates, or −inf if there is none."""
         _, found = self.find(source)
-        return float(likelihood_statistic(source, found, self.signed).max(initial=-np.inf))
+        if not len(found):
+            return -np.inf
+        return float(likelihood_statistic(source, found, self.signed).max())

@@ -72,7 +72,7 @@ def strongest_by_chance(
     taken = size if isinstance(surrogates, Recomputed) else null_size(size, _width(source))
     like = source if taken == size else source.subset(np.sort(rng.permutation(size)[:taken]))
     best = finder.strongest(surrogates.draw(like, rng))
-    return float(extrapolated(np.array(best), taken, size))
+    return best if taken == size else float(extrapolated(np.array(best), taken, size))
 
 
 def _width(source: Source) -> int:

@@ -126,6 +126,8 @@ class Runner:
         self.progress.start(stage, sum(steps))
         if self._client is not None:
             return self._on_cluster(stage, function, shared, items, steps)
+        if len(items) == 1:  # a scheduler would only add its own time
+            return [_run(self._name, function, _Opaque(shared), _Opaque(items[0]))]
         keys = {self._key(stage, i): step for i, step in enumerate(steps)}
         task, hidden = delayed(_run), _Opaque(shared)
         tasks = [

@@ -81,7 +81,8 @@ def designs():
     names = [
         "fit, subject", "fit, subject, unequal visits", "fit, subject, unequal visits, log-normal",
         "consensus", "contrast", "contrast, subject", "compare", "compare, subject, unequal visits",
-        "traits, subject, unequal visits", "survival", "survival, subject, unequal visits", "overlap",
+        "traits, subject, unequal visits", "survival", "survival, subject, unequal visits",
+        "overlap",
     ]  # fmt: skip
     shares(design, names, 200, "false alarms")
 

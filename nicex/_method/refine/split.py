@@ -45,6 +45,8 @@ def split(
 
     Halving overshoots, so pieces that `merge` would fuse are put back together before the test.
     """
+    if partition.sizes.max(initial=0) < 2 * _LEAF:
+        return partition
     labels, signs = partition.labels(len(source)), partition.feature_signs(len(source))
     count = len(partition)
     for c in np.flatnonzero(partition.sizes >= 2 * _LEAF):
