@@ -12,7 +12,7 @@ from nicex._pipeline import diagnostics, limits, schema
 from nicex._pipeline.covariates import covariate_basis
 from nicex._pipeline.describe import describe
 from nicex._pipeline.inputs import Table, second
-from nicex._pipeline.problem import pose
+from nicex._pipeline.problem import lighter, pose, whole_again
 from nicex._pipeline.steps import detect
 from nicex._tiles import matrices
 from nicex._tiles.runner import Runner
@@ -46,7 +46,7 @@ def fit(table: Table, options: Options) -> xr.Dataset:
     limits.check_size(table, options)
     labelled = labels_only(table, schema.RESERVED).compute()
     with Runner(options.progress) as runner:
-        problem = pose(table, options)
+        problem = lighter(pose(table, options))
         for note in problem.notes:
             warn(note)
         found = detect(runner, problem, options)
@@ -54,10 +54,12 @@ def fit(table: Table, options: Options) -> xr.Dataset:
         for note in notes:
             warn(note)
         problem.notes.extend(notes)
-        core = describe(labelled, table, problem, found, options)
+        core = describe(labelled, table, whole_again(problem, table), found, options)
+    stored = problem.stored
+    del problem  # the lazy matrices copy the values
     core = core.assign_coords(schema.second_axis(core, table.feature))
     axes = table.feature, second(table.feature)
-    lazy = schema.lazy_matrices(core, *axes, problem.stored, options.chunks)
+    lazy = schema.lazy_matrices(core, *axes, stored, options.chunks)
     return schema.matrices_first(core, lazy)
 
 

@@ -25,6 +25,8 @@ from nicex._pipeline.covariates import covariate_basis
 from nicex._pipeline.design import groups_of, standardise_within, subjects_of
 from nicex._pipeline.inputs import Table, dense, features_first
 
+_HELD = 100_000_000  # values; more are better read twice than held through the search
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -96,18 +98,35 @@ def _contrasted(
     x[:, np.argsort(groups, kind="stable")] = scored
     standardise_within(x, groups)
     vectors = replace(Vectors.standardise(x, keep, "pearson", None), n=plain.source.n)
+    notes += diagnostics.structure_notes(vectors, table.data.get_index(table.sample))
     contrast = Contrast(vectors, groups, subjects or Subjects(np.arange(len(groups))))
     source = contrast.directions(groups)[0]
     return replace(plain, source=source, keep=keep, notes=notes, stored=stored, contrast=contrast)
+
+
+def _load(table: Table, basis: Array | None) -> Array:
+    # Always a copy, so that later changes to the input cannot reach the result.
+    narrow = table.data.dtype == np.float32 and basis is None
+    return features_first(table.data, np.float32 if narrow else np.float64)
+
+
+def lighter(problem: Problem) -> Problem:
+    """Let go of a large table's values for the search, which works on copies of its own."""
+    large = problem.x is not None and problem.x.size > _HELD
+    return replace(problem, x=None) if large and problem.basis is None else problem
+
+
+def whole_again(problem: Problem, table: Table) -> Problem:
+    """Load the values that `lighter` let go of."""
+    held = problem.x is not None or table.sample is None
+    return problem if held else replace(problem, x=_load(table, None))
 
 
 def _from_samples(table: Table, options: Options) -> Problem:
     subjects = subjects_of(table, options.subject)
     groups = None if options.consensus is None else groups_of(table, options.consensus, "consensus")
     basis = covariate_basis(table, options.covariates, groups)
-    # Always a copy, so that later changes to the input cannot reach the result.
-    narrow = table.data.dtype == np.float32 and basis is None
-    x = features_first(table.data, np.float32 if narrow else np.float64)
+    x = _load(table, basis)
     diagnostics.check_finite(x.T, table)
     diagnostics.check_not_matrix(x.T)
     good = usable(x)
@@ -124,7 +143,8 @@ def _from_samples(table: Table, options: Options) -> Problem:
     stand_in = str(options.method) if options.by_product else "spearman"
     vectors = Vectors.standardise(x, keep, stand_in, basis)
     notes += diagnostics.unusable_note(table.labels[~good])
-    notes += diagnostics.structure_notes(vectors, table.data.get_index(table.sample))
+    if options.contrast is None:
+        notes += diagnostics.structure_notes(vectors, table.data.get_index(table.sample))
     rotate = options.test == "shifts"
     if rotate:
         vectors = discount_autocorrelation(vectors)

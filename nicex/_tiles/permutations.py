@@ -70,9 +70,10 @@ def strongest_by_chance(
     """Give the largest statistic of one permutation."""
     size = len(source)
     taken = size if isinstance(surrogates, Recomputed) else null_size(size, _width(source))
-    like = source if taken == size else source.subset(np.sort(rng.permutation(size)[:taken]))
-    best = finder.strongest(surrogates.draw(like, rng))
-    return best if taken == size else float(extrapolated(np.array(best), taken, size))
+    if taken == size:
+        return finder.strongest(surrogates.draw(source, rng))
+    drawn = surrogates.draw(source.subset(np.sort(rng.permutation(size)[:taken])), rng)
+    return float(extrapolated(np.array(finder.strongest(drawn)), taken, size))
 
 
 def _width(source: Source) -> int:

@@ -32,7 +32,7 @@ class Histogram:
     def _cumulative(self) -> Array:
         return np.concatenate([[0.0], np.cumsum(self.counts)])
 
-    @property
+    @cached_property
     def total(self) -> float:
         """The number of pairs."""
         return float(self._cumulative[-1])

@@ -21,8 +21,7 @@ _MOSTLY, _NEARLY_ALL = 1 / 2, 2 / 3
 
 def _leave_out(source: Vectors, sets: Partition) -> tuple[Array, Array]:
     """Give each set's loudest sample, and each member's sum of correlations without it."""
-    n, indicator = source.u.shape[1], sets.indicator(len(source))
-    loudest = np.abs(indicator @ source.u).argmax(axis=1)
+    n, loudest = source.u.shape[1], np.abs(sets.add(source.u)).argmax(axis=1)
     # Leaving a sample out is regressing on its indicator, less what the covariates take of that.
     basis = np.full((n, 1), n**-0.5) if source.basis is None else source.basis
     free = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-6)[loudest][sets.owner]

@@ -80,7 +80,7 @@ def _scarce(source: Source, part: Partition) -> tuple[Array, Array, Array]:
         return np.empty(0, dtype=int), none, none
     count = source.seen.sum(axis=1)
     scarce = np.flatnonzero(count < _SCARCE * count.max())
-    energy = (part.indicator(len(source)) @ source.u) ** 2
+    energy = part.add(source.u) ** 2
     covered = energy @ source.seen[scarce].T / np.maximum(energy.sum(axis=1), 1e-12)[:, None]
     weakening = np.linalg.norm(source.u[scarce], axis=1) * np.sqrt(covered)
     left = source.n * np.minimum(covered, count[scarce] / source.u.shape[1])

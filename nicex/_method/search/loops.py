@@ -152,6 +152,60 @@ def move_units(
 
 
 @compiled
+def sweep(
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    order: Array,
+    gamma: float,
+    labels: Array,
+    sizes: Array,
+    pull: Array,
+    scratch: Array,
+    passes: int,
+    settled: int,
+) -> bool:
+    """Move the nodes in `order`, then whole communities; say if under one in `settled` moved."""
+    touched, nodes, starts = scratch[0], scratch[1], scratch[2]
+    for k in range(order.size):
+        nodes[k], starts[k] = order[k], k
+    starts[order.size] = units = order.size
+    for _ in range(passes):
+        runs = starts[: units + 1]
+        moves = move_units(
+            indptr, indices, weights, nodes, runs, gamma, labels, sizes, pull, touched
+        )
+        if moves <= units // settled:
+            break
+    # A counting sort of the nodes by community.
+    for label in range(labels.size):
+        touched[label] = 0
+    for node in order:
+        touched[labels[node]] += 1
+    units = 0
+    for label in range(labels.size):
+        if touched[label]:
+            starts[units + 1] = starts[units] + touched[label]
+            touched[label] = starts[units]
+            units += 1
+    for node in order:
+        nodes[touched[labels[node]]] = node
+        touched[labels[node]] += 1
+    runs = starts[: units + 1]
+    moves = move_units(indptr, indices, weights, nodes, runs, gamma, labels, sizes, pull, touched)
+    return moves <= runs.size // settled
+
+
+@compiled
+def add_members(rows: Array, members: Array, owner: Array, signs: Array, totals: Array) -> None:
+    """Add each member's row, times its sign, to its community's row of `totals`."""
+    for k in range(members.size):
+        row, total, sign = rows[members[k]], totals[owner[k]], signs[k]
+        for j in range(row.size):
+            total[j] += sign * row[j]
+
+
+@compiled
 def inner_weights(
     indptr: Array, indices: Array, weights: Array, labels: Array, totals: Array
 ) -> None:

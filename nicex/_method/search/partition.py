@@ -68,6 +68,14 @@ class Partition:
         """Give the signed communities × features matrix."""
         return csr_array((self.signs, self.members, self.starts), shape=(len(self), size))
 
+    def add(self, rows: Array) -> Array:
+        """Sum the signed float32 `rows` of each community's members."""
+        from nicex._method.search.loops import add_members
+
+        totals = np.zeros((len(self), rows.shape[1]), dtype=np.float32)
+        add_members(rows, self.members, self.owner, self.signs, totals)
+        return totals
+
     def total(self, values: Array) -> Array:
         """Sum one value per member over each community."""
         return np.bincount(self.owner, values, len(self))

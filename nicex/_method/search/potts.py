@@ -50,20 +50,14 @@ def criterion(weight: Array, pairs: Array, penalty: float, pooled: bool) -> floa
 
 def _settle(graph: csr_array, order: Array, gamma: float, labels: Array) -> None:
     """Raise Σ(S − γE) in place, moving nodes and then whole communities until neither helps."""
-    from nicex._method.search.loops import move_units
+    from nicex._method.search.loops import sweep
 
     size, parts = len(labels), _csr_parts(graph)
-    scratch = np.zeros(size + 1), np.empty(size + 1, dtype=np.int64)
-    state = (gamma, labels, np.bincount(labels, minlength=size), *scratch)
-    singly = np.arange(len(order) + 1)
+    sizes, pull = np.bincount(labels, minlength=size), np.zeros(size + 1)
+    scratch = np.empty((3, size + 1), dtype=np.int64)
     for _ in range(_SWEEPS):
-        for _ in range(_SWEEPS):
-            checkpoint()
-            if move_units(*parts, order, singly, *state) <= len(order) // _SETTLED:
-                break
-        nodes = order[np.argsort(labels[order], kind="stable")]
-        starts = np.concatenate([[0], np.flatnonzero(np.diff(labels[nodes])) + 1, [len(nodes)]])
-        if move_units(*parts, nodes, starts, *state) <= len(starts) // _SETTLED:
+        checkpoint()
+        if sweep(*parts, order, gamma, labels, sizes, pull, scratch, _SWEEPS, _SETTLED):
             break
 
 

@@ -131,7 +131,8 @@ class Vectors:
 
     def block(self, rows: Index, columns: Index, space: Array | None = None) -> Array:
         """Give a writable tile of correlations, in the flat array `space` if there is one."""
-        a, b = self.u[rows], self.u[columns]
+        a = self.u[rows]
+        b = a if columns is rows else self.u[columns]
         out = None if space is None else space[: len(a) * len(b)].reshape(len(a), len(b))
         return np.matmul(a, b.T, out=out)
 
@@ -144,13 +145,13 @@ class Vectors:
 
     def sums(self, partition: Partition) -> Array:
         """Sum each feature's correlations with each community's other members (signed)."""
-        out = (partition.indicator(len(self)) @ self.u) @ self.u.T
+        out = partition.add(self.u) @ self.u.T
         out[partition.owner, partition.members] = self.own_sums(partition)
         return out
 
     def own_sums(self, partition: Partition) -> Array:
         """Sum each member's correlations with the others of its community (signed)."""
-        totals = partition.indicator(len(self)) @ self.u
+        totals = partition.add(self.u)
         out = np.empty(len(partition.members))
         for band in bands(len(out), self.u.shape[1]):
             u = self.u[partition.members[band]]
@@ -160,7 +161,7 @@ class Vectors:
 
     def cross_sums(self, partition: Partition) -> Array:
         """Sum the signed correlations between each two communities; the diagonal means nothing."""
-        totals = partition.indicator(len(self)) @ self.u
+        totals = partition.add(self.u)
         return totals @ totals.T
 
     def leading(self, members: Array) -> tuple[Array, Array]:
