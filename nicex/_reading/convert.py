@@ -118,7 +118,8 @@ def from_pandas(frame: pd.DataFrame, *, samples: str = _USUALLY_ROWS) -> xr.Data
         Columns of numbers are measurements. Text, categorical, boolean and date columns become
         coordinates. A frame like that of ``DataFrame.corr()`` is taken as a correlation matrix.
     samples : {"rows", "columns"}
-        Where the samples are.
+        Where the samples are. If you leave it out they are taken to be in rows, unless the labels
+        show otherwise; a warning then says so.
 
     Returns
     -------

@@ -13,6 +13,7 @@ from nicex._method.measures.association import associate, evidence
 from nicex._method.measures.standardise import residuals
 from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.threshold import Rule
+from nicex._tiles.runner import serial_blas
 
 
 def tile_size(chunks: int | str, size: int, samples: int) -> int:
@@ -50,10 +51,11 @@ def _correlation_tile(a: Array, i: Array, b: Array, j: Array, method: Method) ->
         raise ValueError(
             "The data hold infinite values. Replace them with NaN, or take log(x + 1)."
         )
-    # A tile below the diagonal mirrors its twin, so the matrix is symmetric to the last bit.
-    if i[0] > j[0]:
-        return associate(b, a, method).T
-    return associate(a, a if i[0] == j[0] else b, method)
+    with serial_blas():  # as on a worker; some BLAS round differently on more threads
+        # A tile below the diagonal mirrors its twin, so the matrix is symmetric to the last bit.
+        if i[0] > j[0]:
+            return associate(b, a, method).T
+        return associate(a, a if i[0] == j[0] else b, method)
 
 
 def _evidence_tile(r: Array, a: Array, b: Array, spent: int) -> Array:
