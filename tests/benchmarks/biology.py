@@ -6,10 +6,11 @@ python tests/benchmarks/biology.py
 import numpy as np
 import pandas as pd
 from common import DATA, on_all_cores, print_table, wgcna
-from helpers import table
 from scipy import sparse, stats
 from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.decomposition import FastICA
+
+import nicex
 
 STUDIES = "ecoli", "yeast", "colon", "leukemia", "plasma", "brain"
 
@@ -59,7 +60,8 @@ def study(name):
         (DATA / "known").glob("human.*.gmt")
     )
     references, x = [reference_sets(path, frame.columns) for path in paths], frame.to_numpy()
-    fit = table(x).nice.fit(test="shifts" if name == "brain" else "samples")
+    data = nicex.from_pandas(frame, samples="rows")
+    fit = data.nice.fit(test="shifts" if name == "brain" else "samples")
     z = np.nan_to_num(stats.zscore(x, nan_policy="omit"))
     tree = linkage(z.T, "average", "correlation")
     found = {
