@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from contextlib import ExitStack
+import io
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from nicex._cli.flags import in_flags
 from nicex._findings.enrichment import read_gmt
 from nicex._findings.story import Story, both_levels
 from nicex._graphs.writers import write_table
-from nicex._messages import distinct, require, suggestion
+from nicex._messages import distinct, require, say, suggestion
 from nicex._notebook.summary import community_table
 from nicex._options import Options, check_integer
 from nicex._pipeline.result import Result
@@ -40,15 +41,23 @@ def _check_names(ds: xr.Dataset, flag: str, names: list[str | None]) -> None:
             )
 
 
+def _read(path: Path, **choices: Any) -> xr.Dataset:
+    """Read a table, and give the reader's advice in flags."""
+    with redirect_stdout(io.StringIO()) as said:
+        ds = nicex.read(path, **choices)
+    say(in_flags(said.getvalue().rstrip()))
+    return ds
+
+
 def _load(arguments: argparse.Namespace) -> xr.Dataset:
     """Read, join, annotate and prepare."""
-    ds = nicex.read(arguments.file, **_given(arguments, *_READING.split()))
+    ds = _read(arguments.file, **_given(arguments, *_READING.split()))
     paths, kinds = [arguments.file, *(arguments.join or [])], arguments.kind or []
     names = distinct([path.name.partition(".")[0] for path in paths])
     if len(kinds) not in (0, 1, len(paths)):
         raise ValueError("Give --kind once, or once for each table, in their order.")
     if arguments.join:
-        ds = nicex.join(**dict(zip(names, [ds, *map(nicex.read, paths[1:])], strict=True)))
+        ds = nicex.join(**dict(zip(names, [ds, *map(_read, paths[1:])], strict=True)))
     if arguments.sample_sheet:
         ds = ds.nice.annotate(arguments.sample_sheet, key=arguments.key, dim=axes_of(ds)[0])
     if arguments.feature_sheet:
@@ -136,7 +145,7 @@ def _write(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> None:
     )
     fit.nice.export(out / "network.cx2", max_edges="auto" if cap is None else cap, backbone=depth)
     fit.nice.export(out / "report.html", sets=sets)
-    print(in_flags(repr(fit.nice.summary())))
+    say(in_flags(repr(fit.nice.summary())))
     files = ", ".join(f"{name}.csv" for name in [*tables, "edges"])
     print(f"Wrote result.nc, {files} and network.cx2 in {out}. Start with {out / 'report.html'}")
 
