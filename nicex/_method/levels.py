@@ -12,7 +12,7 @@ from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.leverage import Screen
 from nicex._method.refine.nest import confirmed, host, nest
 from nicex._method.refine.reassign import Admission, consolidate
-from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups
+from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups, without_spikes
 from nicex._method.refine.whiten import Whitened, whiten
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
@@ -122,6 +122,7 @@ def two_levels(
     inner = host(source, data.vectors, modules.sets, groups, signed, least)
     inner, _ = confirmed(modules.sets, inner, 0)
     inner = inner.take(sound(inner.groups))
+    inner = inner.take(without_spikes(data, inner.groups, signed))
     if len(inner.groups):
         maxima = null(data)
     inner, statistics = confirmed(modules.sets, inner, max(critical_value(maxima, alpha), 0))

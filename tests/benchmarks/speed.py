@@ -239,7 +239,7 @@ def cluster():
 
 
 def tasks():
-    for source in ("leukemia", [100, 110_000]):
+    for source in ("leukemia", [100, 50_000]):
         found = measure("tasks", source)
         for stage, count, total, longest in found["stages"]:
             yield f"{source}: {stage}", f"{count} tasks, {total:.1f} s", f"longest {longest:.2f} s"

@@ -152,3 +152,11 @@ def test_a_null_from_part_of_the_features_keeps_the_level(monkeypatch, draw):
     assert sum(bool(fit.membership.any()) for fit in fits) <= 5
     found = study(blocks(60, 200, [30, 15])).nice.fit(**QUICK)
     assert_allclose(found.community_size, [30, 15], atol=1)
+
+
+def test_a_spike_that_members_share_does_not_split_their_module():
+    x = blocks(80, 400, [200])
+    x[5, :10] += 9
+    fit = study(x).nice.fit(n_permutations=19)
+    assert fit.n_communities == 1
+    assert (fit.membership[:10] == 1).all()

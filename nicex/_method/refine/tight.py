@@ -48,6 +48,17 @@ def _cut(
     return groups.regroup(np.where(close >= _RIM * typical, groups.owner, -1), least)
 
 
+def without_spikes(data: Whitened, groups: Partition, signed: bool) -> Array:
+    """Give the positions of the groups that rest on no one sample once whitened, as in the null.
+
+    Before whitening, a module's factor hides that a shared spike is all that sets a group apart.
+    """
+    if data.values is None or not data.all_samples:
+        return np.arange(len(groups))
+    by_sample = Vectors(data.values, data.vectors.n)
+    return np.flatnonzero(lone_samples(by_sample, groups, signed, 0) < 0)
+
+
 @dataclass(frozen=True)
 class TightNull:
     """Scrambles the whitened features, which keeps their tails, and builds the hierarchy again."""

@@ -25,6 +25,7 @@ class Whitened:
 
     vectors: Vectors
     values: Array | None  #: None for a ready matrix
+    all_samples: bool  #: whether `values` has them all
 
 
 def independent_samples(u: Array, most: float) -> float:
@@ -78,4 +79,5 @@ def whiten(source: Source, clip: float) -> Whitened:
             values = damping @ u[:, taken]
         values = (unit_rows(centre(values)) * lengths).astype(np.float32)
     rows = np.ascontiguousarray(unit_rows(rows) * lengths, dtype=np.float32)
-    return Whitened(Vectors(rows, independent_samples(rows, source.n)), values)
+    whole = isinstance(source, Vectors) and source.u.shape[1] <= _NULL_SAMPLES
+    return Whitened(Vectors(rows, independent_samples(rows, source.n)), values, whole)
