@@ -94,7 +94,8 @@ def _tenx_hdf5(file: Any, quantity: str | None, name: str) -> Read:
 def _anndata(store: Any, path: Path, quantity: str | None) -> Read:
     """Read the annotations and the one matrix that is wanted."""
     anndata = require("anndata", "Reading AnnData")
-    offered = ["X"] * ("X" in store) + list(store["layers"] if "layers" in store else [])
+    has_x = "X" in store and store["X"].attrs.get("encoding-type") != "null"
+    offered = ["X"] * has_x + list(store["layers"] if "layers" in store else [])
     if not offered:
         raise ValueError(f"{path.name} is AnnData with neither X nor a layer, so it has no values.")
     usual = "X" if "X" in offered else max(offered, key=quantities.preference)

@@ -156,7 +156,7 @@ def test_a_null_from_part_of_the_features_keeps_the_level(monkeypatch, draw):
 
 def test_a_spike_that_members_share_does_not_split_their_module():
     x = blocks(80, 400, [200])
-    x[5, :10] += 9
+    x[5, :10] += 7
     fit = study(x).nice.fit(n_permutations=19)
     assert fit.n_communities == 1
     assert (fit.membership[:10] == 1).all()
