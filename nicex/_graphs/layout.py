@@ -68,7 +68,8 @@ def untangled(start: Array, i: Array, j: Array) -> Array:
     degree = np.bincount(np.concatenate([i, j]), minlength=size)
     # A hub's edges are longer, to leave room around it.
     lengths = np.sqrt(degree[i] + degree[j]) / 2
-    paths = shortest_path(coo_array((lengths, (i, j)), shape=(size, size)).tocsr(), directed=False)
+    ends = i.astype(np.int32), j.astype(np.int32)  # SciPy 1.14 takes no wider ones
+    paths = shortest_path(coo_array((lengths, ends), shape=(size, size)).tocsr(), directed=False)
     paths[np.isinf(paths)] = 1 + max(paths[np.isfinite(paths)].max(), math.sqrt(size) / 2)
     distances = {a: dict(enumerate(row)) for a, row in enumerate(paths.tolist())}
     first = {node: (z.real, z.imag) for node, z in enumerate(start)}

@@ -163,10 +163,15 @@ class Runner:
         from concurrent.futures import CancelledError
 
         from distributed import as_completed
+        from distributed.comm import CommClosedError
 
         results: dict[int, T] = {}
         for _ in range(1 + _RESENDS):
-            submit = partial(self._client.submit, _run, self._name, function, self._send(shared))
+            try:
+                sent = self._send(shared)
+            except CommClosedError:  # the worker died as the data went to it
+                continue
+            submit = partial(self._client.submit, _run, self._name, function, sent)
             futures = {
                 submit(_Opaque(item), key=self._key(stage, i), priority=-i): i
                 for i, item in enumerate(items)
