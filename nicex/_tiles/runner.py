@@ -163,7 +163,7 @@ class Runner:
         from concurrent.futures import CancelledError
 
         from distributed import as_completed
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         results: dict[int, T] = {}
         for _ in range(1 + _RESENDS):
