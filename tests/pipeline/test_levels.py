@@ -7,6 +7,8 @@ from helpers import blocks, nested, noise, pair_f1, study, truth_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nicex
+from nicex._method.refine.nest import Inner, confirmed, nest
+from nicex._method.search.partition import Partition
 
 QUICK = {"n_permutations": 39}
 
@@ -160,3 +162,16 @@ def test_a_spike_that_members_share_does_not_split_their_module():
     fit = study(x).nice.fit(n_permutations=19)
     assert fit.n_communities == 1
     assert (fit.membership[:10] == 1).all()
+
+
+@pytest.mark.parametrize("sliver", range(3, 12))
+@pytest.mark.parametrize("leavers", [0, 5])
+def test_a_modules_core_is_in_a_community_however_the_rest_is_divided(sliver, leavers):
+    modules = Partition.from_labels(np.zeros(71, dtype=int))
+    labels = np.repeat([0, 1, 2, -1], [35, sliver, leavers, 36 - sliver - leavers])
+    groups = Partition.from_labels(labels)
+    columns = np.array([0, 0, -1]), np.array([1000.0, 90, 90]), np.array([-60.0, 90, 90])
+    inner, _ = confirmed(modules, Inner(groups, *(c[: len(groups)] for c in columns)), 3)
+    tight = nest(modules, inner, 71, 3)[1]
+    assert tight[0] >= 0
+    assert (tight[:35] == tight[0]).all()

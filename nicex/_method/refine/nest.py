@@ -98,16 +98,25 @@ def _partial(
     return set_statistic(groups.sizes, r, source.n - 1, len(source), signed)
 
 
+def _divided(modules: Partition, hosts: Array, sizes: Array) -> Array:
+    """Mark the modules in which groups of these sizes take more than a sliver."""
+    taken = np.bincount(hosts + 1, sizes, len(modules) + 1)[1:]
+    return taken > (1 - _BARELY_DIVIDED) * modules.sizes
+
+
 def confirmed(modules: Partition, inner: Inner, bar: float) -> tuple[Inner, Array]:
     """Keep the groups whose statistics both pass the bar; also give the one that each answers with.
 
-    A group that is most of its module has no factor to lose but its own. If other groups divide
-    that module, it answers with the whitened statistic alone.
+    A group that is most of what the others leave of its module has no factor to lose but its own.
+    If they divide that module, it answers with the whitened statistic alone.
     """
     statistics, sizes = np.minimum(inner.whitened, inner.partial), inner.groups.sizes
-    taken = np.bincount(inner.hosts + 1, sizes * (statistics > bar), len(modules) + 1)
+    passing = sizes * (statistics > bar)
+    taken = np.bincount(inner.hosts + 1, passing, len(modules) + 1)
+    divided = np.append(_divided(modules, inner.hosts, passing), False)
     whole = np.append(np.inf, modules.sizes)[inner.hosts + 1]
-    core = (2 * sizes >= whole) & (taken[inner.hosts + 1] > (1 - _BARELY_DIVIDED) * whole)
+    others = taken[inner.hosts + 1] - passing
+    core = (2 * sizes >= whole - others) & divided[inner.hosts]
     statistics = np.where(core, inner.whitened, statistics)
     passed = np.flatnonzero(statistics > bar)
     return inner.take(passed), statistics[passed]
@@ -126,7 +135,7 @@ def nest(modules: Partition, inner: Inner, size: int, least: int) -> tuple[Array
     tight = groups.labels(size)
     rest = (tight < 0) & (broad >= 0)
     left = np.bincount(broad[rest], minlength=len(modules))
-    whole = np.append(left >= np.maximum(_BARELY_DIVIDED * counts, least), False)
+    whole = np.append((left >= least) & ~_divided(modules, inner.hosts, groups.sizes), False)
     tight = np.where(rest & whole[broad], len(groups) + broad, tight)
     broad[np.append(counts < least, False)[broad]] = -1
     return broad, tight, np.where((broad >= 0) | (tight >= 0), signs, 1)
