@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 
 import nicex
@@ -51,5 +52,6 @@ def test_liver_from_files_to_hubs(public, tmp_path, monkeypatch):
         (tmp_path / name).write_bytes((public / name).read_bytes())
     names = run_examples(ROOT / "docs" / "wgcna.md")
     assert names["best"].q_value.max() < 1e-4
-    assert len(names["hubs"]) == 15
+    sizes = names["fit"].community_size.sel(community=names["best"].index.values)
+    assert len(names["hubs"]) == np.minimum(sizes, 5).sum()
     assert (tmp_path / "weight.cx2").exists()
