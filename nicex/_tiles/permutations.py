@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,12 @@ from nicex._method.refine.whiten import Whitened
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source, Vectors
-from nicex._method.significance.statistic import extrapolated
+from nicex._method.significance.statistic import (
+    extrapolated,
+    likelihood_statistic,
+    out_of_reach,
+    undecided,
+)
 from nicex._method.significance.surrogates import Recomputed, Surrogates
 from nicex._tiles.runner import Runner
 
@@ -29,6 +34,7 @@ _SLOW = 0.1  # seconds at least, for a sweep or a measure that is not one produc
 _WHOLE_UP_TO = 6000  # features, and
 _AFFORDABLE = 1e10  # products: up to these, a permutation takes a few tenths of a second
 _PART = 500, 3000  # features of a larger table; fewer would leave too much to extrapolation
+_HELD = 500_000_000  # values, in the whole permutations that may run at once
 _TIGHT_STREAMS = 2**32  # where the inner test's random streams start, past any of the first test's
 
 
@@ -57,25 +63,6 @@ class Draws:
         return [range(k, min(k + step, count)) for k in range(0, count, step)]
 
 
-def null_size(size: int, width: int) -> int:
-    """Give the features that a permutation searches: all, or a random part of a large table."""
-    if size <= _WHOLE_UP_TO and size**2 * width <= _AFFORDABLE:
-        return size
-    return min(size, int(np.clip(math.sqrt(_AFFORDABLE / 4 / width), *_PART)))
-
-
-def strongest_by_chance(
-    finder: Finder, source: Source, surrogates: Surrogates, rng: np.random.Generator
-) -> float:
-    """Give the largest statistic of one permutation."""
-    size = len(source)
-    taken = size if isinstance(surrogates, Recomputed) else null_size(size, _width(source))
-    if taken == size:
-        return finder.strongest(surrogates.draw(source, rng))
-    drawn = surrogates.draw(source.subset(np.sort(rng.permutation(size)[:taken])), rng)
-    return float(extrapolated(np.array(finder.strongest(drawn)), taken, size))
-
-
 def _width(source: Source) -> int:
     return source.u.shape[1] if isinstance(source, Vectors) else 100
 
@@ -84,11 +71,59 @@ def _search_seconds(size: int, width: int) -> float:
     return 3e-3 + size * (8e-6 + 1e-8 * width) + size**2 * (1e-9 + 3e-11 * width)
 
 
-def _search(shared: tuple[Source, Any], job: tuple[Finder, Surrogates, int, range | None]) -> Any:
-    (observed, graph), (finder, surrogates, seed, indices) = shared, job
-    if indices is None:
-        return finder.find(observed, graph)
-    return [strongest_by_chance(finder, observed, surrogates, stream(seed, i)) for i in indices]
+def null_size(source: Source, surrogates: Surrogates) -> int:
+    """Give the features that a permutation searches: all, or a random part of a large table."""
+    size, width = len(source), _width(source)
+    affordable = size <= _WHOLE_UP_TO and size**2 * width <= _AFFORDABLE
+    if affordable or isinstance(surrogates, Recomputed):
+        return size
+    return min(size, int(np.clip(math.sqrt(_AFFORDABLE / 4 / width), *_PART)))
+
+
+@dataclass(frozen=True)
+class _Trials:
+    """Searches of `taken` random features: of the data as they are, or of their surrogates."""
+
+    finder: Finder
+    surrogates: Surrogates | None
+    taken: int
+    seed: int = 0
+    indices: range = range(1)
+
+    def strongest(self, source: Source, rng: np.random.Generator) -> float:
+        if self.taken < len(source):
+            source = source.subset(np.sort(rng.permutation(len(source))[: self.taken]))
+        drawn = source if self.surrogates is None else self.surrogates.draw(source, rng)
+        return self.finder.strongest(drawn)
+
+
+def strongest_by_chance(
+    finder: Finder, source: Source, surrogates: Surrogates, rng: np.random.Generator
+) -> float:
+    """Give the largest statistic of one permutation; for a large table, an estimate of it."""
+    trials = _Trials(finder, surrogates, null_size(source, surrogates))
+    return float(extrapolated(np.array(trials.strongest(source, rng)), trials.taken, len(source)))
+
+
+def _search(shared: tuple[Source, Any], job: Finder | _Trials) -> Any:
+    observed, graph = shared
+    if isinstance(job, Finder):
+        return job.find(observed, graph)
+    return [job.strongest(observed, stream(job.seed, index)) for index in job.indices]
+
+
+def _settle(
+    runner: Runner, source: Source, trials: _Trials, statistics: Array, guess: Array, draws: Draws
+) -> Array:
+    """Put whole permutations in place of the extrapolated ones, while any verdict is open."""
+    size, width = len(source), _width(source)
+    maxima, done = guess[: draws.batches(_search_seconds(size, width))[-1].stop].copy(), 0
+    while done < len(maxima) and undecided(statistics, maxima, done, draws.alpha):
+        stop = min(done + max(2, min(done // 4 * 2, _HELD // (size * width))), len(maxima))
+        jobs = [replace(trials, taken=size, indices=range(k, k + 1)) for k in range(done, stop)]
+        drawn = runner.map("Whole permutations", _search, (source, None), jobs)
+        maxima[done:stop], done = np.concatenate(drawn), stop
+    return maxima
 
 
 def search_and_permute(
@@ -96,19 +131,30 @@ def search_and_permute(
 ) -> tuple[Searched, Partition, Array]:
     """Search the data and its permutations in one batch, so that no worker waits for the first.
 
-    A table that is too large to permute whole is too large to scan in one task.
+    A large table is permuted in parts. Their maxima only suggest the whole's, so they are trusted
+    only if a part of the data itself, which they test exactly, shows that the table is not noise.
     """
-    taken = null_size(len(source), _width(source))
-    graph = finder.network(source, runner.map) if taken < len(source) else None
+    size, taken = len(source), null_size(source, surrogates)
+    graph = finder.network(source, runner.map) if taken < size else None
     seconds = _search_seconds(taken, _width(source))
     if isinstance(surrogates, Recomputed) or finder.search == "spectral":
         seconds = max(seconds, _SLOW)
-    batches = draws.batches(seconds)
-    jobs = [(finder, surrogates, draws.seed, batch) for batch in (None, *batches)]
-    (searched, found), *maxima = runner.map(
-        "Permutations", _search, (source, graph), jobs, [1, *map(len, batches)]
+    trials = _Trials(finder, surrogates, taken, draws.seed)
+    jobs = [replace(trials, indices=batch) for batch in draws.batches(seconds)]
+    if taken < size:
+        jobs.insert(0, replace(trials, surrogates=None))
+    steps = [1, *(len(job.indices) for job in jobs)]
+    (searched, found), *drawn = runner.map(
+        "Permutations", _search, (source, graph), [finder, *jobs], steps
     )
-    return searched, found, np.concatenate(maxima)
+    if taken == size:
+        return searched, found, np.concatenate(drawn)
+    (observed_part,), parts = drawn[0], np.concatenate(drawn[1:])
+    maxima = extrapolated(parts, taken, size)
+    if observed_part <= out_of_reach(parts):
+        statistics = likelihood_statistic(source, found, finder.signed)
+        maxima = _settle(runner, source, trials, statistics, maxima, draws)
+    return searched, found, maxima
 
 
 def _relabelled(contrast: Contrast, job: tuple[Finder, int, range]) -> list[float]:

@@ -87,14 +87,29 @@ def designs():
     shares(design, names, 200, "false alarms")
 
 
-def wide_alarm(job):
-    x = NOISE[job[0]](np.random.default_rng([7, job[1]]), (30, 7000))
-    fit = study(x).nice.fit(n_permutations=19, seed=job[1])
-    return fit.n_communities > 0
+def wide_alarms(job):
+    """Fit noise alone, and then with a tenth of it made into a module."""
+    (kind, n, p), seed = job
+    rng, k = np.random.default_rng([7, seed]), p // 10
+    x = NOISE[kind](rng, (n, p))
+    alone = study(x).nice.fit(n_permutations=19, seed=seed)
+    x[:, :k] = rng.normal(size=(n, k)) + 2 * rng.normal(size=(n, 1))
+    beside = study(x).nice.fit(n_permutations=19, seed=seed)
+    strays = (
+        np.setdiff1d(level[k:], [0, *level[:k]])
+        for level in (beside.module_membership.values, beside.membership.values)
+    )
+    return alone.n_communities > 0, *(len(found) > 0 for found in strays)
 
 
-def shortcut():
-    shares(wide_alarm, ["normal", "log-normal", "sparse counts"], 60, "30 × 7,000")
+def shortcut(runs=100):
+    tables = [(kind, 30, 7000) for kind in NOISE] + [("normal", 8, 12_000), ("normal", 2000, 2500)]
+    header = ["noise", "size", "alone", "beside a module: modules", "communities"]
+    rows = []
+    for kind, n, p in tables:
+        hits = on_all_cores(wide_alarms, [((kind, n, p), seed) for seed in range(runs)])
+        rows.append([kind, f"{n:,} × {p:,}", *(f"{share:.0%}" for share in np.mean(hits, axis=0))])
+    print_table(header, rows)
 
 
 def tail_levels(name):

@@ -14,6 +14,7 @@ from nicex._method.search.sources import Source
 _TIE = 1e-4  # relative; float32 products can differ by this much for the same set
 _FEWEST_IN_TAIL = 5  # maxima; fewer say too little of the tail's scale
 _LIGHT_TAILED = 3.0  # normal data pass this statistic in about one permutation in a hundred
+_FAR = 5  # times the maxima's upper range; an exponential tail has fallen to 1e-9 there
 
 
 def align(source: Source, partition: Partition) -> Partition:
@@ -93,13 +94,27 @@ def p_values(statistics: Array, maxima: Array) -> Array:
 
 
 def extrapolated(maxima: Array, searched: int, size: int) -> Array:
-    """Bound the null maxima of `size` features by those of a random `searched` of them.
+    """Estimate the null maxima of `size` features from those of a random `searched` of them.
 
-    The statistic already pays for the number of sets, so on light tails its maximum does not grow.
-    What lies above their ceiling comes from features that share extreme samples, and grows at most
-    in proportion to the features.
+    The statistic already pays for the number of sets, so on light tails its maximum grows no faster
+    than that of so many separate parts. What lies above their ceiling comes from features that
+    share extreme samples, and grows in proportion to the features.
     """
-    return maxima + (size / searched - 1) * np.maximum(maxima - _LIGHT_TAILED, 0)
+    parts = size / searched
+    return maxima + math.log(parts) + (parts - 1) * np.maximum(maxima - _LIGHT_TAILED, 0)
+
+
+def out_of_reach(maxima: Array) -> float:
+    """Give a statistic so far above these maxima that no further permutation would reach it."""
+    maxima = np.maximum(maxima, -_LIGHT_TAILED)
+    return float(maxima.max() + _FAR * max(maxima.max() - np.median(maxima), _LIGHT_TAILED))
+
+
+def undecided(statistics: Array, maxima: Array, exact: int, alpha: float) -> bool:
+    """Whether a verdict could still change if all the maxima were exact, as the first few are."""
+    least = np.append(maxima[:exact], np.full(len(maxima) - exact, -np.inf))
+    hopeful = statistics[p_values(statistics, least) <= alpha]
+    return bool(len(hopeful)) and (not exact or bool(hopeful.min() <= out_of_reach(maxima)))
 
 
 def critical_value(maxima: Array, alpha: float) -> float:
