@@ -19,3 +19,17 @@ def in_turn(
 ) -> list[Any]:
     """Spread no work: the `Spread` of a step that is already inside a task."""
     return [function(shared, item) for item in items]
+
+
+def _call(shared: tuple[Any, ...], job: tuple[Callable[..., Any], slice]) -> Any:
+    return job[0](*shared[job[1]])
+
+
+def together(spread: Spread, stage: str, *calls: tuple[Any, ...]) -> list[Any]:
+    """Run unlike calls side by side. Each is a function and then its large arguments."""
+    shared: list[Any] = []
+    jobs = []
+    for function, *large in calls:
+        jobs.append((function, slice(len(shared), len(shared) + len(large))))
+        shared += large
+    return spread(stage, _call, tuple(shared), jobs)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from nicex._method import Array, Spread
+from nicex._method import Array, Spread, in_turn, together
 from nicex._method.refine.consensus import in_every_group
+from nicex._method.refine.hierarchy import neighbours
 from nicex._method.refine.leverage import Screen
 from nicex._method.refine.nest import confirmed, host, nest
 from nicex._method.refine.reassign import Admission, consolidate
@@ -22,6 +24,8 @@ from nicex._method.significance.statistic import (
     p_values,
     tail_p_values,
 )
+
+_SIDE_BY_SIDE = 2000  # features; with fewer, tasks cost more than they save
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,22 @@ def _relabelled(labels: Array, signs: Array, *origins: Level) -> Level:
     return Level(Partition.from_labels(labels, signs), *columns)
 
 
+def _both(
+    source: Source, passed: Level, maxima: Array, terms: Admission, spread: Spread
+) -> tuple[Level, Partition, Whitened]:
+    """Give the modules, the tight groups and the data to test those in; none needs another."""
+    whitened = whiten(source, SEARCH_CLIP).vectors
+    graph = neighbours(whitened, terms.signed, spread)
+    modules, groups, data = together(
+        spread if len(source) >= _SIDE_BY_SIDE else in_turn,
+        "Refinement",
+        (partial(refined, passed=passed, maxima=maxima, terms=terms), source),
+        (partial(tight_groups, signed=terms.signed, least=terms.min_size), whitened, graph),
+        (partial(whiten, clip=TEST_CLIP), source),
+    )
+    return modules, groups, data
+
+
 def two_levels(
     reported: Source,
     source: Source,
@@ -108,17 +128,18 @@ def two_levels(
     screen = Screen(reported, signed, bar)
     sound, lone = screen.sound, screen.lone
     sets, kept = screen.untied(passed.sets, least)
-    modules = refined(source, replace(passed.take(kept), sets=sets), maxima, terms)
+    passed = replace(passed.take(kept), sets=sets)
+    if not len(sets):
+        return Levels(passed, passed, np.empty(0), lone)
+    modules, groups, data = _both(source, passed, maxima, terms, spread)
     if consensus:
         sets, kept = in_every_group(consensus, modules.sets, alpha, least)
         modules = replace(modules.take(kept), sets=sets)
     modules, maxima = modules.take(sound(modules.sets)), np.empty(0)
     if not len(modules.sets):
         return Levels(modules, modules, maxima, lone)
-    groups = tight_groups(whiten(source, SEARCH_CLIP).vectors, signed, least, spread)
     if consensus:
         groups, _ = in_every_group(consensus, groups, alpha, least)
-    data = whiten(source, TEST_CLIP)
     inner = host(source, data.vectors, modules.sets, groups, signed, least)
     inner, _ = confirmed(modules.sets, inner, 0)
     inner = inner.take(sound(inner.groups))

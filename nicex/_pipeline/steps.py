@@ -143,7 +143,7 @@ def detect(runner: Runner, problem: Problem, options: Options) -> Detection:
 
     # Steps 6 and 7: refine what passed into modules, and find the tight communities in them.
     if options.refine:
-        runner.progress.start("Refinement", 1)
+        runner.progress.start("Whitening", 1)
         terms = admission_of(options)
         null = partial(tight_maxima, runner, null=TightNull(signed, terms.min_size), draws=draws)
         levels = two_levels(

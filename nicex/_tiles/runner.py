@@ -63,10 +63,10 @@ class _Opaque:
         self.value = copy.deepcopy(state["value"])
 
 
-def _run(name: str, function: Callable[[Any, Any], T], shared: Any, item: _Opaque) -> T:
+def _run(name: str, function: Callable[[Any, Any], Any], shared: Any, item: _Opaque) -> _Opaque:
     value = shared.value if isinstance(shared, _Opaque) else tuple(part.value for part in shared)
     with watching(name), serial_blas():
-        return function(value, item.value)
+        return _Opaque(function(value, item.value))
 
 
 def _active_client() -> Any:
@@ -127,7 +127,7 @@ class Runner:
         if self._client is not None:
             return self._on_cluster(stage, function, shared, items, steps)
         if len(items) == 1:  # a scheduler would only add its own time
-            return [_run(self._name, function, _Opaque(shared), _Opaque(items[0]))]
+            return [_run(self._name, function, _Opaque(shared), _Opaque(items[0])).value]
         keys = {self._key(stage, i): step for i, step in enumerate(steps)}
         task, hidden = delayed(_run), _Opaque(shared)
         tasks = [
@@ -136,7 +136,8 @@ class Runner:
         ]
         counter = Callback(posttask=lambda key, *_: self.progress.advance(keys.get(key, 0)))
         callbacks = [*Callback.active, counter._callback]
-        return list(compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1))
+        results = compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1)
+        return [result.value for result in results]
 
     def _key(self, stage: str, index: int) -> str:
         # Dask's local schedulers take independent tasks in falling order of name.
@@ -179,7 +180,7 @@ class Runner:
             }
             try:
                 for future in as_completed(futures, loop=self._client.loop):
-                    results[futures[future]] = future.result()
+                    results[futures[future]] = future.result().value
                     self.progress.advance(steps[futures[future]])
                 return [results[i] for i in range(len(items))]
             except CancelledError:  # Dask cannot rebuild sent data that died with its worker

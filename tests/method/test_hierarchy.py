@@ -29,10 +29,8 @@ def mean_r(x):
 @given(seeds)
 def test_linkage_equals_scipy_when_every_pair_is_a_neighbour(seed):
     x = noise(30, 16, seed) + 2 * noise(30, 1, seed + 1)
-    tree, expected = (
-        hierarchy.Hierarchy.of(vectors(x), True, in_turn),
-        linkage(x.T, "average", "correlation"),
-    )
+    tree = hierarchy.Hierarchy.of(vectors(x), hierarchy.neighbours(vectors(x), True, in_turn), True)
+    expected = linkage(x.T, "average", "correlation")
     assert_allclose(tree.joins_at[tree.children[:, 0]], 1 - expected[:, 2], atol=1e-5)
     assert tree.inside[-1] == pytest.approx(mean_r(x), abs=1e-5)
 

@@ -24,9 +24,11 @@ def usable(x: Array) -> Array:
 
 def centre(x: Array) -> Array:
     """Subtract each feature's mean; NaN stays."""
-    count = np.maximum((~np.isnan(x)).sum(axis=1, keepdims=True), 1)
+    gaps = np.isnan(x)
+    count = np.maximum(x.shape[1] - gaps.sum(axis=1, keepdims=True), 1)
+    total = np.nansum if gaps.any() else np.sum  # nansum copies
     for _ in range(2):  # the second pass removes the rounding error of a large mean
-        x = x - np.nansum(x, axis=1, keepdims=True) / count
+        x = x - total(x, axis=1, keepdims=True) / count
     return x
 
 
@@ -61,7 +63,7 @@ def scores(x: Array, method: str) -> Array:
 
 def unit_rows(x: Array) -> Array:
     """Scale each feature to length 1, with 0 in place of NaN."""
-    x = np.where(np.isnan(x), 0, x)
+    x = np.where(gaps, 0, x) if (gaps := np.isnan(x)).any() else x
     length = np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
     return x / np.where(length > 0, length, 1)
 

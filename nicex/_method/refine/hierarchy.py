@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import triu
+from scipy.sparse import csr_array, triu
 from scipy.special import ndtri
 
 from nicex._method import Array, Spread
@@ -16,6 +16,13 @@ from nicex._method.search.sources import Vectors
 
 _NEIGHBOURS = 16  # clusters join along these edges alone; more change the tree little
 _OFFERED = 3  # times as many pairs of noise pass the scan's cut-off, so that few heaps stay short
+
+
+def neighbours(vectors: Vectors, signed: bool, spread: Spread) -> csr_array:
+    """Give each feature's strongest correlations: the edges along which clusters may join."""
+    share = min(_OFFERED * _NEIGHBOURS / len(vectors), 1) / (1 if signed else 2)
+    cutoff = max(math.tanh(-ndtri(share) / math.sqrt(vectors.n)), 0.0)
+    return sparse_network(vectors, Weights.plain(cutoff), signed, spread, _NEIGHBOURS)
 
 
 @dataclass(frozen=True)
@@ -28,15 +35,11 @@ class Hierarchy:
     joins_at: Array  #: mean correlation with the node that it joins; 0 for a root
 
     @classmethod
-    def of(cls, vectors: Vectors, signed: bool, spread: Spread) -> Hierarchy:
+    def of(cls, vectors: Vectors, graph: csr_array, signed: bool) -> Hierarchy:
         """Join neighbouring clusters by their exact mean correlation, the highest first."""
         from nicex._method.refine.loops import agglomerate
 
-        size = len(vectors)
-        share = min(_OFFERED * _NEIGHBOURS / size, 1) / (1 if signed else 2)
-        cutoff = max(math.tanh(-ndtri(share) / math.sqrt(vectors.n)), 0.0)
-        graph = sparse_network(vectors, Weights.plain(cutoff), signed, spread, _NEIGHBOURS)
-        edges = triu(graph, 1, "coo")
+        size, edges = len(vectors), triu(graph, 1, "coo")
         order = np.lexsort((edges.col, edges.row, -edges.data))
         ends = np.column_stack([edges.row, edges.col])[order].astype(np.int32)
         sizes, totals = np.ones(2 * size), np.zeros(2 * size)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from nicex._method import Array, Spread, in_turn
-from nicex._method.refine.hierarchy import Hierarchy
+from nicex._method import Array, in_turn
+from nicex._method.refine.hierarchy import Hierarchy, neighbours
 from nicex._method.refine.leverage import lone_samples
 from nicex._method.refine.whiten import Whitened
 from nicex._method.search.partition import Partition
@@ -27,15 +28,15 @@ _RIM = 0.6  # of its fellows' closeness; linkage lets in stragglers that fall sh
 NULL_FEATURES = 1500  # scrambled per draw; the maximum is extrapolated to the rest
 
 
-def _nodes(vectors: Vectors, signed: bool, least: int, spread: Spread) -> tuple[Hierarchy, Array]:
-    tree = Hierarchy.of(vectors, signed, spread)
+def _nodes(vectors: Vectors, graph: csr_array, signed: bool, least: int) -> tuple[Hierarchy, Array]:
+    tree = Hierarchy.of(vectors, graph, signed)
     statistics = set_statistic(tree.sizes, tree.inside, vectors.n, len(vectors), signed)
     return tree, np.where(tree.sizes >= least, statistics, -np.inf)
 
 
-def tight_groups(vectors: Vectors, signed: bool, least: int, spread: Spread) -> Partition:
+def tight_groups(vectors: Vectors, graph: csr_array, signed: bool, least: int) -> Partition:
     """Give the nodes that stand out, among those likelier than chance, without their stragglers."""
-    return _cut(vectors, *_nodes(vectors, signed, least, spread), signed, least)
+    return _cut(vectors, *_nodes(vectors, graph, signed, least), signed, least)
 
 
 def _cut(
@@ -75,7 +76,8 @@ class TightNull:
         else:
             u = scramble(data.values[rng.permutation(size)[:taken]], None, False, rng)
             drawn = Vectors(u, u.shape[1])
-        tree, statistics = _nodes(drawn, self.signed, self.least, in_turn)
+        graph = neighbours(drawn, self.signed, in_turn)
+        tree, statistics = _nodes(drawn, graph, self.signed, self.least)
         groups = _cut(drawn, tree, statistics, self.signed, self.least)
         # Without a group, the nearest miss still tells of the tail. A root of everything does not.
         miss = statistics[(statistics <= 0) & (2 * tree.sizes <= taken)].max(initial=-np.inf)

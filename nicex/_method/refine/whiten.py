@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.measures.standardise import centre, unit_rows
+from nicex._method.measures.standardise import bands, centre, unit_rows
 from nicex._method.search.sources import Matrix, Source, Vectors
 
 #: A direction is damped once it holds about this many features' worth of variance. That is what a
@@ -17,6 +17,7 @@ _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact 
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
 _LEADING = 1000
+_CACHED = 100_000  # values whose float64 copies stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ def whiten(source: Source, clip: float) -> Whitened:
         else:  # the same products, from rows no longer than there are features
             rows = axes * (np.sqrt(np.maximum(variances, 0)) * _gains(variances))
             values = damping @ u[:, taken]
-        values = (unit_rows(centre(values)) * lengths).astype(np.float32)
+        values = np.ascontiguousarray(values)
+        for band in bands(size, len(taken), _CACHED):
+            values[band] = unit_rows(centre(values[band])) * lengths[band]
     rows = np.ascontiguousarray(unit_rows(rows) * lengths, dtype=np.float32)
     whole = isinstance(source, Vectors) and source.u.shape[1] <= _NULL_SAMPLES
     return Whitened(Vectors(rows, independent_samples(rows, source.n)), values, whole)
