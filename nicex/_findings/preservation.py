@@ -16,6 +16,7 @@ from nicex._method.interrupt import checkpoint
 from nicex._method.measures.standardise import usable
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
+from nicex._method.significance.statistic import aligned_sums
 from nicex._options import check_integer
 from nicex._pipeline.result import Result
 from nicex._tiles.permutations import stream
@@ -34,7 +35,7 @@ class _Comparison:
     def statistics(self, members: Array) -> Array:
         """Give each community's density and connectivity, with `members` in its members' places."""
         part = Partition(members, self.partition.starts, self.partition.signs)
-        strength = self.other.own_sums(part) * part.signs
+        strength = aligned_sums(self.other, part)
         density = part.total(strength) / (2 * part.pairs)
         return np.array([density, part.total(_standardised(part, strength) * self.centrality)])
 

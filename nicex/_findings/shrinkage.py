@@ -44,11 +44,11 @@ def _normal_equations(train: Array, test: Array, partition: Partition) -> tuple[
     """Set up the regression of held-out correlations on the three ingredients."""
     loading, factors = _one_factor_each(train, partition)
     targets = [np.eye(len(partition)), factors @ factors.T]
-    spread = partition.with_signs(loading[partition.members]).indicator(len(train))
+    weighted = partition.with_signs(loading[partition.members])
     strength = partition.total(loading[partition.members] ** 2)
 
     def with_data(u: Array) -> list[float]:
-        scores, diagonal = spread @ u, loading**2 @ (u * u).sum(axis=1)
+        scores, diagonal = weighted.add(u), loading**2 @ (u * u).sum(axis=1)
         return [
             _agreement(train, u),
             *((t * (scores @ scores.T)).sum() - diagonal for t in targets),

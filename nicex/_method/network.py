@@ -16,7 +16,7 @@ from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.threshold import Rule
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Matrix, Source, Vectors
-from nicex._method.significance.statistic import own_closeness
+from nicex._method.significance.statistic import aligned_sums, own_closeness
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Network:
     def centrality(self) -> Array:
         """Each member's mean aligned correlation with its fellows; 0 for the rest."""
         partition, out = self.partition(), np.zeros(len(self))
-        sums = self.source().own_sums(partition) * partition.signs
+        sums = aligned_sums(self.source(), partition)
         sums *= np.where(partition.total(sums) < 0, -1, 1)[partition.owner]  # a contrast's losses
         out[partition.members] = sums / np.maximum(partition.sizes - 1, 1)[partition.owner]
         return out

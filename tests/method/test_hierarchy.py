@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import blocks, noise
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -50,8 +50,9 @@ def test_partial_statistic_is_that_of_the_residuals(seed):
     module, group = (Partition.from_labels(np.repeat([0, -1], [k, 12 - k])) for k in (10, 4))
     mean = x[:, :10].sum(axis=1, keepdims=True)
     rest = x[:, :4] - mean @ np.linalg.lstsq(mean, x[:, :4])[0]
-    found = nest._partial(vectors(x), module, group, np.array([0]), True)
-    assert_allclose(found, set_statistic(4, mean_r(rest), 39, 12, True), atol=1e-3)
+    found = nest.host(vectors(x), vectors(x), module, group, True, 3)
+    assume(len(found.groups.members) == 4)
+    assert_allclose(found.partial, set_statistic(4, mean_r(rest), 39, 12, True), atol=1e-3)
 
 
 @given(seeds)

@@ -41,7 +41,7 @@ def ratio_cut(embedding: Embedding, count: int) -> Cut:
     labels = vq(points, centres, check_finite=False)[0]
     for _ in range(_LLOYD_STEPS):  # SciPy's own loop warns of empty clusters, which do no harm here
         clusters = Partition.from_labels(labels)
-        centres = clusters.indicator(len(points)) @ points / clusters.sizes[:, None]
+        centres = clusters.add(points) / clusters.sizes[:, None]
         labels = vq(points, centres, check_finite=False)[0]
         if np.array_equal(labels, clusters.labels(len(points))):
             break

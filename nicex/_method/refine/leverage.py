@@ -10,6 +10,7 @@ from nicex._method import Array
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import (
+    aligned_sums,
     likelihood_statistic,
     mean_correlation,
     set_statistic,
@@ -72,7 +73,7 @@ class Screen:
         """
         if not isinstance(self.source, Vectors) or not len(sets):
             return sets, np.arange(len(sets))
-        whole = self.source.own_sums(sets) * sets.signs
+        whole = aligned_sums(self.source, sets)
         hanging = _leave_out(self.source, sets)[1] < (1 - _NEARLY_ALL) * whole
         strangers = sets.regroup(np.where(hanging, sets.owner, -1), least)
         strong = np.flatnonzero(

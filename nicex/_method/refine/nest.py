@@ -12,6 +12,7 @@ from nicex._method.mixture.histogram import fisher
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
 from nicex._method.significance.statistic import (
+    aligned_sums,
     closeness,
     likelihood_statistic,
     own_closeness,
@@ -39,14 +40,22 @@ class Inner:
         return Inner(self.groups.take(which), *columns)
 
 
-def _module_closeness(source: Source, modules: Partition) -> Array:
-    """Correlate each feature with the mean of its module, or else of the nearest one."""
-    best = np.zeros(len(source))
+def _against_modules(source: Source, modules: Partition, hosts: Array) -> tuple[Array, Array]:
+    """Correlate each feature with its own module (else the nearest), and with its one of `hosts`.
+
+    A member leaves itself out of the first mean, but not of the second.
+    """
+    nearest, loading = np.zeros((2, len(source)))
     for band in bands(len(modules), len(source), 8_000_000):
-        part = modules.take(np.arange(band.start, band.stop))
-        best = np.maximum(best, closeness(source, part).max(axis=0))
-    best[modules.members] = own_closeness(source, modules)
-    return best
+        close = closeness(source, modules.take(np.arange(band.start, band.stop)))
+        nearest = np.maximum(nearest, close.max(axis=0))
+        here = np.flatnonzero((hosts >= band.start) & (hosts < band.stop))
+        loading[here] = close[hosts[here] - band.start, here]
+    nearest[modules.members] = own_closeness(source, modules)
+    own, at_home = aligned_sums(source, modules), hosts[modules.members] == modules.owner
+    with_itself = modules.signs * (own + 1) / np.sqrt(modules.variance(own))[modules.owner]
+    loading[modules.members[at_home]] = with_itself[at_home]
+    return nearest, loading
 
 
 def host(
@@ -71,37 +80,34 @@ def host(
     groups = groups.with_signs(groups.signs * turn[groups.owner])
     close = own_closeness(source, groups)
     margin = np.where(hosts < 0, _TO_LEAVE, _TO_JOIN)[groups.owner]
-    rival = fisher(_module_closeness(source, modules)[groups.members]) + margin
+    nearest, loading = _against_modules(
+        source, modules, np.append(hosts, -1)[groups.labels(len(source))]
+    )
+    rival = fisher(nearest[groups.members]) + margin
     stays = np.where(native, close > 0, fisher(close) > rival) & ~(housed & (side != groups.signs))
     survivors = np.flatnonzero(groups.total(stays) >= least)
     groups, hosts = groups.regroup(np.where(stays, groups.owner, -1), least), hosts[survivors]
-    return Inner(groups, hosts, found[survivors], _partial(source, modules, groups, hosts, signed))
+    return Inner(groups, hosts, found[survivors], _partial(source, groups, loading, signed))
 
 
-def _partial(
-    source: Source, modules: Partition, groups: Partition, hosts: Array, signed: bool
-) -> Array:
-    """Give each group's statistic once the mean of its module is regressed out of its members."""
-    hosts = hosts[groups.owner]
-    loading, home = np.zeros(len(hosts)), modules.labels(len(source))[groups.members]
-    length = modules.sizes + modules.total(source.own_sums(modules) * modules.signs)
-    for band in bands(len(modules), len(source), 8_000_000):
-        sums = source.sums(modules.take(np.arange(band.start, band.stop)))
-        here = (hosts >= band.start) & (hosts < band.stop)
-        total = groups.signs[here] * sums[hosts[here] - band.start, groups.members[here]]
-        loading[here] = (total + (home == hosts)[here]) / np.sqrt(length[hosts[here]])
+def _partial(source: Source, groups: Partition, loading: Array, signed: bool) -> Array:
+    """Give each group's statistic once a factor with these loadings is regressed out."""
+    loading = groups.signs * loading[groups.members]
     scale = 1 / np.sqrt(np.maximum(1 - loading**2, 1e-3))
     scaled = groups.with_signs(groups.signs * scale)
-    products = groups.total(source.own_sums(scaled) * scaled.signs)
+    products = groups.total(aligned_sums(source, scaled))
     explained = groups.total(loading * scale) ** 2 - groups.total((loading * scale) ** 2)
     r = (products - explained) / (2 * groups.pairs)
     return set_statistic(groups.sizes, r, source.n - 1, len(source), signed)
 
 
-def _divided(modules: Partition, hosts: Array, sizes: Array) -> Array:
-    """Mark the modules in which groups of these sizes take more than a sliver."""
-    taken = np.bincount(hosts + 1, sizes, len(modules) + 1)[1:]
-    return taken > (1 - _BARELY_DIVIDED) * modules.sizes
+def _taken(modules: Partition, hosts: Array, sizes: Array) -> tuple[Array, Array]:
+    """Count what groups of these sizes take of each module, and say if that is over a sliver.
+
+    One more entry, the last, serves the host -1.
+    """
+    taken = np.bincount(hosts % (len(modules) + 1), sizes, len(modules) + 1)
+    return taken, taken > (1 - _BARELY_DIVIDED) * np.append(modules.sizes, np.inf)
 
 
 def confirmed(modules: Partition, inner: Inner, bar: float) -> tuple[Inner, Array]:
@@ -112,11 +118,9 @@ def confirmed(modules: Partition, inner: Inner, bar: float) -> tuple[Inner, Arra
     """
     statistics, sizes = np.minimum(inner.whitened, inner.partial), inner.groups.sizes
     passing = sizes * (statistics > bar)
-    taken = np.bincount(inner.hosts + 1, passing, len(modules) + 1)
-    divided = np.append(_divided(modules, inner.hosts, passing), False)
-    whole = np.append(np.inf, modules.sizes)[inner.hosts + 1]
-    others = taken[inner.hosts + 1] - passing
-    core = (2 * sizes >= whole - others) & divided[inner.hosts]
+    taken, divided = _taken(modules, inner.hosts, passing)
+    others = taken[inner.hosts] - passing
+    core = (2 * sizes >= modules.sizes[inner.hosts] - others) & divided[inner.hosts]
     statistics = np.where(core, inner.whitened, statistics)
     passed = np.flatnonzero(statistics > bar)
     return inner.take(passed), statistics[passed]
@@ -135,7 +139,7 @@ def nest(modules: Partition, inner: Inner, size: int, least: int) -> tuple[Array
     tight = groups.labels(size)
     rest = (tight < 0) & (broad >= 0)
     left = np.bincount(broad[rest], minlength=len(modules))
-    whole = np.append((left >= least) & ~_divided(modules, inner.hosts, groups.sizes), False)
+    whole = np.append(left >= least, False) & ~_taken(modules, inner.hosts, groups.sizes)[1]
     tight = np.where(rest & whole[broad], len(groups) + broad, tight)
     broad[np.append(counts < least, False)[broad]] = -1
     return broad, tight, np.where((broad >= 0) | (tight >= 0), signs, 1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from nicex._method import Array
 
@@ -64,21 +63,21 @@ class Partition:
         signs[self.members] = self.signs
         return signs
 
-    def indicator(self, size: int) -> csr_array:
-        """Give the signed communities × features matrix."""
-        return csr_array((self.signs, self.members, self.starts), shape=(len(self), size))
-
     def add(self, rows: Array) -> Array:
-        """Sum the signed float32 `rows` of each community's members."""
+        """Sum the signed `rows` of each community's members."""
         from nicex._method.search.loops import add_members
 
-        totals = np.zeros((len(self), rows.shape[1]), dtype=np.float32)
-        add_members(rows, self.members, self.owner, self.signs, totals)
+        totals = np.zeros((len(self), rows.shape[1]), dtype=rows.dtype)
+        add_members(np.ascontiguousarray(rows), self.members, self.owner, self.signs, totals)
         return totals
 
     def total(self, values: Array) -> Array:
         """Sum one value per member over each community."""
         return np.bincount(self.owner, values, len(self))
+
+    def variance(self, own: Array) -> Array:
+        """Give the variance of each community's sum; `own` sums a member's aligned correlations."""
+        return self.sizes + self.total(own)
 
     def regroup(self, groups: Array, least: int = 1) -> Partition:
         """Give each member a new label, or -1 to drop it."""

@@ -216,7 +216,7 @@ class Matrix:
         return tile
 
     def sums(self, partition: Partition) -> Array:
-        return partition.indicator(len(self)) @ self.r
+        return partition.add(self.r)
 
     def own_sums(self, partition: Partition) -> Array:
         out = np.empty(len(partition.members))
@@ -226,7 +226,7 @@ class Matrix:
         return out
 
     def cross_sums(self, partition: Partition) -> Array:
-        return partition.indicator(len(self)) @ self.sums(partition).T
+        return partition.add(self.sums(partition).T)
 
     def leading(self, members: Array) -> tuple[Array, Array]:
         r = self.block(members, members)

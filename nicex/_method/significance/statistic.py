@@ -27,26 +27,37 @@ def align(source: Source, partition: Partition) -> Partition:
     return partition.with_signs(signs).with_majority_positive()
 
 
+def aligned_sums(source: Source, partition: Partition) -> Array:
+    """Sum each member's aligned correlations with the others of its community."""
+    return source.own_sums(partition) * partition.signs
+
+
+def _to_the_others(partition: Partition, own: Array) -> Array:
+    return own / np.sqrt(np.maximum(partition.variance(own)[partition.owner] - 2 * own - 1, 1e-6))
+
+
+def own_closeness(source: Source, partition: Partition) -> Array:
+    """Correlate each member, aligned, with the mean of the others in its community."""
+    return _to_the_others(partition, aligned_sums(source, partition))
+
+
 def closeness(source: Source, partition: Partition) -> Array:
     """Correlate every feature with each community's mean, a member leaving itself out."""
     sums = source.sums(partition)
     own = sums[partition.owner, partition.members] * partition.signs
-    length = partition.sizes + partition.total(own)
-    sums /= np.sqrt(np.maximum(length, 1e-6))[:, None]
-    without = np.maximum(length[partition.owner] - 2 * own - 1, 1e-6)
-    sums[partition.owner, partition.members] = own * partition.signs / np.sqrt(without)
+    sums /= np.sqrt(np.maximum(partition.variance(own), 1e-6))[:, None]
+    sums[partition.owner, partition.members] = _to_the_others(partition, own) * partition.signs
     return sums
 
 
 def mean_correlation(source: Source, partition: Partition) -> Array:
     """Average the aligned correlations inside each community."""
-    return partition.total(source.own_sums(partition) * partition.signs) / (2 * partition.pairs)
+    return partition.total(aligned_sums(source, partition)) / (2 * partition.pairs)
 
 
 def mean_alike(source: Source, partition: Partition) -> Array:
     """Correlate the communities' means with each other; the diagonal means nothing."""
-    own = partition.total(source.own_sums(partition) * partition.signs)
-    length = np.sqrt(np.maximum(partition.sizes + own, 1e-6))
+    length = np.sqrt(np.maximum(partition.variance(aligned_sums(source, partition)), 1e-6))
     return source.cross_sums(partition) / np.outer(length, length)
 
 
@@ -66,13 +77,6 @@ def likelihood_statistic(source: Source, partition: Partition, signed: bool) -> 
     """Give each community's `set_statistic`."""
     r = mean_correlation(source, partition)
     return set_statistic(partition.sizes, r, source.n, len(source), signed)
-
-
-def own_closeness(source: Source, partition: Partition) -> Array:
-    """Correlate each member, aligned, with the mean of the others in its community."""
-    own = source.own_sums(partition) * partition.signs
-    length = partition.sizes + partition.total(own)
-    return own / np.sqrt(np.maximum(length[partition.owner] - 2 * own - 1, 1e-6))
 
 
 def gamma_statistic(total: Array, pairs: Array) -> Array:
