@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nicex._messages import distinct, listing, suggestion
+from nicex._messages import distinct, listing, suggestion, warn
 from nicex._method import Array
 from nicex._reading.cells import Reading, decimal_mark
 from nicex._reading.grid import Grid
@@ -129,16 +129,36 @@ def refuse_words(
     )
 
 
+def _measurements(
+    source: Source, table: Headed, rows: Array, columns: Array, key: int
+) -> tuple[Array, Reading]:
+    """Read a block of numbers, whose rows are named in the column `key`."""
+    body = table.body
+    if not (len(rows) and len(columns)):
+        raise ValueError(
+            f"{source.name} has no values where its format puts them. Export it again."
+        )
+    short = rows[body.widths[rows] <= columns.max()]
+    # Many short lines, or one in the middle, come from a program that trims empty cells.
+    if len(rows) > 1 and short.tolist() == [rows[-1]]:
+        raise ValueError(
+            f"{source.name}, line {body.lines[rows[-1]]} ends before its values do. Fetch the file "
+            "again if it is cut short, or delete that line if it is a note."
+        )
+    block = body.cells[np.ix_(rows, columns)]
+    reading = source.reading(block)
+    values, words = reading.numbers(block)
+    refuse_words(table, words, rows, columns, body.cells[:, key])
+    return values, reading
+
+
 def features_in_rows(
     source: Source, table: Headed, rows: Array, columns: Array, notes: Sequence[int], key: int = 0
 ) -> tuple[Parsed, Reading]:
     """Read some rows and columns as measurements, with `key` for IDs and `notes` beside them."""
     cells, about = table.body.cells, [key, *notes]
     key = about[source.key([table.header[j] for j in about], 0)]
-    block = cells[np.ix_(rows, columns)]
-    reading = source.reading(block)
-    values, words = reading.numbers(block)
-    refuse_words(table, words, rows, columns, cells[:, key])
+    values, reading = _measurements(source, table, rows, columns, key)
     features = Axis(cells[rows, key].tolist())
     for j in about:
         if j != key:
@@ -157,9 +177,12 @@ def samples_in_rows(
     """
     cells, titles = table.body.cells, list(above)
     ids = titles[source.key(titles, titles.index(usual))]
-    reading, rows = source.reading(cells[:, columns]), np.arange(len(cells))
-    values, words = reading.numbers(cells[:, columns])
-    refuse_words(table, words, rows, columns, cells[:, key])
+    values, reading = _measurements(source, table, np.arange(len(cells)), columns, key)
+    if (nameless := table.body.lines[cells[:, key] == ""]).size:
+        warn(
+            f"{source.name} has samples without an ID, on line {listing(nameless.tolist())}. "
+            "Delete such a line if it is a total or a note."
+        )
     samples, features = Axis(cells[:, key].tolist()), Axis(above[ids][columns].tolist())
     for title, line in above.items():
         if title != ids:

@@ -272,6 +272,34 @@ def test_what_is_no_table_is_refused(tmp_path, lines, message):
         nicex.read(write(tmp_path, lines))
 
 
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("msdial", lambda lines: [*lines[:-1], lines[-1][:4]], "line 28 ends before"),
+        ("msdial", lambda lines: [*lines, ["exported on Monday"]], "line 29 ends before"),
+        ("perseus", lambda lines: [*lines[:-1], lines[-1][:2]], "line 27 ends before"),
+        ("perseus", lambda lines: [line[1:] for line in lines], "without its first column"),
+        ("perseus", lambda lines: [lines[0], *(["", *x[1:]] for x in lines[1:])], "first column"),
+        ("perseus", lambda lines: [lines[0], ["#!{Type}E?", *lines[1][1:]], *lines[2:]], "'E\\?'"),
+        ("mwtab", lambda lines: [*lines[:7], ["A title"], *lines[7:]], "no values"),
+    ],
+)
+def test_a_damaged_export_is_refused(tmp_path, name, damage, message):
+    with pytest.raises(ValueError, match=message):
+        nicex.read(write(tmp_path, damage(FILES[name])))
+
+
+def test_groups_called_like_perseus_types_are_groups(tmp_path):
+    ds = nicex.read(write(tmp_path, rows(["gene", *SAMPLES], ["", *"EEETT"], *body())))
+    assert_allclose(ds.measurements, X)
+
+
+def test_a_sample_without_an_id_is_pointed_out(tmp_path):
+    lines = FILES["adat"] + rows(["Mean", "", "", *X.mean(axis=0)])
+    with pytest.warns(nicex.NiceWarning, match="without an ID, on line 12"):
+        nicex.read(write(tmp_path, lines))
+
+
 def test_orientation_and_ids_follow_the_labels(tmp_path):
     taxa = [f"Bacteria;genus{i}" for i in range(5)]
     ds = nicex.read(

@@ -15,6 +15,19 @@ _MARK = re.compile(r"#!\{(?:([CN]):)?(.*?)\}(.*)", re.DOTALL | re.IGNORECASE)
 _KEYS = ("proteinids", "majorityproteinids", "proteingroups", "uniqueidentifier", "id", "name")
 
 
+def _refuse_unmarked(source: Source) -> None:
+    """Refuse a matrix that has lost its first column, and with it the marks of its extra rows."""
+    cells = source.grid.cells
+    types = cells[min(1, len(cells) - 1)]
+    if re.fullmatch(",?(E,){2,}([CNTM],)+,*", ",".join(types.tolist()) + ","):
+        # Groups of samples may be called E and T too, but have numbers under them.
+        if source.reading(cells[:0]).numbers(cells[2:, types == "T"])[1].sum() >= len(cells) / 4:
+            raise ValueError(
+                f"{source.name} looks like a Perseus matrix without its first column, which marks "
+                "the rows of annotations. Read the original export, and drop samples afterwards."
+            )
+
+
 def parse(source: Source) -> Parsed | None:
     """Read the main columns, of type E."""
     grid = source.grid
@@ -22,10 +35,16 @@ def parse(source: Source) -> Parsed | None:
     marked = {i: m for i, cell in enumerate(first) if (m := _MARK.fullmatch(cell))}
     typed = [i for i, m in marked.items() if not m[1] and m[2].lower() == "type"]
     if not typed or min(marked) == 0:
+        _refuse_unmarked(source)
         return None
     source.fixed_layout("columns")
     lines = {i: np.array([m[3], *grid.cells[i, 1:].tolist()]) for i, m in marked.items()}
     types, header = np.char.upper(lines[typed[0]]), grid.cells[min(marked) - 1].tolist()
+    if unknown := sorted(set(types.tolist()) - {"", *"ENCTM"}):
+        raise ValueError(
+            f"{source.name}, line {grid.lines[typed[0]]}: {unknown[0]!r} is no column type of "
+            "Perseus. Correct it to E, N, C, T or M."
+        )
     columns, notes = np.flatnonzero(types == "E"), np.flatnonzero(np.isin(types, [*"NCTM"]))
     table = Headed(header, grid.rows(slice(max(marked) + 1, None)))
     cells = table.body.cells
