@@ -12,7 +12,7 @@ from nicex._method import Array, Spread, in_turn, together
 from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.hierarchy import neighbours
 from nicex._method.refine.leverage import Screen
-from nicex._method.refine.nest import confirmed, host, nest
+from nicex._method.refine.nest import confirmed, host, more_than_spikes, nest
 from nicex._method.refine.reassign import Admission, consolidate
 from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups, without_spikes
 from nicex._method.refine.whiten import Whitened, whiten
@@ -144,6 +144,7 @@ def two_levels(
     inner, _ = confirmed(modules.sets, inner, 0)
     inner = inner.take(sound(inner.groups))
     inner = inner.take(without_spikes(data, inner.groups, signed))
+    inner = inner.take(more_than_spikes(source, modules.sets, inner))
     if len(inner.groups):
         maxima = null(data)
     inner, statistics = confirmed(modules.sets, inner, max(critical_value(maxima, alpha), 0))

@@ -175,3 +175,14 @@ def test_a_modules_core_is_in_a_community_however_the_rest_is_divided(sliver, le
     tight = nest(modules, inner, 71, 3)[1]
     assert tight[0] >= 0
     assert (tight[:35] == tight[0]).all()
+
+
+@pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
+def test_skewed_noise_seldom_splits_a_module():
+    def is_split(seed):
+        x = np.exp(1.2 * noise(80, 500, seed))
+        x[:, :200] += x.std() * noise(80, 1, [seed, 1])
+        fit = study(x).nice.fit(n_permutations=19, seed=seed)
+        return np.isin(fit.membership[:200], fit.community[fit.inner_community > 0]).any()
+
+    assert sum(map(is_split, range(12))) <= 2

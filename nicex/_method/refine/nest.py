@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.measures.standardise import bands
+from nicex._method.measures.standardise import bands, unit_rows
 from nicex._method.mixture.histogram import fisher
+from nicex._method.refine.leverage import lone_samples
 from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import (
     aligned_sums,
     closeness,
@@ -99,6 +100,21 @@ def _partial(source: Source, groups: Partition, loading: Array, signed: bool) ->
     explained = groups.total(loading * scale) ** 2 - groups.total((loading * scale) ** 2)
     r = (products - explained) / (2 * groups.pairs)
     return set_statistic(groups.sizes, r, source.n - 1, len(source), signed)
+
+
+def more_than_spikes(source: Source, modules: Partition, inner: Inner) -> Array:
+    """Give the positions of the groups that more than one sample sets apart from their module."""
+    spiked = np.zeros(len(inner.groups), dtype=bool)
+    if isinstance(source, Vectors):
+        means = unit_rows(modules.add(source.u))
+        # A group that is its module's core has nothing left once the module's mean is out.
+        judged = np.where(inner.partial > 0, inner.hosts, -1)
+        for k in np.unique(judged[judged >= 0]):
+            groups = inner.groups.take(np.flatnonzero(judged == k))
+            rest = source.subset(groups.members).without(means[k])
+            local = replace(groups, members=np.arange(len(rest)))
+            spiked[judged == k] = lone_samples(rest, local, True, -np.inf) >= 0
+    return np.flatnonzero(~spiked)
 
 
 def _taken(modules: Partition, hosts: Array, sizes: Array) -> tuple[Array, Array]:

@@ -50,10 +50,7 @@ def _cut(
 
 
 def without_spikes(data: Whitened, groups: Partition, signed: bool) -> Array:
-    """Give the positions of the groups that rest on no one sample once whitened, as in the null.
-
-    Before whitening, a module's factor hides that a shared spike is all that sets a group apart.
-    """
+    """Give the positions of the groups that rest on no one whitened sample, as in the null."""
     if data.values is None or not data.all_samples:
         return np.arange(len(groups))
     by_sample = Vectors(data.values, data.vectors.n)

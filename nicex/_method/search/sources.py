@@ -73,6 +73,10 @@ class Vectors:
         basis = np.full((n, 1), n**-0.5, dtype=np.float32) if self.basis is None else self.basis
         return replace(self, u=self._off(basis, u))
 
+    def without(self, factor: Array) -> Vectors:
+        """Regress out one factor, given by sample and of length 1."""
+        return replace(self, u=self._off(factor[:, None], self.u.copy()))
+
     def _off(self, basis: Array, u: Array) -> Array:
         """Project a basis out of `u` in place; gaps and lengths come out as in these vectors."""
         for band in bands(*u.shape):
