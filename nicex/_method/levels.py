@@ -12,7 +12,7 @@ from nicex._method import Array, Spread, in_turn, together
 from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.hierarchy import neighbours
 from nicex._method.refine.leverage import Screen
-from nicex._method.refine.nest import confirmed, host, more_than_spikes, nest
+from nicex._method.refine.nest import Inner, confirmed, host, more_than_spikes, nest
 from nicex._method.refine.reassign import Admission, consolidate
 from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups, without_spikes
 from nicex._method.refine.whiten import Whitened, whiten
@@ -93,7 +93,7 @@ def _relabelled(labels: Array, signs: Array, *origins: Level) -> Level:
 
 def _both(
     source: Source, passed: Level, maxima: Array, terms: Admission, spread: Spread
-) -> tuple[Level, Partition, Whitened]:
+) -> tuple[Level, tuple[Partition, Partition], Whitened]:
     """Give the modules, the tight groups and the data to test those in; none needs another."""
     whitened = whiten(source, SEARCH_CLIP).vectors
     graph = neighbours(whitened, terms.signed, spread)
@@ -131,17 +131,23 @@ def two_levels(
     passed = replace(passed.take(kept), sets=sets)
     if not len(sets):
         return Levels(passed, passed, np.empty(0), lone)
-    modules, groups, data = _both(source, passed, maxima, terms, spread)
+    modules, (groups, within), data = _both(source, passed, maxima, terms, spread)
     if consensus:
         sets, kept = in_every_group(consensus, modules.sets, alpha, least)
         modules = replace(modules.take(kept), sets=sets)
     modules, maxima = modules.take(sound(modules.sets)), np.empty(0)
     if not len(modules.sets):
         return Levels(modules, modules, maxima, lone)
-    if consensus:
-        groups, _ = in_every_group(consensus, groups, alpha, least)
-    inner = host(source, data.vectors, modules.sets, groups, signed, least)
-    inner, _ = confirmed(modules.sets, inner, 0)
+
+    def housed(groups: Partition) -> Inner:
+        if consensus:
+            groups, _ = in_every_group(consensus, groups, alpha, least)
+        return host(source, data.vectors, modules.sets, groups, signed, least)
+
+    inner, _ = confirmed(modules.sets, housed(groups), 0)
+    free = np.flatnonzero(within.total(np.isin(within.members, inner.groups.members)) == 0)
+    if len(free):  # they lie in broad groups that proved to be nothing but their modules
+        inner, _ = confirmed(modules.sets, inner.joined(housed(within.take(free))), 0)
     inner = inner.take(sound(inner.groups))
     inner = inner.take(without_spikes(data, inner.groups, signed))
     inner = inner.take(more_than_spikes(source, modules.sets, inner))

@@ -186,3 +186,14 @@ def test_skewed_noise_seldom_splits_a_module():
         return np.isin(fit.membership[:200], fit.community[fit.inner_community > 0]).any()
 
     assert sum(map(is_split, range(12))) <= 2
+
+
+@pytest.mark.parametrize("signed", [True, False])
+@pytest.mark.parametrize(("p", "module"), [(200, 40), (1000, 100)])
+def test_a_strong_module_does_not_hide_the_one_group_inside_it(p, module, signed):
+    x = blocks(80, p, [6])
+    x[:, :module] = np.sqrt(0.4) * x[:, :module] + np.sqrt(0.6) * noise(80, 1, 1)
+    x[:, ::2] *= 1 if signed else -1
+    fit = study(x).nice.fit(n_permutations=19, signed=signed)
+    assert np.flatnonzero(fit.membership == fit.membership[0]).tolist() == [*range(6)]
+    assert fit.module_size.values.tolist() == [module]

@@ -52,7 +52,7 @@ class Hierarchy:
         return cls(children[:joins], sizes, inside, joins_at)
 
     def cut(self, eligible: Array) -> Array:
-        """Label the features by the disjoint eligible nodes that stand out most; -1 for the rest.
+        """Choose the disjoint eligible nodes that stand out most; give each node its own, or -1.
 
         A node is worth the gap between its inside and where it joins, for each member. Weighing
         that by the inside correlation keeps a loose union from outbidding its tight parts.
@@ -62,4 +62,4 @@ class Hierarchy:
         worth = eligible * self.sizes * self.inside * np.maximum(self.inside - self.joins_at, 0)
         labels = np.full(len(self.sizes), -1)
         best_nodes(self.children, worth, labels)
-        return labels[: len(labels) - len(self.children)]
+        return labels

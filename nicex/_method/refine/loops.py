@@ -88,7 +88,7 @@ def best_nodes(children: Array, worth: Array, labels: Array) -> None:
     for join in range(children.shape[0]):
         below = worth[children[join, 0]] + worth[children[join, 1]]
         if worth[leaves + join] > below:
-            labels[leaves + join] = join
+            labels[leaves + join] = leaves + join
         else:
             worth[leaves + join] = below
     for join in range(children.shape[0] - 1, -1, -1):

@@ -40,6 +40,14 @@ class Inner:
         columns = (column[which] for column in (self.hosts, self.whitened, self.partial))
         return Inner(self.groups.take(which), *columns)
 
+    def joined(self, other: Inner) -> Inner:
+        """Add groups that share no member with these."""
+        a, b = self.groups, other.groups
+        starts = np.append(a.starts, len(a.members) + b.starts[1:])
+        groups = Partition(np.append(a.members, b.members), starts, np.append(a.signs, b.signs))
+        names = "hosts", "whitened", "partial"
+        return Inner(groups, *(np.append(getattr(self, k), getattr(other, k)) for k in names))
+
 
 def _against_modules(source: Source, modules: Partition, hosts: Array) -> tuple[Array, Array]:
     """Correlate each feature with its own module (else the nearest), and with its one of `hosts`.

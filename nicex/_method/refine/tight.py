@@ -25,6 +25,7 @@ from nicex._method.significance.surrogates import Normal, scramble
 SEARCH_CLIP = 5.0  # sd; spares a response in a few samples, but not a lone spike
 TEST_CLIP = 3.5  # sd; or the features with the heaviest tails would set the bar for all
 _RIM = 0.6  # of its fellows' closeness; linkage lets in stragglers that fall short of this
+_BROAD = 20  # features; a larger group is damped by the whitening
 NULL_FEATURES = 1500  # scrambled per draw; the maximum is extrapolated to the rest
 
 
@@ -34,15 +35,23 @@ def _nodes(vectors: Vectors, graph: csr_array, signed: bool, least: int) -> tupl
     return tree, np.where(tree.sizes >= least, statistics, -np.inf)
 
 
-def tight_groups(vectors: Vectors, graph: csr_array, signed: bool, least: int) -> Partition:
-    """Give the nodes that stand out, among those likelier than chance, without their stragglers."""
-    return _cut(vectors, *_nodes(vectors, graph, signed, least), signed, least)
+def tight_groups(
+    vectors: Vectors, graph: csr_array, signed: bool, least: int
+) -> tuple[Partition, Partition]:
+    """Give the nodes that stand out, among those likelier than chance; and those inside broad ones.
+
+    A strong module outlasts the whitening, and as one node it outbids the groups within it.
+    """
+    tree, statistics = _nodes(vectors, graph, signed, least)
+    chosen = tree.cut(statistics > 0)
+    around = np.where(chosen >= 0, tree.sizes[chosen], 0)
+    within = tree.cut((statistics > 0) & (around > _BROAD) & (2 * tree.sizes <= around))
+    return _trimmed(vectors, chosen, signed, least), _trimmed(vectors, within, signed, least)
 
 
-def _cut(
-    vectors: Vectors, tree: Hierarchy, statistics: Array, signed: bool, least: int
-) -> Partition:
-    groups = Partition.from_labels(tree.cut(statistics > 0))
+def _trimmed(vectors: Vectors, chosen: Array, signed: bool, least: int) -> Partition:
+    """Give the features under the chosen nodes, without their stragglers."""
+    groups = Partition.from_labels(chosen[: len(vectors)])
     groups = groups if signed else align(vectors, groups)
     close = own_closeness(vectors, groups)
     typical = (groups.total(close) / groups.sizes)[groups.owner]
@@ -75,7 +84,7 @@ class TightNull:
             drawn = Vectors(u, u.shape[1])
         graph = neighbours(drawn, self.signed, in_turn)
         tree, statistics = _nodes(drawn, graph, self.signed, self.least)
-        groups = _cut(drawn, tree, statistics, self.signed, self.least)
+        groups = _trimmed(drawn, tree.cut(statistics > 0), self.signed, self.least)
         # Without a group, the nearest miss still tells of the tail. A root of everything does not.
         miss = statistics[(statistics <= 0) & (2 * tree.sizes <= taken)].max(initial=-np.inf)
         sound = lone_samples(drawn, groups, self.signed, 0) < 0
