@@ -153,6 +153,16 @@ class Runner:
             self._sent[id(shared)] = shared, future  # holding `shared` keeps its id unique
         return self._sent[id(shared)][1]
 
+    def _places(self) -> Iterator[dict[str, Any]]:
+        """Deal each thread two tasks, there and back; Dask queues the rest of a group for anyone.
+
+        Left alone, it gives them to the worker that holds the data, and steals only once a second.
+        """
+        threads = [name for name, count in self._client.nthreads().items() for _ in range(count)]
+        return (
+            {"workers": [name], "allow_other_workers": True} for name in threads + threads[::-1]
+        )
+
     def _on_cluster(
         self,
         stage: str,
@@ -173,8 +183,9 @@ class Runner:
             except CommClosedError:  # the worker died as the data went to it
                 continue
             submit = partial(self._client.submit, _run, self._name, function, sent)
+            group, places = self._key(stage, 0), self._places()
             futures = {
-                submit(_Opaque(item), key=self._key(stage, i), priority=-i): i
+                submit(_Opaque(item), key=(group, i), priority=-i, **next(places, {})): i
                 for i, item in enumerate(items)
                 if i not in results
             }

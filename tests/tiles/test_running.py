@@ -9,11 +9,12 @@ import sys
 import threading
 import time
 
+import dask
 import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster, SchedulerPlugin
+from distributed import Client, LocalCluster, SchedulerPlugin, get_worker
 from threadpoolctl import threadpool_info
 
 from nicex._method.interrupt import AbandonedError, checkpoint
@@ -172,6 +173,22 @@ def test_an_adaptive_cluster_without_workers_starts_one(data, fit):
     ):
         cluster.adapt(minimum=0, maximum=1, interval="200ms", wait_count=100)
         assert _fit_membership(data) == fit.membership.values.tolist()
+
+
+def _where(shared, item):
+    return get_worker().address
+
+
+@pytest.mark.parametrize("tasks", [2, 3])
+def test_every_worker_gets_tasks_without_having_to_steal_them(tasks):
+    with (
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
+        LocalCluster(n_workers=2, processes=False, protocol="tcp", **LOCAL) as cluster,
+        Client(cluster) as client,
+        Runner() as runner,
+    ):
+        places = runner.map("Stage", _where, np.ones(10), range(tasks))
+        assert set(places) == set(client.nthreads())
 
 
 def test_a_fit_inside_the_only_thread_of_a_worker(data, fit):
