@@ -26,6 +26,7 @@ from nicex._method.significance.statistic import (
 )
 
 _SIDE_BY_SIDE = 2000  # features; with fewer, tasks cost more than they save
+_ONE_AT_A_TIME = 100_000_000  # values; with more, the tasks' copies would set the peak of memory
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,9 @@ def _both(
     """Give the modules, the tight groups and the data to test those in; none needs another."""
     whitened = whiten(source, SEARCH_CLIP).vectors
     graph = neighbours(whitened, terms.signed, spread)
+    worth_it = _SIDE_BY_SIDE <= len(source) <= _ONE_AT_A_TIME / source.n
     modules, groups, data = together(
-        spread if len(source) >= _SIDE_BY_SIDE else in_turn,
+        spread if worth_it else in_turn,
         "Refinement",
         (partial(refined, passed=passed, maxima=maxima, terms=terms), source),
         (partial(tight_groups, signed=terms.signed, least=terms.min_size), whitened, graph),
