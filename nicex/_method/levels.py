@@ -12,7 +12,7 @@ from nicex._method import Array, Spread, in_turn, together
 from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.hierarchy import neighbours
 from nicex._method.refine.leverage import Screen
-from nicex._method.refine.nest import Inner, confirmed, host, more_than_spikes, nest
+from nicex._method.refine.nest import Inner, confirmed, host, more_than_spikes, nest, net_of_modules
 from nicex._method.refine.reassign import Admission, consolidate
 from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups, without_spikes
 from nicex._method.refine.whiten import Whitened, whiten
@@ -149,7 +149,8 @@ def two_levels(
     inner, _ = confirmed(modules.sets, housed(groups), 0)
     free = np.flatnonzero(within.total(np.isin(within.members, inner.groups.members)) == 0)
     if len(free):  # they lie in broad groups that proved to be nothing but their modules
-        inner, _ = confirmed(modules.sets, inner.joined(housed(within.take(free))), 0)
+        deeper = net_of_modules(data.vectors, modules.sets, housed(within.take(free)), signed)
+        inner, _ = confirmed(modules.sets, inner.joined(deeper), 0)
     inner = inner.take(sound(inner.groups))
     inner = inner.take(without_spikes(data, inner.groups, signed))
     inner = inner.take(more_than_spikes(source, modules.sets, inner))

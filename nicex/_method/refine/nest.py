@@ -24,6 +24,7 @@ from nicex._method.significance.statistic import (
 #: unexplained than any module does, and out of all modules if a third less.
 _TO_JOIN, _TO_LEAVE = 0.1, 0.2
 _BARELY_DIVIDED = 0.9  # a module that keeps this share outside its inner groups is still one
+_ITS_OWN = 0.25  # of a statistic; the whitening leaves less only where a broad factor made it
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,18 @@ def _partial(source: Source, groups: Partition, loading: Array, signed: bool) ->
     explained = groups.total(loading * scale) ** 2 - groups.total((loading * scale) ** 2)
     r = (products - explained) / (2 * groups.pairs)
     return set_statistic(groups.sizes, r, source.n - 1, len(source), signed)
+
+
+def net_of_modules(whitened: Source, modules: Partition, inner: Inner, signed: bool) -> Inner:
+    """Keep the groups that no broad factor explains, inside modules that outlasted the whitening.
+
+    Unless it is taken out here too, the module passes one test for a group, and any other broad
+    factor passes the second.
+    """
+    hosts = np.append(inner.hosts, -1)[inner.groups.labels(len(whitened))]
+    loading = _against_modules(whitened, modules, hosts)[1]
+    net = np.minimum(inner.whitened, _partial(whitened, inner.groups, loading, signed))
+    return replace(inner, whitened=net).take(np.flatnonzero(net > _ITS_OWN * inner.partial))
 
 
 def more_than_spikes(source: Source, modules: Partition, inner: Inner) -> Array:
