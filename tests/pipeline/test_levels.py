@@ -197,3 +197,11 @@ def test_a_strong_module_does_not_hide_the_one_group_inside_it(p, module, signed
     fit = study(x).nice.fit(n_permutations=19, signed=signed)
     assert np.flatnonzero(fit.membership == fit.membership[0]).tolist() == [*range(6)]
     assert fit.module_size.values.tolist() == [module]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_broad_factors_that_touch_every_feature_do_not_split_a_strong_module(seed):
+    x = blocks(200, 300, [60, 40], 0.7, seed)
+    x += 0.2 * noise(200, 5, [seed, 1]) @ noise(5, 300, [seed, 2])
+    fit = study(x).nice.fit(n_permutations=19)
+    assert fit.community_size.values[:2].tolist() == [60, 40]
