@@ -148,9 +148,11 @@ def test_cluster_gives_the_same_answer_even_when_a_worker_dies(monkeypatch, caps
             # First while one worker has the only copy of the data, then amid the permutations.
             due = not killed or (len(killed) == 1 and self._stage == "Permutations" and steps)
             if due and len(sent) > 2:
-                holder = client.who_has(sent[-1])[sent[-1][0].key][0]
-                killed.append(client.run(os.getpid, workers=[holder])[holder])
-                psutil.Process(killed[-1]).kill()
+                # The scheduler may still list the worker that was killed a moment ago.
+                holders = set(client.who_has(sent[-1])[sent[-1][0].key]) - set(killed)
+                for holder in sorted(holders)[:1]:
+                    killed.append(holder)
+                    psutil.Process(client.run(os.getpid, workers=[holder])[holder]).kill()
             advance(self, steps)
 
         monkeypatch.setattr(progress.Progress, "advance", kill_the_holder)
