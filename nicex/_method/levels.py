@@ -26,7 +26,7 @@ from nicex._method.significance.statistic import (
 )
 
 _SIDE_BY_SIDE = 2000  # features; with fewer, tasks cost more than they save
-_ONE_AT_A_TIME = 100_000_000  # values; with more, the tasks' copies would set the peak of memory
+_ONE_AT_A_TIME = 100_000_000  # values; with more, only one task's copies are held at once
 
 
 @dataclass(frozen=True)

@@ -50,11 +50,14 @@ class Inner:
         return Inner(groups, *(np.append(getattr(self, k), getattr(other, k)) for k in names))
 
 
-def _against_modules(source: Source, modules: Partition, hosts: Array) -> tuple[Array, Array]:
-    """Correlate each feature with its own module (else the nearest), and with its one of `hosts`.
+def _against_modules(
+    source: Source, modules: Partition, groups: Partition, hosts: Array
+) -> tuple[Array, Array]:
+    """Correlate each feature with its own module (else the nearest), and with its group's host.
 
     A member leaves itself out of the first mean, but not of the second.
     """
+    hosts = np.append(hosts, -1)[groups.labels(len(source))]
     nearest, loading = np.zeros((2, len(source)))
     for band in bands(len(modules), len(source), 8_000_000):
         close = closeness(source, modules.take(np.arange(band.start, band.stop)))
@@ -90,9 +93,7 @@ def host(
     groups = groups.with_signs(groups.signs * turn[groups.owner])
     close = own_closeness(source, groups)
     margin = np.where(hosts < 0, _TO_LEAVE, _TO_JOIN)[groups.owner]
-    nearest, loading = _against_modules(
-        source, modules, np.append(hosts, -1)[groups.labels(len(source))]
-    )
+    nearest, loading = _against_modules(source, modules, groups, hosts)
     rival = fisher(nearest[groups.members]) + margin
     stays = np.where(native, close > 0, fisher(close) > rival) & ~(housed & (side != groups.signs))
     survivors = np.flatnonzero(groups.total(stays) >= least)
@@ -117,8 +118,7 @@ def net_of_modules(whitened: Source, modules: Partition, inner: Inner, signed: b
     Unless it is taken out here too, the module passes one test for a group, and any other broad
     factor passes the second.
     """
-    hosts = np.append(inner.hosts, -1)[inner.groups.labels(len(whitened))]
-    loading = _against_modules(whitened, modules, hosts)[1]
+    loading = _against_modules(whitened, modules, inner.groups, inner.hosts)[1]
     net = np.minimum(inner.whitened, _partial(whitened, inner.groups, loading, signed))
     return replace(inner, whitened=net).take(np.flatnonzero(net > _ITS_OWN * inner.partial))
 
