@@ -58,7 +58,7 @@ class ResultMethods(Methods):
         >>> fit.nice.modules().community_size.values.tolist()
         [15, 10]
         """
-        return self._result().broad()
+        return self._result().whole_modules()
 
     def edges(
         self,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import xarray as xr
 from scipy import stats
@@ -9,6 +11,8 @@ from scipy import stats
 from nicex._findings.eigen import eigenfeatures
 from nicex._method import Array
 from nicex._method.measures.standardise import bands, scores, unit_rows
+from nicex._method.refine.beyond_module import Nesting
+from nicex._method.search.sources import Vectors
 from nicex._pipeline.result import Result
 
 _FURTHER = 3  # communities per feature; more could not be told apart in most studies
@@ -51,6 +55,22 @@ def _select(
     return out[:, :-1], explained
 
 
+def _shares_beyond_module(
+    source: Vectors, nesting: Nesting, free: float, level: float, signed: bool
+) -> Array:
+    """Mark, features × communities, who follows an inner community by more than its module.
+
+    Every feature may join a community that is not inside a module.
+    """
+    sets = nesting.communities
+    inside = sets.total(nesting.member_correlations(source)) / sets.sizes
+    # Turns a mean correlation with the members into the correlation with their mean.
+    scale = np.sqrt(sets.sizes / (1 + (sets.sizes - 1) * np.maximum(inside, 0)))
+    r = nesting.feature_correlations(source).T * scale
+    critical = math.sqrt(stats.beta.isf(level, 0.5, max(free - 3, 1) / 2))
+    return (nesting.hosts < 0) | ((r if signed else np.abs(r)) >= max(critical, _LEAST_LOADING))
+
+
 def overlap(result: Result) -> xr.Dataset:
     """Give each feature's communities, and its standardised coefficient on each."""
     result.refuse_contrast("overlap()")
@@ -69,15 +89,20 @@ def overlap(result: Result) -> xr.Dataset:
             x.shape[1] - result.attrs["covariate_df"], 3 + result.attrs["theoretical_sd"] ** -2
         )
         level, sizes = result.attrs["alpha"] / (len(x) * count), own.sum(axis=0)
+        everything = np.arange(len(x))
+        source = Vectors.standardise(x, everything, "pearson", None)
+        allowed = _shares_beyond_module(source, result.nesting(everything), free, level, signed)
+        followed = np.array([allowed[members].mean(axis=0) > 0.5 for members in result.groups])
         # The features that two communities share often form a small one, which explains them away.
+        larger = followed & (sizes > sizes[:, None])
         parts, explained = _select(
-            factors, factors, np.full(count, -1), sizes > sizes[:, None], free, level, signed
+            factors, factors, np.full(count, -1), larger, free, level, signed
         )
         blend = ((parts != 0).sum(axis=1) >= 2) & (explained >= _BLEND)
         first = np.where((own & ~blend).any(axis=1), own.argmax(axis=1), -1)
         for band in bands(len(x), count * (1 + _FURTHER)):
-            y = unit_rows(scores(x[band], "pearson"))
-            loading[band], _ = _select(y, factors, first[band], ~blend, free, level, signed)
+            y, open_ = unit_rows(scores(x[band], "pearson")), allowed[band] & ~blend
+            loading[band], _ = _select(y, factors, first[band], open_, free, level, signed)
             loading[band] = np.where(own[band] & blend, y @ factors.T, loading[band])
     member = own | ((loading if signed else np.abs(loading)) >= _LEAST_LOADING)
     dims = result.feature, "community"

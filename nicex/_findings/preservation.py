@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from nicex._messages import counted, listing, warn
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.standardise import usable
+from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
-from nicex._method.significance.statistic import aligned_sums
+from nicex._method.significance.statistic import mean_correlation
 from nicex._options import check_integer
 from nicex._pipeline.result import Result
 from nicex._tiles.permutations import stream
@@ -28,16 +29,34 @@ _FEWEST = 3
 @dataclass(frozen=True)
 class _Comparison:
     other: Source
-    partition: Partition
+    nesting: Nesting
     centrality: Array  #: of each member in the first cohort, standardised within its community
     seed: int
 
-    def statistics(self, members: Array) -> Array:
-        """Give each community's density and connectivity, with `members` in its members' places."""
-        part = Partition(members, self.partition.starts, self.partition.signs)
-        strength = aligned_sums(self.other, part)
-        density = part.total(strength) / (2 * part.pairs)
-        return np.array([density, part.total(_standardised(part, strength) * self.centrality)])
+    def statistics(self, strength: Array) -> Array:
+        """Give ``(2, n_communities)`` densities and connectivities, from the members' strengths."""
+        sets = self.nesting.communities
+        connectivity = sets.total(_standardised(sets, strength) * self.centrality)
+        return np.array([sets.total(strength) / sets.sizes, connectivity])
+
+    def random_strengths(self, rng: np.random.Generator) -> Array:
+        """Give the members' strengths, with random features in the members' places.
+
+        An inner community draws from its own module, and any other from all features.
+        """
+        sets, modules, hosts = self.nesting.communities, self.nesting.modules, self.nesting.hosts
+        size, inner = len(self.other), (hosts >= 0)[sets.owner]
+        anywhere = replace(sets, members=rng.permutation(size)[: len(sets.members)])
+        strength = Nesting.without_modules(anywhere).member_correlations(self.other)
+        if inner.any():
+            order = np.argsort(modules.owner + rng.random(len(modules.members)))
+            stand_in = np.arange(size)
+            stand_in[modules.members] = modules.members[order]
+            members = stand_in[sets.members]
+            nearby = Partition(members, sets.starts, modules.feature_signs(size)[members])
+            within = replace(self.nesting, communities=nearby).member_correlations(self.other)
+            strength[inner] = within[inner]
+        return strength
 
 
 def _standardised(partition: Partition, values: Array) -> Array:
@@ -46,17 +65,22 @@ def _standardised(partition: Partition, values: Array) -> Array:
 
 
 def _permuted(comparison: _Comparison, indices: range) -> list[Array]:
-    size, count, out = len(comparison.other), len(comparison.partition.members), []
+    out = []
     for index in indices:
         checkpoint()
-        out.append(comparison.statistics(stream(comparison.seed, index).permutation(size)[:count]))
+        out.append(
+            comparison.statistics(comparison.random_strengths(stream(comparison.seed, index)))
+        )
     return out
 
 
 def preservation(
     result: Result, other: Any, n_permutations: int, seed: int, progress: bool | str
 ) -> xr.Dataset:
-    """Compare each community in `other` with random sets of as many features."""
+    """Compare each community in `other` with random sets of as many features.
+
+    An inner community is judged by what it shares beyond its module.
+    """
     check_integer("n_permutations", n_permutations, 19)
     check_integer("seed", seed, 0)
     result.refuse_contrast("preservation()")
@@ -75,27 +99,34 @@ def preservation(
             f"out: {listing(result.labels[absent])}."
         )
     network = result.network.subset(shared)
-    partition = network.partition()
-    present = np.abs(network.codes[partition.members[partition.starts[:-1]]])
+    nesting = result.nesting(shared)
+    partition = nesting.communities
+    present = np.abs(network.codes[partition.first_members])
     counts = pd.Series(partition.sizes, present).reindex(result.communities, fill_value=0)
     tested = np.flatnonzero(partition.sizes >= _FEWEST)
     partition = partition.take(tested)
+    nesting = replace(nesting, communities=partition, hosts=nesting.hosts[tested])
     method = str(result.options().method)
-    centrality = _standardised(partition, network.centrality[partition.members])
+    fitted = nesting.member_correlations(network.source())
     comparison = _Comparison(
-        Vectors.standardise(y, place[shared], method, cohort.basis), partition, centrality, seed
+        Vectors.standardise(y, place[shared], method, cohort.basis),
+        nesting,
+        _standardised(partition, fitted),
+        seed,
     )
     batches = [range(k, min(k + 25, n_permutations)) for k in range(0, n_permutations, 25)]
     with Runner(progress) as runner:
         null = np.concatenate(runner.map("Permutations", _permuted, comparison, batches))
-        observed = comparison.statistics(partition.members)
+        observed = comparison.statistics(nesting.member_correlations(comparison.other))
     spread = null.std(axis=0, ddof=1)
     z = (observed - null.mean(axis=0)) / np.where(spread > 1e-6, spread, np.nan)
     p = (1 + (null >= observed - 1e-6).sum(axis=0)) / (1 + n_permutations)
     reference = partition.total(network.centrality[partition.members]) / partition.sizes
     columns = {
         "density_fitted": reference,
-        "density": observed[0],
+        "density": mean_correlation(comparison.other, partition),
+        "beyond_module_fitted": partition.total(fitted) / partition.sizes,
+        "beyond_module": observed[0],
         "connectivity": observed[1],
         "z_density": z[0],
         "z_connectivity": z[1],

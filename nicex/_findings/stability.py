@@ -9,16 +9,15 @@ import xarray as xr
 from scipy.sparse import coo_array
 
 from nicex._method import Array, in_turn
-from nicex._method.levels import Level, significant, two_levels
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
-from nicex._method.search.sources import Source, Vectors
-from nicex._method.significance.statistic import critical_value, likelihood_statistic
+from nicex._method.refine.tight import TightNull, TightSearch
+from nicex._method.search.sources import Vectors
 from nicex._method.significance.subjects import Subjects
 from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
 from nicex._pipeline.problem import Problem, each_group
 from nicex._pipeline.result import Result
-from nicex._pipeline.steps import admission_of, finder_of
+from nicex._pipeline.steps import find_levels, finder_of, searched_source
 from nicex._tiles.permutations import stream, strongest_by_chance
 from nicex._tiles.runner import Runner
 
@@ -34,7 +33,6 @@ class _Cohort:
     fraction: float
     options: Options
     broad: bool  #: whether to give the modules
-    inner_maxima: Array  #: the fit's own; that null hardly depends on the number of samples
 
     def taken(self, units: int) -> int:
         """Give the number to draw of so many samples or subjects."""
@@ -62,41 +60,33 @@ class _Cohort:
         parts = () if self.groups is None else each_group(vectors, self.groups[chosen])
         return Problem(vectors, Scrambled(series, subjects), keep, [], consensus=parts)
 
-    def searched(self, problem: Problem) -> Source:
-        """Give the vectors that the search runs on."""
-        return problem.source.tempered() if self.options.refine else problem.source
 
-
-def _null(cohort: _Cohort, job: tuple[int, int]) -> list[float]:
-    rng = stream(cohort.options.seed, job[0])
-    problem, finder = cohort.subsample(rng), finder_of(cohort.options)
-    source = cohort.searched(problem)
-    return [strongest_by_chance(finder, source, problem.surrogates, rng) for _ in range(job[1])]
+def _null(cohort: _Cohort, job: tuple[int, int]) -> list[tuple[float, float]]:
+    """Give the largest statistic at both levels, for some permutations of one subsample."""
+    options, (index, count) = cohort.options, job
+    rng = stream(options.seed, index)
+    problem, finder = cohort.subsample(rng), finder_of(options)
+    source = searched_source(problem, options)
+    inner = TightNull.of(TightSearch(options.signed, options.min_size, has_samples=True), source)
+    return [
+        (
+            strongest_by_chance(finder, source, problem.surrogates, rng),
+            inner.strongest(rng) if options.refine else np.inf,
+        )
+        for _ in range(count)
+    ]
 
 
 def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
-    options, maxima = cohort.options, job[1]
+    """Give each feature's set in one subsample, or 0. The job has the pooled maxima of `_null`."""
+    options, (maxima, inner_maxima) = cohort.options, job[1].T
     problem = cohort.subsample(stream(options.seed, job[0]))
-    source, terms, alpha = cohort.searched(problem), admission_of(options), options.alpha
-    _, found = finder_of(options).find(source)
-    statistics = likelihood_statistic(source, found, options.signed)
-    level = significant(Level.tested(found, statistics, maxima), alpha)
-    if options.refine:
-        bar = critical_value(maxima, alpha)
-        both = two_levels(
-            problem.source,
-            source,
-            level,
-            maxima,
-            bar,
-            alpha,
-            terms,
-            lambda _: cohort.inner_maxima,
-            in_turn,
-            problem.consensus,
-        )
-        level = both.modules if cohort.broad else both.communities
-    found = level.sets
+    source = searched_source(problem, options)
+    _, candidates = finder_of(options).find(source)
+    both = find_levels(
+        problem, options, source, candidates, maxima, lambda _: inner_maxima, in_turn
+    )
+    found = (both.modules if cohort.broad else both.communities).sets
     labels = np.zeros(len(cohort.x), dtype=np.int32)
     labels[problem.keep[found.members]] = found.owner + 1
     return labels
@@ -123,15 +113,8 @@ def stability(
         )
     options, basis = _options(result, seed), result.covariate_basis(sample)
     broad = result.attrs["level"] == "modules"
-    broad_only = result.attrs["format_version"] == 1
-    inner = result.fit.coords.get("inner_null_statistic", np.empty(0))
-    inner = (
-        np.asarray(inner)
-        if len(inner) and not broad_only
-        else np.full(int(1 / options.alpha), np.inf)
-    )
     design = result.design("subject"), result.design("consensus")
-    cohort = _Cohort(x, basis, *design, fraction, options, broad, inner)
+    cohort = _Cohort(x, basis, *design, fraction, options, broad)
     taken = cohort.taken(x.shape[1])
     if taken - int(result.attrs["covariate_df"]) < MIN_SAMPLES:
         raise ValueError(

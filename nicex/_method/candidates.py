@@ -22,14 +22,15 @@ from nicex._method.significance.statistic import align, likelihood_statistic
 
 # The spectral sweep follows the authors' program; weaker edges help the local search at small n.
 _LEAST_WEIGHT = {"spectral": 0.2, "local": 0.05}
-_PILOT_STEPS = 100  # of EM; weights need no more, and every permutation pays for them
 
 
-def two_groups(histogram: Histogram, n: float, model: str, null: str, **effort: int) -> Mixture:
+def two_groups(
+    histogram: Histogram, n: float, model: str, null: str, for_search: bool = False
+) -> Mixture:
     """Fit the `model` named, 'shifted' or 'efron'."""
     if model == "efron":
         return efron_mixture(histogram, n, null)
-    return fit_mixture(histogram, n, null, **effort)
+    return fit_mixture(histogram, n, null, for_search)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Finder:
         if fitted is not None:
             return posterior_weights(fitted, self.signed, least, None)
         sample = pilot_histogram(source)
-        pilot = two_groups(sample, source.n, self.mixture, self.null, steps=_PILOT_STEPS)
+        pilot = two_groups(sample, source.n, self.mixture, self.null, for_search=True)
         return posterior_weights(pilot, self.signed, least, len(source))
 
     def network(self, source: Source, spread: Spread, fitted: Mixture | None = None) -> csr_array:

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from nicex._method import Array, Spread, in_turn, together
+from nicex._method.refine.beyond_module import Nesting
 from nicex._method.refine.consensus import in_every_group
-from nicex._method.refine.hierarchy import neighbours
-from nicex._method.refine.leverage import Screen
-from nicex._method.refine.nest import Inner, confirmed, host, more_than_spikes, nest, net_of_modules
+from nicex._method.refine.hierarchy import Hierarchy, neighbours
 from nicex._method.refine.reassign import Admission, consolidate
-from nicex._method.refine.tight import SEARCH_CLIP, TEST_CLIP, tight_groups, without_spikes
-from nicex._method.refine.whiten import Whitened, whiten
+from nicex._method.refine.single_sample import SingleSampleScreen
+from nicex._method.refine.tight import TightNull, TightSearch
+from nicex._method.refine.whiten import whiten
 from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import (
     critical_value,
     likelihood_statistic,
@@ -26,12 +26,11 @@ from nicex._method.significance.statistic import (
 )
 
 _SIDE_BY_SIDE = 2000  # features; with fewer, tasks cost more than they save
-_ONE_AT_A_TIME = 100_000_000  # values; with more, only one task's copies are held at once
 
 
 @dataclass(frozen=True)
 class Level:
-    """Sets of features, each with the statistic that it answers with, and its p-value."""
+    """Sets of features, each with its test statistic and p-values."""
 
     sets: Partition
     statistics: Array
@@ -48,11 +47,13 @@ class Level:
         return cls(sets, statistics, counted, tail, np.full(len(sets), inner))
 
     def take(self, which: Array) -> Level:
-        """Keep the sets at these positions, in this order."""
-        columns = (
-            column[which] for column in (self.statistics, self.p_values, self.p_tail, self.inner)
-        )
-        return Level(self.sets.take(which), *columns)
+        """Keep the sets at these indices, in this order."""
+        return self.with_sets(self.sets.take(which), which)
+
+    def with_sets(self, sets: Partition, which: Array) -> Level:
+        """Put `sets` in place of those at the indices `which`, and drop the others."""
+        columns = self.statistics, self.p_values, self.p_tail, self.inner
+        return Level(sets, *(column[which] for column in columns))
 
     def ranked(self, source: Source, signed: bool) -> Level:
         """Put the strongest first: by p-value, if all come from one test, then by likelihood."""
@@ -62,12 +63,12 @@ class Level:
 
 @dataclass(frozen=True)
 class Levels:
-    """Both levels, the inner test's null, and what was set aside as resting on one sample."""
+    """Both levels, the inner test's null, and what was removed for resting on one sample."""
 
     modules: Level
     communities: Level
     inner_maxima: Array
-    lone: dict[int, Array]  #: by sample: the features that it alone ties together
+    single_sample: dict[int, Array]  #: by sample: the features that correlate in it alone
 
 
 def significant(tested: Level, alpha: float) -> Level:
@@ -77,90 +78,104 @@ def significant(tested: Level, alpha: float) -> Level:
 
 
 def refined(source: Source, passed: Level, maxima: Array, terms: Admission) -> Level:
-    """Merge and reassign. Only candidates were tested, so a module answers with its best one."""
+    """Merge and reassign. Only candidates were tested, so a module has its best one's statistic."""
     modules, heirs = consolidate(source, passed.sets, terms)
     inherited = np.full(len(modules), -np.inf)
     np.maximum.at(inherited, heirs[heirs >= 0], passed.statistics[heirs >= 0])
     return Level.tested(modules, inherited, maxima)
 
 
-def _relabelled(labels: Array, signs: Array, *origins: Level) -> Level:
+def _from_labels(labels: Array, signs: Array, min_size: int, *origins: Level) -> Level:
     """Form sets from labels that count through the sets of the `origins`."""
-    present = np.unique(labels[labels >= 0])
+    sets = Partition.from_labels(labels, signs, min_size)
+    present = labels[sets.first_members]
     names = ("statistics", "p_values", "p_tail", "inner")
-    columns = (np.concatenate([getattr(o, name) for o in origins])[present] for name in names)
-    return Level(Partition.from_labels(labels, signs), *columns)
+    return Level(sets, *(np.concatenate([getattr(o, n) for o in origins])[present] for n in names))
 
 
-def _both(
-    source: Source, passed: Level, maxima: Array, terms: Admission, spread: Spread
-) -> tuple[Level, tuple[Partition, Partition], Whitened]:
-    """Give the modules, the tight groups and the data to test those in; none needs another."""
-    whitened = whiten(source, SEARCH_CLIP).vectors
-    graph = neighbours(whitened, terms.signed, spread)
-    worth_it = _SIDE_BY_SIDE <= len(source) <= _ONE_AT_A_TIME / source.n
-    modules, groups, data = together(
-        spread if worth_it else in_turn,
-        "Refinement",
-        (partial(refined, passed=passed, maxima=maxima, terms=terms), source),
-        (partial(tight_groups, signed=terms.signed, least=terms.min_size), whitened, graph),
-        (partial(whiten, clip=TEST_CLIP), source),
+def _assign_to_modules(groups: Partition, modules: Partition, size: int) -> tuple[Array, Array]:
+    """Move each group into the module of most of its members, or out of all if most have none.
+
+    Returns each feature's module (or -1) and its sign, both ``(size,)``.
+    """
+    labels, signs = modules.labels(size), modules.feature_signs(size)
+    for span in groups.spans():
+        members, own = groups.members[span], groups.signs[span]
+        host = np.bincount(labels[members] + 1).argmax() - 1
+        opposed = host >= 0 and (own * signs[members])[labels[members] == host].sum() < 0
+        labels[members], signs[members] = host, -own if opposed else own
+    return labels, signs
+
+
+def _combine_levels(inner: Level, modules: Level, size: int, min_size: int) -> tuple[Level, Level]:
+    """Give the modules and the communities.
+
+    What is left of a module is a community too, unless the module holds several inner ones.
+    """
+    broad, signs = _assign_to_modules(inner.sets, modules.sets, size)
+    hosts = broad[inner.sets.first_members]
+    undivided = np.bincount(hosts[hosts >= 0], minlength=len(modules.sets)) <= 1
+    tight = inner.sets.labels(size)
+    rest = (tight < 0) & np.append(undivided, False)[broad]
+    tight[rest] = len(inner.sets) + broad[rest]
+    return (
+        _from_labels(broad, signs, min_size, modules),
+        _from_labels(tight, signs, min_size, inner, modules),
     )
-    return modules, groups, data
 
 
 def two_levels(
-    reported: Source,
     source: Source,
     passed: Level,
     maxima: Array,
-    bar: float,
+    *,
+    screen: SingleSampleScreen,
+    consensus: Sequence[Source],
     alpha: float,
     terms: Admission,
-    null: Callable[[Whitened], Array],
+    inner_null: Callable[[TightNull], Array],
     spread: Spread,
-    consensus: Sequence[Source] = (),
 ) -> Levels:
-    """Make modules of the candidates that passed in the tempered `source`, and look inside them.
+    """Refine the candidates that `passed` into modules, and find the inner communities.
 
-    Without a module nothing more is sought, so `alpha` covers both levels together. Every set must
-    hold in each of the `consensus` groups.
+    Unless a candidate has passed, nothing more is sought, so `alpha` covers both levels together.
+    `maxima` are the first test's null, and `inner_null` draws the second's. Every set must hold in
+    each of the `consensus` groups.
     """
-    signed, least = terms.signed, terms.min_size
-    screen = Screen(reported, signed, bar)
-    sound, lone = screen.sound, screen.lone
-    sets, kept = screen.untied(passed.sets, least)
-    passed = replace(passed.take(kept), sets=sets)
-    if not len(sets):
-        return Levels(passed, passed, np.empty(0), lone)
-    modules, (groups, within), data = _both(source, passed, maxima, terms, spread)
-    if consensus:
-        sets, kept = in_every_group(consensus, modules.sets, alpha, least)
-        modules = replace(modules.take(kept), sets=sets)
-    modules, maxima = modules.take(sound(modules.sets)), np.empty(0)
-    if not len(modules.sets):
-        return Levels(modules, modules, maxima, lone)
-
-    def housed(groups: Partition) -> Inner:
-        if consensus:
-            groups, _ = in_every_group(consensus, groups, alpha, least)
-        return host(source, data.vectors, modules.sets, groups, signed, least)
-
-    inner, _ = confirmed(modules.sets, housed(groups), 0)
-    free = np.flatnonzero(within.total(np.isin(within.members, inner.groups.members)) == 0)
-    if len(free):  # they lie in broad groups that proved to be nothing but their modules
-        deeper = net_of_modules(data.vectors, modules.sets, housed(within.take(free)), signed)
-        inner, _ = confirmed(modules.sets, inner.joined(deeper), 0)
-    inner = inner.take(sound(inner.groups))
-    inner = inner.take(without_spikes(data, inner.groups, signed))
-    inner = inner.take(more_than_spikes(source, modules.sets, inner))
-    if len(inner.groups):
-        maxima = null(data)
-    inner, statistics = confirmed(modules.sets, inner, max(critical_value(maxima, alpha), 0))
-    broad, tight, signs = nest(modules.sets, inner, len(source), least)
-    found = Level.tested(inner.groups, statistics, maxima, inner=True)
-    communities = _relabelled(tight, signs, found, modules)
-    communities = communities.take(sound(communities.sets)).ranked(source, signed)
-    return Levels(
-        _relabelled(broad, signs, modules).ranked(source, signed), communities, maxima, lone
+    signed, min_size, size = terms.signed, terms.min_size, len(source)
+    if not len(passed.sets):
+        return Levels(passed, passed, np.empty(0), {})
+    passed = passed.with_sets(*screen.remove_members(passed.sets, min_size))
+    whitened = whiten(source)
+    modules, tree = together(
+        spread if size >= _SIDE_BY_SIDE else in_turn,
+        "Refinement",
+        (partial(refined, passed=passed, maxima=maxima, terms=terms), source),
+        (partial(Hierarchy.of, signed=signed), whitened, neighbours(whitened, signed, spread)),
     )
+    if consensus:
+        alone = Nesting.without_modules(modules.sets)
+        modules = modules.with_sets(*in_every_group(consensus, alone, alpha, min_size))
+    modules = modules.take(np.flatnonzero(~screen.rests_on_one_sample(modules.sets)))
+
+    search = TightSearch(signed, min_size, has_samples=isinstance(source, Vectors))
+    statistics = search.statistics(whitened, tree, modules.sets)
+    # A statistic under 0 is no likelier than chance, so without a larger one no null is needed.
+    maxima = inner_null(TightNull.of(search, source)) if statistics.max() > 0 else np.empty(0)
+    groups, nodes = search.choose(
+        whitened, tree, statistics > max(critical_value(maxima, alpha), 0)
+    )
+    inner = Level.tested(groups, statistics[nodes], maxima, inner=True)
+    if consensus:
+        labels, signs = _assign_to_modules(groups, modules.sets, size)
+        groups, hosts = (
+            groups.with_signs(signs[groups.members]),
+            Partition.from_labels(labels, signs),
+        )
+        nesting = Nesting.of(groups, hosts, inner.inner, size)
+        inner = inner.with_sets(*in_every_group(consensus, nesting, alpha, min_size))
+    inner = inner.take(np.flatnonzero(~screen.rests_on_one_sample(inner.sets)))
+
+    modules, communities = _combine_levels(inner, modules, size, min_size)
+    ranked = modules.ranked(source, signed), communities.ranked(source, signed)
+    return Levels(*ranked, maxima, screen.removed)

@@ -87,7 +87,7 @@ def _edge_model(table: Table, problem: Problem, edges: Edges) -> tuple[Variables
         coords |= {
             "prior_between": (("prior_row", "prior_column"), blocks.between),
             "prior_shift": edges.priors.shifts,
-            "prior_null": ("prior_shift", edges.priors.trivial.astype(np.int8)),
+            "prior_null": (("nice_prior", "prior_shift"), edges.priors.trivial.astype(np.int8)),
             "prior_share": (("nice_prior", "prior_shift"), edges.priors.shares),
             "noise_deviate": ("z_knot", edges.priors.deviates),
         }

@@ -179,12 +179,12 @@ def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
     return notes
 
 
-def lone_sample_notes(lone: dict[int, Array], table: Table, keep: Array) -> list[str]:
+def single_sample_notes(removed: dict[int, Array], table: Table, keep: Array) -> list[str]:
     """Name the samples that alone tie some features together, those with the most first."""
-    if not lone:
+    if not removed:
         return []
-    worst = sorted(lone, key=lambda sample: -len(lone[sample]))
-    features = np.concatenate([lone[sample] for sample in worst])
+    worst = sorted(removed, key=lambda sample: -len(removed[sample]))
+    features = np.concatenate([removed[sample] for sample in worst])
     return [
         "Not reported as communities, since their correlation rests on one sample: "
         f"{counted(len(np.unique(features)), 'feature')}, such as "

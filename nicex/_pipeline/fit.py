@@ -50,7 +50,7 @@ def fit(table: Table, options: Options) -> xr.Dataset:
         for note in problem.notes:
             warn(note)
         found = detect(runner, problem, options)
-        notes = diagnostics.lone_sample_notes(found.levels.lone, table, problem.keep)
+        notes = diagnostics.single_sample_notes(found.levels.single_sample, table, problem.keep)
         for note in notes:
             warn(note)
         problem.notes.extend(notes)

@@ -16,6 +16,8 @@ from nicex._messages import listing, suggestion
 from nicex._method import Array
 from nicex._method.measures.components import loadings
 from nicex._method.network import Network
+from nicex._method.refine.beyond_module import Nesting
+from nicex._method.search.partition import Partition
 from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
 from nicex._pipeline import schema
 from nicex._pipeline.design import numbered
@@ -68,10 +70,12 @@ class Result:
                 "rectangle, not a network. Select the same features on both, or on one alone. "
                 "New labels must go on both too; to show other names, pass label= instead."
             )
-        if fit.sizes["community"] < fit.attrs["n_communities"]:
-            wanted &= np.isin(fit["membership"].values, fit["community"].values)
+        on_both_axes, some = wanted, fit.sizes["community"] < fit.attrs["n_communities"]
+        if some:
+            wanted = wanted & np.isin(fit["membership"].values, fit["community"].values)
         if not wanted.any():
             raise ValueError("This selection holds no feature. Select at least one.")
+        self._with_all_communities = fit.isel({self.feature: on_both_axes}) if some else None
         self.fit = fit if wanted.all() else fit.isel({self.feature: wanted})
         self.labels = self.fit.get_index(self.feature).to_flat_index()
         self.membership: Array = np.abs(schema.codes_of(self.fit)).astype(np.int64)
@@ -110,16 +114,43 @@ class Result:
         """The module of each community; 0 for none."""
         return np.array([self.modules[members[0]] for members in self.groups], dtype=np.int64)
 
+    def nesting(self, features: Array) -> Nesting:
+        """Give the communities and the modules among the features at these positions."""
+        signs = self.network.blocks.sign[features]
+        membership = self.membership[features]
+        communities = Partition.from_labels(membership - 1, signs)
+        modules = Partition.from_labels(self.modules[features] - 1, signs)
+        inner = np.zeros(len(communities), dtype=bool)
+        if "inner_community" in self.fit.coords:  # format 1 has one level
+            numbers = membership[communities.first_members]
+            inner = self.fit["inner_community"].sel(community=numbers).values > 0
+        return Nesting.of(communities, modules, inner, len(features))
+
+    def whole_modules(self) -> xr.Dataset:
+        """Give `broad`; after a selection of communities, their modules with all their members."""
+        fit = self._with_all_communities
+        if fit is None or self.attrs["level"] == "modules":
+            return self.broad()
+        hosts = np.unique(self.hosts[self.hosts > 0])
+        if not len(hosts):
+            raise ValueError(
+                f"The selected communities, {listing(self.communities)}, lie in no module. Call "
+                ".nice.modules() on the whole result, and select afterwards."
+            )
+        members = fit.isel({self.feature: np.isin(fit["module_membership"].values, hosts)})
+        return self._as_modules(members).sel(community=hosts)
+
     def broad(self) -> xr.Dataset:
         """Give the result whose communities are these features' modules."""
-        fit = self.fit
-        if self.attrs["level"] == "modules":
-            return fit
+        return self.fit if self.attrs["level"] == "modules" else self._as_modules(self.fit)
+
+    def _as_modules(self, fit: xr.Dataset) -> xr.Dataset:
+        modules = np.nan_to_num(fit["module_membership"].values).astype(np.int64)
         count = int(self.attrs["n_modules"])
         rows = {name: fit[broad].values for name, broad in schema.PER_COMMUNITY.items() if broad}
         rows["inner_community"] = np.zeros(count, dtype=np.int8)
         new = {name: ("community", values, fit[name].attrs) for name, values in rows.items()}
-        membership = fit["membership"].copy(data=self.modules).variable
+        membership = fit["membership"].copy(data=modules).variable
         out = fit.drop_dims("community").assign({"membership": membership, **new})
         out = out.set_coords([name for name in rows if name in fit.coords])
         out = out.assign_coords(community=np.arange(1, count + 1))

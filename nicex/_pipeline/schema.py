@@ -17,7 +17,7 @@ from nicex._options import PRODUCT_METHODS
 from nicex._pipeline.inputs import second
 from nicex._tiles import matrices
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 LABEL = "display_label"  # an attribute of the feature coordinate
 
@@ -123,7 +123,7 @@ def rule_of(fit: xr.Dataset) -> Rule:
     if not has_priors(fit):
         return rule
     shares = fit["prior_share"].transpose("nice_prior", "prior_shift").values
-    trivial = fit["prior_null"].values > 0
+    trivial = fit["prior_null"].transpose(..., "prior_shift").values > 0  # one row in format 2
     priors = Priors(fit["prior_shift"].values, trivial, fit["noise_deviate"].values, shares)
     return Rule.of_priors(rule, priors, int(attrs["n_own_priors"]), attrs["least_correlation"])
 

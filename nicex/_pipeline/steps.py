@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from nicex._method import Array
+from nicex._method import Array, Spread
 from nicex._method.candidates import Finder, two_groups
 from nicex._method.contrast import Contrast
 from nicex._method.levels import Level, Levels, significant, two_levels
@@ -17,6 +18,7 @@ from nicex._method.mixture.priors import MOST_GROUPS, Plan, fit_priors
 from nicex._method.mixture.threshold import Edges, null_share
 from nicex._method.paper.shuffle import Urn, edge_scores
 from nicex._method.refine.reassign import Admission
+from nicex._method.refine.single_sample import SingleSampleScreen
 from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
@@ -116,42 +118,77 @@ def _detect_changes(
     return Detection(levels, maxima, searched, replace(edges, sided=0))
 
 
+def searched_source(problem: Problem, options: Options) -> Source:
+    """Give the data that the search sees. The edges do not see this tempering of outliers."""
+    return problem.source.tempered() if options.refine else problem.source
+
+
+def find_levels(
+    problem: Problem,
+    options: Options,
+    source: Source,
+    found: Partition,
+    maxima: Array,
+    inner_null: Callable[[TightNull], Array],
+    spread: Spread,
+    edge_statistics: Array | None = None,
+) -> Levels:
+    """Run steps 5 to 7 on the candidates `found` in `source`, for a fit or for its subsamples.
+
+    `maxima` are the null's. They are of the likelihood statistic, unless edges were shuffled.
+    """
+    signed, alpha = options.signed, options.alpha
+    if edge_statistics is None:
+        statistics = likelihood_statistic(source, found, signed)
+        critical = critical_value(maxima, alpha)
+    else:
+        statistics, critical = edge_statistics, 0.0  # the screen's statistic is on another scale
+    passed = significant(Level.tested(found, statistics, maxima), alpha)
+    if not options.refine:
+        passed = passed.ranked(source, signed)
+        return Levels(passed, passed, np.empty(0), {})
+    return two_levels(
+        source,
+        passed,
+        maxima,
+        screen=SingleSampleScreen(problem.source, signed, critical),
+        consensus=problem.consensus,
+        alpha=alpha,
+        terms=admission_of(options),
+        inner_null=inner_null,
+        spread=spread,
+    )
+
+
 def detect(runner: Runner, problem: Problem, options: Options) -> Detection:
     """Run steps 2 to 8 on the standardised data."""
     finder, draws = finder_of(options), Draws(options.n_permutations, options.alpha, options.seed)
-    reported, signed, alpha = problem.source, options.signed, options.alpha
+    reported = problem.source
     if problem.contrast is not None:
         return _detect_changes(runner, reported, problem.contrast, finder, draws, options)
 
-    # Steps 2 to 5: scan, weigh, search and test. Edges do not see the tempering of outliers.
-    source = reported.tempered() if options.refine else reported
+    # Steps 2 to 4: scan, weigh and search, in the data and in its permutations.
+    source, statistics = searched_source(problem, options), None
     if options.test == "edges":
         everything = passes.all_pairs(runner, reported)
         mixture = two_groups(everything, reported.n, options.mixture, options.null)
         searched, found = finder.find(
             source, finder.network(reported, runner.map, mixture), runner.map
         )
-        scores = edge_scores(mixture, signed)
+        scores = edge_scores(mixture, options.signed)
         statistics, maxima = _shuffle_edges(runner, reported, found, scores, everything, draws)
-        bar = 0.0  # the shuffle's statistic is on another scale
     else:
         searched, found, maxima = search_and_permute(
             runner, finder, source, problem.surrogates, draws
         )
-        statistics, bar = likelihood_statistic(source, found, signed), critical_value(maxima, alpha)
-    passed = significant(Level.tested(found, statistics, maxima), alpha)
 
-    # Steps 6 and 7: refine what passed into modules, and find the tight communities in them.
+    # Steps 5 to 7: test, refine what passed into modules, and find the tight communities.
     if options.refine:
         runner.progress.start("Whitening", 1)
-        terms = admission_of(options)
-        null = partial(tight_maxima, runner, null=TightNull(signed, terms.min_size), draws=draws)
-        levels = two_levels(
-            reported, source, passed, maxima, bar, alpha, terms, null, runner.map, problem.consensus
-        )
-    else:
-        passed = passed.ranked(source, signed)
-        levels = Levels(passed, passed, np.empty(0), {})
+    inner_null = partial(tight_maxima, runner, draws)
+    levels = find_levels(
+        problem, options, source, found, maxima, inner_null, runner.map, statistics
+    )
 
     # Step 8: fit the priors that threshold the correlations.
     edges = _fit_edges(runner, reported, levels, options.mixture, options.null)

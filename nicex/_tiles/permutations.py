@@ -12,8 +12,7 @@ from nicex._method import Array
 from nicex._method.candidates import Finder
 from nicex._method.contrast import Contrast
 from nicex._method.paper.shuffle import Urn
-from nicex._method.refine.tight import NULL_FEATURES, TightNull
-from nicex._method.refine.whiten import Whitened
+from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source, Vectors
@@ -182,13 +181,13 @@ def shuffled_maxima(runner: Runner, urn: Urn, draws: Draws) -> Array:
     return np.concatenate(runner.map("Permutations", _shuffle, urn, jobs, [*map(len, batches)]))
 
 
-def _tight(data: Whitened, job: tuple[TightNull, int, range]) -> list[float]:
-    null, seed, indices = job
-    return [null.strongest(data, stream(seed, _TIGHT_STREAMS + i)) for i in indices]
+def _tight(null: TightNull, job: tuple[int, range]) -> list[float]:
+    seed, indices = job
+    return [null.strongest(stream(seed, _TIGHT_STREAMS + i)) for i in indices]
 
 
-def tight_maxima(runner: Runner, data: Whitened, null: TightNull, draws: Draws) -> Array:
-    """Build the hierarchy of many scrambled copies of the whitened data."""
-    batches = draws.batches(4e-3 + 4e-5 * min(len(data.vectors), NULL_FEATURES))
-    jobs = [(null, draws.seed, batch) for batch in batches]
-    return np.concatenate(runner.map("Inner test", _tight, data, jobs, [*map(len, batches)]))
+def tight_maxima(runner: Runner, draws: Draws, null: TightNull) -> Array:
+    """Give the largest statistic of each permutation of the inner test."""
+    batches = draws.batches(4e-3 + null.features * (2e-5 + 2e-7 * null.values.u.shape[1]))
+    jobs = [(draws.seed, batch) for batch in batches]
+    return np.concatenate(runner.map("Inner test", _tight, null, jobs, [*map(len, batches)]))

@@ -11,9 +11,10 @@ from scipy.special import ndtr
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import Histogram
-from nicex._method.mixture.null import Null, background_null, estimate_null
+from nicex._method.mixture.null import Null, background_null, estimate_null, narrowed
 
 _STEPS = 3000  # of EM, which creeps where the components overlap
+_SEARCH_STEPS = 100  # weights need no more, and every permutation pays for them
 LEAST_NULL = 1e-3  # share of null pairs, so that the prior odds stay finite
 # Everything below is in null sd. Past ten the verdict is certain, so the outer bins take the rest.
 EDGES = np.linspace(-10, 10, 61)
@@ -75,9 +76,15 @@ def _shifted(histogram: Histogram, null: Null, steps: int) -> Mixture:
     return Mixture(null, bounded_share(shares[0], histogram.total), knots, log_factor)
 
 
-def fit_mixture(histogram: Histogram, n: float, null: str, steps: int = _STEPS) -> Mixture:
-    """Fit true edges as shifted copies of the kind of `null` named; `steps` bounds EM."""
-    return _shifted(histogram, estimate_null(histogram, n, null), steps)
+def fit_mixture(histogram: Histogram, n: float, null: str, for_search: bool = False) -> Mixture:
+    """Fit true edges as shifted copies of the kind of `null` named.
+
+    The search needs only weights, so its fit is quick, and its null is `narrowed`.
+    """
+    estimated = estimate_null(histogram, n, null)
+    if for_search:
+        return _shifted(histogram, narrowed(estimated), _SEARCH_STEPS)
+    return _shifted(histogram, estimated, _STEPS)
 
 
 def revise(mixture: Mixture, everything: Histogram, outside: Histogram) -> Mixture:

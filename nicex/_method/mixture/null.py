@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ _FEWEST_PAIRS = 100  # fewer give no usable quartiles
 _SLACK = 1.05  # a null this little wider than theory changes no verdict
 _OFF_CENTRE = 0.5  # in sd; a peak further from zero is made of true edges
 _PEAKED = 0.5  # of the highest bin; a centre that is emptier lies between two groups
+#: The sd of true correlations (as z) if six equal factors held all variance. A wider spread is the
+#: work of a few dominant factors, which are structure to find and not background.
+_WIDEST_BACKGROUND = 0.4
 
 
 def theoretical_sd(n: float) -> float:
@@ -88,6 +91,11 @@ def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
     if abs(mean) > _OFF_CENTRE * sd:
         mean, sd = 0.0, left
     return Null(mean, sd, n) if sd > theory.sd and _has_peak(histogram, mean, sd) else theory
+
+
+def narrowed(null: Null) -> Null:
+    """Limit a null's width, so that the search still has edges where a few factors dominate."""
+    return replace(null, sd=min(null.sd, math.hypot(theoretical_sd(null.n), _WIDEST_BACKGROUND)))
 
 
 def background_null(outside: Histogram, n: float) -> Null | None:

@@ -94,7 +94,7 @@ class Priors:
     """Each prior's shares of a grid of true correlations, seen through sampling noise."""
 
     shifts: Array  #: the grid, in sd of the noise
-    trivial: Array  #: which of its points count as null
+    trivial: Array  #: priors × grid: which points count as null
     deviates: Array  #: the mixture's knots, in sd of the noise
     shares: Array  #: priors × grid; the common prior's row is not used
 
@@ -102,7 +102,7 @@ class Priors:
         """Give priors × knots; `turn` is -1 for pairs of opposite sign."""
         shifts = turn * self.shifts[:, None]
         ratios = np.exp(shifts * self.deviates - shifts**2 / 2)
-        null, real = (self.shares[:, at] @ ratios[at] for at in (self.trivial, ~self.trivial))
+        null, real = ((self.shares * at) @ ratios for at in (self.trivial, ~self.trivial))
         return np.log(np.maximum(real, 1e-300)) - np.log(np.maximum(null, 1e-300))
 
 
@@ -116,13 +116,23 @@ def _fit(density: Array, counts: Array, start: Array, borrowed: int = _BORROWED)
 
 
 def fit_priors(mixture: Mixture, plan: Plan, counts: Counts) -> Priors:
-    """Deconvolve each prior's pairs. A true correlation within the background's spread is null."""
+    """Deconvolve each prior's pairs.
+
+    A true correlation within the background's spread is null. Inside a community, it is null only
+    if it could not be told from zero: the set has passed its test, so its pairs need not stand out
+    from the background again.
+    """
     wide, chance = mixture.null, theoretical_sd(mixture.null.n)
     noise = Null(wide.mean, max(chance, wide.sd / _FINEST), wide.n)
     background = _BACKGROUND * math.sqrt(max(wide.sd**2 - chance**2, 0))
-    spread = max(background, least_correlation(chance)) / noise.sd
+    near_zero = least_correlation(chance) / noise.sd
+    spread = max(background / noise.sd, near_zero)
     shifts = _GRID[(np.abs(_GRID) <= spread) | (np.abs(_GRID) >= _DISTINCT)]
-    trivial, density = np.abs(shifts) <= spread, densities(shifts)
+    trivial = np.tile(np.abs(shifts) <= spread, (len(plan.inside), 1))
+    trivial[1 : 1 + plan.blocks.own.max(initial=0)] &= (np.abs(shifts) < _DISTINCT) | (
+        np.abs(shifts) <= near_zero
+    )
+    density = densities(shifts)
     cuts = np.concatenate([[-1], np.tanh(noise.z_at(EDGES[1:-1])), [1]])
     edges = counts.edges[:, None]
     overlap = np.diff(np.clip((cuts - edges[:-1]) / np.diff(edges, axis=0), 0, 1))
@@ -137,7 +147,7 @@ def fit_priors(mixture: Mixture, plan: Plan, counts: Counts) -> Priors:
     shares[~children] = _fit(density, family[~children], shares[~children])
     shares[children] = shares[plan.parent[children]]
     shares = _fit(density, own, shares)
-    shares += np.where(trivial, LEAST_NULL / trivial.sum(), _TRACE)
+    shares += np.where(trivial, LEAST_NULL / trivial.sum(axis=1, keepdims=True), _TRACE)
     return Priors(
         shifts, trivial, np.clip(noise.deviate(mixture.knots), -_CERTAIN, _CERTAIN), shares
     )

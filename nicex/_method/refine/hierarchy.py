@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, triu
 from scipy.special import ndtri
 
 from nicex._method import Array, Spread
+from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.weights import Weights
 from nicex._method.search.scan import sparse_network
 from nicex._method.search.sources import Vectors
@@ -29,37 +30,47 @@ def neighbours(vectors: Vectors, signed: bool, spread: Spread) -> csr_array:
 class Hierarchy:
     """A forest over the features. The leaves come first, then a node per join."""
 
-    children: Array  #: per join
-    sizes: Array
+    children: Array  #: (n_joins, 2)
+    sizes: Array  #: (n_nodes,), as are the next three
     inside: Array  #: mean correlation within each node
     joins_at: Array  #: mean correlation with the node that it joins; 0 for a root
+    starts: Array  #: where each node begins, in an order of the leaves that keeps nodes together
+    signs: Array  #: (n_features,) under which the members of every node correlate positively
+
+    @property
+    def stops(self) -> Array:
+        """Where each node ends."""
+        return self.starts + self.sizes
 
     @classmethod
     def of(cls, vectors: Vectors, graph: csr_array, signed: bool) -> Hierarchy:
         """Join neighbouring clusters by their exact mean correlation, the highest first."""
-        from nicex._method.refine.loops import agglomerate
+        from nicex._method.refine.loops import agglomerate, order_leaves
 
         size, edges = len(vectors), triu(graph, 1, "coo")
         order = np.lexsort((edges.col, edges.row, -edges.data))
         ends = np.column_stack([edges.row, edges.col])[order].astype(np.int32)
-        sizes, totals = np.ones(2 * size), np.zeros(2 * size)
-        children, heights = np.empty((size, 2), dtype=np.int64), np.empty(size)
-        state = np.arange(size), np.arange(size), sizes, totals, children, heights
+        sizes, totals = np.ones(2 * size, dtype=np.int64), np.zeros(2 * size)
+        children, (heights, turns) = np.empty((size, 2), dtype=np.int64), np.empty((2, size))
+        state = np.arange(size), np.arange(size), sizes, totals, children, heights, turns
         joins = agglomerate(vectors.u.copy(), edges.data[order], ends, signed, *state)
         sizes, joins_at = sizes[: size + joins], np.zeros(size + joins)
         joins_at[children[:joins]] = np.maximum(heights[:joins, None], 0)
         inside = totals[: size + joins] / np.maximum(sizes * (sizes - 1) / 2, 1)
-        return cls(children[:joins], sizes, inside, joins_at)
+        starts, signs = np.full(len(sizes), -1), np.ones(len(sizes), dtype=np.float32)
+        order_leaves(children[:joins], turns, sizes, starts, signs)
+        return cls(children[:joins], sizes, inside, joins_at, starts, signs[:size])
 
     def cut(self, eligible: Array) -> Array:
         """Choose the disjoint eligible nodes that stand out most; give each node its own, or -1.
 
-        A node is worth the gap between its inside and where it joins, for each member. Weighing
-        that by the inside correlation keeps a loose union from outbidding its tight parts.
+        The choice has the largest total of size × r × (z(r) − z(r at which the node joins)). On the
+        scale of Fisher's z, and weighed by r, a loose union does not outbid its tight parts.
         """
         from nicex._method.refine.loops import best_nodes
 
-        worth = eligible * self.sizes * self.inside * np.maximum(self.inside - self.joins_at, 0)
+        gap = np.maximum(fisher(self.inside) - fisher(self.joins_at), 0)
+        worth = eligible * self.sizes * self.inside * gap
         labels = np.full(len(self.sizes), -1)
         best_nodes(self.children, worth, labels)
         return labels

@@ -1,9 +1,29 @@
-"""The compiled loops of the hierarchy."""
+"""The compiled loops of the whitening and the hierarchy."""
 
 from __future__ import annotations
 
 from nicex._method import Array
 from nicex._method.compiler import compiled, compiled_sum
+
+
+@compiled_sum
+def winsorise_rows(u: Array, seen: Array, limit: float, rounds: int) -> None:
+    """Clip each row's `seen` values at `limit` sd from their mean, up to `rounds` times."""
+    for i in range(u.shape[0]):
+        for turn in range(rounds + 1):
+            count, total, squares = 0.0, 0.0, 0.0
+            for k in range(u.shape[1]):
+                value = u[i, k] * seen[i, k]
+                count, total, squares = count + seen[i, k], total + value, squares + value * value
+            mean = total / max(count, 1.0)
+            variance = max(squares / max(count, 1.0) - mean * mean, 0.0)
+            reach, clipped = limit * variance**0.5 if turn < rounds else 1e30, 0
+            for k in range(u.shape[1]):
+                value = (u[i, k] - mean) * seen[i, k]
+                clipped += abs(value) > 1.001 * reach
+                u[i, k] = min(max(value, -reach), reach)
+            if not clipped:
+                break
 
 
 @compiled_sum
@@ -49,11 +69,13 @@ def agglomerate(
     totals: Array,
     children: Array,
     heights: Array,
+    turns: Array,
 ) -> int:
     """Run average linkage along edges sorted from the strongest; give the number of joins.
 
     A join cannot raise an average, so an edge's old value bounds its new one, and is brought up to
-    date only when it reaches the top. `owner` and `node` start as 0, 1, 2 and so on.
+    date only when it reaches the top. `owner` and `node` start as 0, 1, 2 and so on. `turns` gets
+    -1 for each join whose second child runs against its first.
     """
     count, joins, leaves = values.size, 0, owner.size
     last_a, last_b, last_value = -1, -1, -2.0
@@ -75,10 +97,23 @@ def agglomerate(
             for k in range(means.shape[1]):
                 means[a, k] = (1 - share) * means[a, k] + turn * share * means[b, k]
             children[joins, 0], children[joins, 1], heights[joins] = left, right, strength
-            owner[b], node[a], joins = a, new, joins + 1
+            owner[b], node[a], turns[joins], joins = a, new, turn, joins + 1
         count -= 1
         _sink(values, ends, count, values[count], ends[count, 0], ends[count, 1])
     return joins
+
+
+@compiled
+def order_leaves(children: Array, turns: Array, sizes: Array, starts: Array, signs: Array) -> None:
+    """Give each node a range of places, and its sign in its tree. `starts` is -1, and `signs` 1."""
+    leaves, placed = sizes.size - children.shape[0], 0
+    for node in range(sizes.size - 1, -1, -1):
+        if starts[node] < 0:  # a root
+            starts[node], placed = placed, placed + sizes[node]
+        if node >= leaves:
+            left, right = children[node - leaves, 0], children[node - leaves, 1]
+            starts[left], starts[right] = starts[node], starts[node] + sizes[left]
+            signs[left], signs[right] = signs[node], signs[node] * turns[node - leaves]
 
 
 @compiled

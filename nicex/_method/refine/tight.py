@@ -1,92 +1,152 @@
-"""Find tight groups in whitened data, and the strongest such group of scrambled data."""
+"""Step 7: test the nodes of the tree of whitened features, in the data and in its permutations."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from nicex._method import Array, in_turn
-from nicex._method.refine.hierarchy import Hierarchy, neighbours
-from nicex._method.refine.leverage import lone_samples
-from nicex._method.refine.whiten import Whitened
-from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Vectors
-from nicex._method.significance.statistic import (
-    align,
-    extrapolated,
-    likelihood_statistic,
-    own_closeness,
-    set_statistic,
+from nicex._method.measures.standardise import bands, samples_spent
+from nicex._method.refine.beyond_module import (
+    correlation_beyond_module,
+    is_the_module,
+    mean_inside,
 )
-from nicex._method.significance.surrogates import Normal, scramble
+from nicex._method.refine.hierarchy import Hierarchy, neighbours
+from nicex._method.refine.whiten import whiten, with_normal_range, with_samples_at_most
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source, Vectors
+from nicex._method.significance.statistic import extrapolated, own_closeness, set_statistic
+from nicex._method.significance.surrogates import Scrambled
 
-SEARCH_CLIP = 5.0  # sd; spares a response in a few samples, but not a lone spike
-TEST_CLIP = 3.5  # sd; or the features with the heaviest tails would set the bar for all
-_RIM = 0.6  # of its fellows' closeness; linkage lets in stragglers that fall short of this
-_BROAD = 20  # features; a larger group is damped by the whitening
-NULL_FEATURES = 1500  # scrambled per draw; the maximum is extrapolated to the rest
+_STRAGGLER = 0.6  # of the members' mean closeness; linkage lets in features that fall short of it
+_NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
+#: A permutation takes about this many values, from 1,500 to 5,000 features. That keeps it under
+#: a tenth of a second, and leaves least to extrapolation where the samples are fewest.
+_NULL_VALUES, _NULL_FEATURES = 192_000, (1500, 5000)
 
 
-def _nodes(vectors: Vectors, graph: csr_array, signed: bool, least: int) -> tuple[Hierarchy, Array]:
-    tree = Hierarchy.of(vectors, graph, signed)
-    statistics = set_statistic(tree.sizes, tree.inside, vectors.n, len(vectors), signed)
-    return tree, np.where(tree.sizes >= least, statistics, -np.inf)
+def _main_modules(tree: Hierarchy, modules: Partition) -> tuple[Array, Array]:
+    """Give the module with most members in each node (or -1), and whether the node is a module."""
+    hosts, most = np.full(len(tree.sizes), -1), np.zeros(len(tree.sizes))
+    whole = np.zeros(len(hosts), dtype=bool)
+    for index, span in enumerate(modules.spans()):
+        places = np.sort(tree.starts[modules.members[span]])
+        shared = np.searchsorted(places, tree.stops) - np.searchsorted(places, tree.starts)
+        hosts[shared > most], most = index, np.maximum(most, shared)
+        whole |= is_the_module(shared, modules.sizes[index])
+    return hosts, whole
 
 
-def tight_groups(
-    vectors: Vectors, graph: csr_array, signed: bool, least: int
-) -> tuple[Partition, Partition]:
-    """Give the nodes that stand out, among those likelier than chance; and those inside broad ones.
+def _range_sums(rows: Array, starts: Array, stops: Array) -> Array:
+    """Give ``rows[start:stop].sum(axis=0)`` for each range."""
+    running = np.zeros((len(rows) + 1, *rows.shape[1:]))
+    np.cumsum(rows, axis=0, out=running[1:])
+    return running[stops] - running[starts]
 
-    A strong module outlasts the whitening, and as one node it outbids the groups within it.
+
+def _node_correlations(
+    u: Array, tree: Hierarchy, nodes: Array, modules: Partition, hosts: Array
+) -> Array:
+    """Give ``(n_nodes,)`` mean correlations of ``u : (n_features, n_samples)``, beyond the hosts.
+
+    A sum of correlations is a product of summed rows. In the order of the tree a node is a range of
+    rows, and so is its part of a module, so running sums give all nodes in one pass.
     """
-    tree, statistics = _nodes(vectors, graph, signed, least)
-    chosen = tree.cut(statistics > 0)
-    around = np.where(chosen >= 0, tree.sizes[chosen], 0)
-    within = tree.cut((statistics > 0) & (around > _BROAD) & (2 * tree.sizes <= around))
-    return _trimmed(vectors, chosen, signed, least), _trimmed(vectors, within, signed, least)
+    size, k, starts, stops = len(u), tree.sizes[nodes], tree.starts[nodes], tree.stops[nodes]
+    leaves = np.argsort(tree.starts[:size])
+    keys = modules.owner * size + tree.starts[modules.members]
+    order = np.argsort(keys)
+    first, stop, module_first, module_stop = (
+        np.searchsorted(keys[order], hosts * size + place) for place in (starts, stops, 0, size)
+    )
+
+    def sum_node_and_rest(rows: Array, module_rows: Array) -> tuple[Array, Array]:
+        rest = _range_sums(
+            module_rows, np.array([module_first, stop]), np.array([first, module_stop])
+        )
+        return _range_sums(rows, starts, stops), rest.sum(axis=0)
+
+    members, squares = modules.members[order], np.einsum("ij,ij->i", u, u)
+    inside, within_rest = (-total for total in sum_node_and_rest(squares[leaves], squares[members]))
+    between = np.zeros(len(nodes))
+    for band in bands(u.shape[1], size, 500_000):
+        node, rest = sum_node_and_rest(
+            u[leaves, band] * tree.signs[leaves, None],
+            u[members, band] * modules.signs[order, None],
+        )
+        inside += np.einsum("ij,ij->i", node, node)
+        between += np.einsum("ij,ij->i", node, rest)
+        within_rest += np.einsum("ij,ij->i", rest, rest)
+    rest_size = (module_stop - module_first) - (stop - first)
+    c = between / (k * np.maximum(rest_size, 1))
+    return correlation_beyond_module(
+        mean_inside(inside, k), c, c, mean_inside(within_rest, rest_size)
+    )
 
 
-def _trimmed(vectors: Vectors, chosen: Array, signed: bool, least: int) -> Partition:
-    """Give the features under the chosen nodes, without their stragglers."""
-    groups = Partition.from_labels(chosen[: len(vectors)])
-    groups = groups if signed else align(vectors, groups)
-    close = own_closeness(vectors, groups)
-    typical = (groups.total(close) / groups.sizes)[groups.owner]
-    return groups.regroup(np.where(close >= _RIM * typical, groups.owner, -1), least)
+@dataclass(frozen=True)
+class TightSearch:
+    """The statistic and the choice of inner communities."""
 
+    signed: bool
+    min_size: int
+    has_samples: bool  #: False for a ready matrix, whose whitened rows cannot be winsorised
 
-def without_spikes(data: Whitened, groups: Partition, signed: bool) -> Array:
-    """Give the positions of the groups that rest on no one whitened sample, as in the null."""
-    if data.values is None or not data.all_samples:
-        return np.arange(len(groups))
-    by_sample = Vectors(data.values, data.vectors.n)
-    return np.flatnonzero(lone_samples(by_sample, groups, signed, 0) < 0)
+    def statistics(self, whitened: Vectors, tree: Hierarchy, modules: Partition) -> Array:
+        """Give each node the `set_statistic` of its correlation beyond its module.
+
+        Returns ``(n_nodes,)``, with −inf for nodes that are too small, or are a module.
+        """
+        hosts, whole = _main_modules(tree, modules)
+        nodes = np.flatnonzero((tree.sizes >= self.min_size) & ~whole)
+        u = with_normal_range(whitened).u if self.has_samples else whitened.u
+        r = _node_correlations(u, tree, nodes, modules, hosts[nodes])
+        out = np.full(len(tree.sizes), -np.inf)
+        out[nodes] = set_statistic(tree.sizes[nodes], r, whitened.n, len(u), self.signed)
+        return out
+
+    def choose(self, whitened: Vectors, tree: Hierarchy, passed: Array) -> tuple[Partition, Array]:
+        """Cut the tree among the nodes that `passed`. Returns the communities, and their nodes."""
+        labels = tree.cut(passed)[: len(whitened)]
+        groups = Partition.from_labels(labels, tree.signs)
+        close = own_closeness(whitened, groups)
+        stays = close >= _STRAGGLER * (groups.total(close) / groups.sizes)[groups.owner]
+        groups, _ = groups.keep_members(stays, self.min_size)
+        return groups.with_majority_positive(), labels[groups.first_members]
 
 
 @dataclass(frozen=True)
 class TightNull:
-    """Scrambles the whitened features, which keeps their tails, and builds the hierarchy again."""
+    """Permutes each feature's samples, and runs the same whitening, linkage and statistic."""
 
-    signed: bool
-    least: int
+    search: TightSearch
+    values: Vectors
 
-    def strongest(self, data: Whitened, rng: np.random.Generator) -> float:
-        """Give the largest statistic among the groups of one draw."""
-        size = len(data.vectors)
-        taken = min(size, NULL_FEATURES)
-        if data.values is None:
-            drawn = Normal(round(data.vectors.n)).draw(data.vectors.subset(np.arange(taken)), rng)
-        else:
-            u = scramble(data.values[rng.permutation(size)[:taken]], None, False, rng)
-            drawn = Vectors(u, u.shape[1])
-        graph = neighbours(drawn, self.signed, in_turn)
-        tree, statistics = _nodes(drawn, graph, self.signed, self.least)
-        groups = _trimmed(drawn, tree.cut(statistics > 0), self.signed, self.least)
-        # Without a group, the nearest miss still tells of the tail. A root of everything does not.
-        miss = statistics[(statistics <= 0) & (2 * tree.sizes <= taken)].max(initial=-np.inf)
-        sound = lone_samples(drawn, groups, self.signed, 0) < 0
-        best = likelihood_statistic(drawn, groups, self.signed)[sound].max(initial=miss)
-        return float(extrapolated(best, taken, size))
+    @classmethod
+    def of(cls, search: TightSearch, source: Source) -> TightNull:
+        """Take the values to permute from the source. For a ready matrix, normal ones stand in."""
+        if not isinstance(source, Vectors):
+            shape = len(source), min(round(source.n), _NULL_SAMPLES)
+            normal = np.random.default_rng(0).standard_normal(shape)
+            source = Vectors.standardise(normal, np.arange(len(source)), "pearson", None)
+        values = with_samples_at_most(source, _NULL_SAMPLES)
+        # Permuted samples are independent, even where the observed ones count as fewer.
+        n = values.u.shape[1] - samples_spent(values.basis)
+        return cls(search, replace(values, n=n, seam=1.0))
+
+    @property
+    def features(self) -> int:
+        """The number of features in one permutation."""
+        size, samples = self.values.u.shape
+        return min(size, int(np.clip(_NULL_VALUES / samples, *_NULL_FEATURES)))
+
+    def strongest(self, rng: np.random.Generator) -> float:
+        """Give the largest statistic of one permutation, extrapolated to all features."""
+        part = self.values.subset(rng.permutation(len(self.values))[: self.features])
+        whitened, signed = whiten(Scrambled(rotate=False).draw(part, rng)), self.search.signed
+        tree = Hierarchy.of(whitened, neighbours(whitened, signed, in_turn), signed)
+        no_modules = Partition.from_labels(np.full(len(part), -1))
+        best = self.search.statistics(whitened, tree, no_modules).max()
+        return float(extrapolated(best, len(part), len(self.values)))

@@ -1,44 +1,65 @@
-"""Damp the broad factors that dominate every correlation, so that small groups show."""
+"""Step 7: damp the broad factors and the extreme values, so that small groups show."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from nicex._method import Array
-from nicex._method.measures.standardise import bands, centre, unit_rows
+from nicex._method.measures.standardise import unit_rows
 from nicex._method.search.sources import Matrix, Source, Vectors
 
-#: A direction is damped once it holds about this many features' worth of variance. That is what a
-#: tight group of twenty holds, so such groups are the broadest to come through whole.
-_TIGHT = 11.0
+#: The variance of a group of 20 features at r = 0.5. Directions with less are hardly damped.
+_RIDGE = 11.0
+_SEARCH_LIMIT = 5.0  # sd; keeps a response of a few samples, but not one huge value
+_WINSORISING_ROUNDS = 8  # each narrows the sd, and so the limit; skewed noise needs about six
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
-_NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
 _LEADING = 1000
-_CACHED = 100_000  # values whose float64 copies stay in the processor's cache
 
 
-@dataclass(frozen=True)
-class Whitened:
-    """Whitened features for products, and their values by sample, whose tails the null keeps."""
+def with_samples_at_most(vectors: Vectors, most: int) -> Vectors:
+    """Keep a fixed random choice of `most` samples, if there are more."""
+    samples = vectors.u.shape[1]
+    if samples <= most:
+        return vectors
+    return vectors.among(np.sort(np.random.default_rng(0).permutation(samples)[:most]))
 
-    vectors: Vectors
-    values: Array | None  #: None for a ready matrix
-    all_samples: bool  #: whether `values` has them all
 
+def effective_samples(u: Array) -> float:
+    """Give the number of samples on which unrelated features would correlate as much as these.
 
-def independent_samples(u: Array, most: float) -> float:
-    """Give the number of samples on which unrelated features would correlate as much as these."""
+    That is 1 + 1 / mean(r²), over all pairs of the rows of ``u : (n_features, n_samples)``.
+    """
     gram = (u.T @ u if u.shape[1] <= len(u) else u @ u.T).astype(np.float64)
     lengths = np.einsum("ij,ij->i", u, u).astype(np.float64)
     squares = (gram * gram).sum() - lengths @ lengths
     pairs = lengths.sum() ** 2 - lengths @ lengths
-    return float(min(1 + pairs / max(squares, 1e-12), most))
+    return float(1 + pairs / max(squares, 1e-12))
 
 
-def _directions(matrix: Matrix) -> tuple[Array, Array]:
+def winsorise(vectors: Vectors, limit: float) -> Vectors:
+    """Pull each feature's values in to `limit` sd from its mean, and standardise it again."""
+    from nicex._method.refine.loops import winsorise_rows
+
+    u = vectors.u.copy()
+    seen = np.ones(u.shape, dtype=bool) if vectors.seen is None else vectors.seen
+    winsorise_rows(u, np.ascontiguousarray(seen), limit, _WINSORISING_ROUNDS)
+    return vectors.restored(u)
+
+
+def with_normal_range(vectors: Vectors) -> Vectors:
+    """Winsorise at the expected maximum of n normal values, Φ⁻¹((n − 3/8) / (n + 1/4)) (Blom 1958).
+
+    One sample then holds no more of a feature than it does in normal data.
+    """
+    n = vectors.u.shape[1]
+    return winsorise(vectors, float(ndtri((n - 3 / 8) / (n + 1 / 4))))
+
+
+def _principal_directions(matrix: Matrix) -> tuple[Array, Array]:
     """Give the eigenvalues and eigenvectors of a correlation matrix that n samples can span."""
     size, rank = len(matrix), int(min(matrix.n, _LEADING))
     if size <= _EXACT_UP_TO:
@@ -50,37 +71,23 @@ def _directions(matrix: Matrix) -> tuple[Array, Array]:
     return values, basis @ turn
 
 
-def _some(samples: int, most: int) -> Array:
-    return np.sort(np.random.default_rng(0).permutation(samples)[:most])
+def whiten(source: Source) -> Vectors:
+    """Give U (UᵀU + ridge · I)^(−1/2), with each row scaled back to its former length.
 
-
-def _gains(variances: Array) -> Array:
-    return (1 / np.sqrt(np.maximum(variances, 0) + _TIGHT)).astype(np.float32)
-
-
-def whiten(source: Source, clip: float) -> Whitened:
-    """Clip at so many sd, and divide each direction by √(its variance + a tight group's)."""
-    values, lengths = None, np.ones((len(source), 1), dtype=np.float32)
+    ``U : (n_features, n_samples)`` is the winsorised source. A ready matrix has no samples, so U is
+    its square root. The result's `n` is its `effective_samples`, and at most that of the source.
+    """
     if isinstance(source, Matrix):
-        variances, axes = _directions(source)
-        rows = axes * (np.sqrt(np.maximum(variances, 0)) * _gains(variances))
+        variances, axes = _principal_directions(source)
+        variances = np.maximum(variances, 0)
+        rows = unit_rows(axes * np.sqrt(variances / (variances + _RIDGE)))
+        whitened = Vectors(np.ascontiguousarray(rows, dtype=np.float32), source.n)
     else:
-        if source.u.shape[1] > _MOST_SAMPLES:
-            source = source.among(_some(source.u.shape[1], _MOST_SAMPLES))
-        u = source.clipped(clip).u
-        lengths, (size, n) = np.sqrt(np.einsum("ij,ij->i", u, u))[:, None], u.shape
-        variances, axes = np.linalg.eigh(u.T @ u if n <= size else u @ u.T)
-        damping = (axes * _gains(variances)) @ axes.T
-        taken = _some(n, _NULL_SAMPLES)
-        if n <= size:
-            rows = u @ damping
-            values = rows[:, taken]
-        else:  # the same products, from rows no longer than there are features
-            rows = axes * (np.sqrt(np.maximum(variances, 0)) * _gains(variances))
-            values = damping @ u[:, taken]
-        values = np.ascontiguousarray(values)
-        for band in bands(size, len(taken), _CACHED):
-            values[band] = unit_rows(centre(values[band])) * lengths[band]
-    rows = np.ascontiguousarray(unit_rows(rows) * lengths, dtype=np.float32)
-    whole = isinstance(source, Vectors) and source.u.shape[1] <= _NULL_SAMPLES
-    return Whitened(Vectors(rows, independent_samples(rows, source.n)), values, whole)
+        clipped = winsorise(with_samples_at_most(source, _MOST_SAMPLES), _SEARCH_LIMIT)
+        u = clipped.u
+        wide = u.shape[1] <= len(u)  # both sides give the same result; the shorter is quicker
+        variances, axes = np.linalg.eigh(u.T @ u if wide else u @ u.T)
+        damping = (axes / np.sqrt(np.maximum(variances, 0) + _RIDGE)) @ axes.T
+        lengths = np.linalg.norm(u, axis=1, keepdims=True)
+        whitened = replace(clipped, u=unit_rows(u @ damping if wide else damping @ u) * lengths)
+    return replace(whitened, n=min(effective_samples(whitened.u), whitened.n))

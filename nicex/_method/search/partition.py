@@ -47,6 +47,11 @@ class Partition:
         """The community of each entry of `members`."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
+    @cached_property
+    def first_members(self) -> Array:
+        """One member of each community, from which to read what all its members share."""
+        return self.members[self.starts[:-1]]
+
     def spans(self) -> list[slice]:
         """Give each community's slice of `members` and `signs`."""
         return [slice(a, b) for a, b in zip(self.starts[:-1], self.starts[1:], strict=True)]
@@ -83,6 +88,11 @@ class Partition:
         """Give each member a new label, or -1 to drop it."""
         new = Partition.from_labels(groups, self.signs, least)
         return Partition(self.members[new.members], new.starts, new.signs)
+
+    def keep_members(self, stays: Array, least: int) -> tuple[Partition, Array]:
+        """Keep the marked members, where `least` are left. Returns the sets and their indices."""
+        kept = np.flatnonzero(self.total(stays) >= least)
+        return self.regroup(np.where(stays, self.owner, -1), least), kept
 
     def take(self, which: Array) -> Partition:
         """Keep the communities at these positions, in this order."""

@@ -73,10 +73,6 @@ class Vectors:
         basis = np.full((n, 1), n**-0.5, dtype=np.float32) if self.basis is None else self.basis
         return replace(self, u=self._off(basis, u))
 
-    def without(self, factor: Array) -> Vectors:
-        """Regress out one factor, given by sample and of length 1."""
-        return replace(self, u=self._off(factor[:, None], self.u.copy()))
-
     def _off(self, basis: Array, u: Array) -> Array:
         """Project a basis out of `u` in place; gaps and lengths come out as in these vectors."""
         for band in bands(*u.shape):
@@ -109,16 +105,6 @@ class Vectors:
         if u is self.u:
             return self
         return replace(self, u=u, basis=None if self.basis is None else basis)
-
-    def clipped(self, limit: float) -> Vectors:
-        """Pull each feature's values in to about `limit` of its standard deviations."""
-        n = self.u.shape[1]
-        present = n if self.seen is None else self.seen.sum(axis=1, keepdims=True)
-        reach = limit * np.sqrt(np.einsum("ij,ij->i", self.u, self.u)[:, None] / present)
-        u = self.u.copy()
-        for _ in range(_TEMPER_ROUNDS):  # clipping narrows the rest, which then reach further
-            self.restored(np.clip(u, -reach, reach, out=u, casting="same_kind"))
-        return replace(self, u=u)
 
     def subset(self, members: Array) -> Vectors:
         """Keep some features."""

@@ -1,0 +1,117 @@
+"""What the members of an inner community share beyond their module.
+
+This defines an inner community, for the fit and for every follow-up that looks for it again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._method.significance.statistic import aligned_sums
+
+_MOST_EXPLAINED = 0.999  # keeps the partial correlation of duplicated features finite
+
+
+def is_the_module(shared: Array, module_size: Array) -> Array:
+    """Whether a set holds two thirds of a module, and leaves too little to measure its factor."""
+    return 3 * shared >= 2 * module_size
+
+
+def correlation_beyond_module(r: Array, c_a: Array, c_b: Array, w: Array) -> Array:
+    """Give the partial correlation of two sets of features, a and b, given their module's factor.
+
+    The rest of the module measures that factor. By Spearman's (1904) tetrad equation, a has the
+    loading c_a / √w on it, so the result is (r − c_a c_b / w) / √((1 − c_a² / w) (1 − c_b² / w)).
+
+    Parameters
+    ----------
+    r : ndarray
+        The mean correlation between a and b. For one community, a and b are the same set.
+    c_a, c_b : ndarray
+        The mean correlations of a, and of b, with the rest of the module.
+    w : ndarray
+        The mean correlation inside that rest. Where it is 0 or less, there is no factor.
+
+    Returns
+    -------
+    ndarray
+        Of the shape to which the arguments broadcast.
+    """
+    scale, most = 1 / np.sqrt(np.where(w > 0, w, np.inf)), np.sqrt(_MOST_EXPLAINED)
+    a, b = np.clip(c_a * scale, -most, most), np.clip(c_b * scale, -most, most)
+    return np.clip((r - a * b) / np.sqrt((1 - a**2) * (1 - b**2)), -1, 1)
+
+
+def mean_inside(total: Array, size: Array) -> Array:
+    """Average a sum over the ordered pairs of `size` features; 0 where there is no pair."""
+    return np.where(size > 1, total / np.maximum(size * (size - 1), 1), 0)
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Communities, and the modules that they lie in.
+
+    A community lies wholly inside its host, and its members have the same signs in both.
+    """
+
+    communities: Partition
+    modules: Partition
+    hosts: Array  #: (n_communities,) the index of each one's module; -1 to judge it as it is
+
+    @classmethod
+    def of(cls, communities: Partition, modules: Partition, inner: Array, size: int) -> Nesting:
+        """Find the hosts of the communities that are marked `inner`, among `size` features."""
+        hosts = modules.labels(size)[communities.first_members]
+        whole = is_the_module(communities.sizes, np.append(modules.sizes, 0)[hosts])
+        return cls(communities, modules, np.where(inner & ~whole, hosts, -1))
+
+    @classmethod
+    def without_modules(cls, communities: Partition) -> Nesting:
+        """Judge every community by its plain correlations."""
+        return cls(communities, communities.take(np.empty(0, int)), np.full(len(communities), -1))
+
+    def _rest(self, source: Source, own: Array) -> tuple[Array, Array, Array]:
+        """Give c for each member, w for each community, and the size of each rest."""
+        communities, hosted = self.communities, self.hosts >= 0
+        in_module = np.zeros(len(source))
+        in_module[self.modules.members] = aligned_sums(source, self.modules)
+        with_rest = (in_module[communities.members] - own) * hosted[communities.owner]
+        size = (np.append(self.modules.sizes, 0)[self.hosts] - communities.sizes) * hosted
+        whole = np.append(self.modules.total(in_module[self.modules.members]), 0)[self.hosts]
+        w = mean_inside(whole - communities.total(own + 2 * with_rest), size)
+        size = np.maximum(size, 1)
+        return with_rest / size[communities.owner], w, size
+
+    def member_correlations(self, source: Source) -> Array:
+        """Give each member's mean correlation with the other members, beyond their module.
+
+        Returns ``(n_members,)``, in the order of ``communities.members``.
+        """
+        communities, own = self.communities, aligned_sums(source, self.communities)
+        c, w, _ = self._rest(source, own)
+        others = np.maximum(communities.sizes - 1, 1)[communities.owner]
+        c_others = (communities.total(c)[communities.owner] - c) / others
+        return correlation_beyond_module(own / others, c, c_others, w[communities.owner])
+
+    def feature_correlations(self, source: Source) -> Array:
+        """Give every feature's mean correlation with each community, beyond that one's module.
+
+        Returns ``(n_communities, n_features)``. A feature leaves itself out of each mean.
+        """
+        communities, size = self.communities, len(source)
+        c, w, rest = self._rest(source, aligned_sums(source, communities))
+        member = communities.labels(size) == np.arange(len(communities))[:, None]
+        in_rest = (self.modules.labels(size) == self.hosts[:, None]) & ~member
+        with_members = source.sums(communities)
+        with_module = np.pad(source.sums(self.modules), ((0, 1), (0, 0)))[self.hosts]
+        return correlation_beyond_module(
+            with_members / np.maximum(communities.sizes[:, None] - member, 1),
+            (with_module - with_members) / np.maximum(rest[:, None] - in_rest, 1),
+            (communities.total(c) / communities.sizes)[:, None],
+            w[:, None],
+        )
