@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 
 from nicex._method import Array, in_turn
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
-from nicex._method.refine.tight import TightNull, TightSearch
+from nicex._method.refine.tight import TightNull, TightStatistic
 from nicex._method.search.sources import Vectors
 from nicex._method.significance.subjects import Subjects
 from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
@@ -67,7 +67,7 @@ def _null(cohort: _Cohort, job: tuple[int, int]) -> list[tuple[float, float]]:
     rng = stream(options.seed, index)
     problem, finder = cohort.subsample(rng), finder_of(options)
     source = searched_source(problem, options)
-    inner = TightNull.of(TightSearch(options.signed, options.min_size, has_samples=True), source)
+    inner = TightNull.of(TightStatistic(options.signed, options.min_size, has_samples=True), source)
     return [
         (
             strongest_by_chance(finder, source, problem.surrogates, rng),

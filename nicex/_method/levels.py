@@ -14,7 +14,7 @@ from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.hierarchy import Hierarchy, neighbours
 from nicex._method.refine.reassign import Admission, consolidate
 from nicex._method.refine.single_sample import SingleSampleScreen
-from nicex._method.refine.tight import TightNull, TightSearch
+from nicex._method.refine.tight import TightNull, TightStatistic
 from nicex._method.refine.whiten import whiten
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
@@ -94,14 +94,15 @@ def _from_labels(labels: Array, signs: Array, min_size: int, *origins: Level) ->
 
 
 def _assign_to_modules(groups: Partition, modules: Partition, size: int) -> tuple[Array, Array]:
-    """Move each group into the module of most of its members, or out of all if most have none.
+    """Move each group into the module that has most of its members, unless most are in none.
 
     Returns each feature's module (or -1) and its sign, both ``(size,)``.
     """
     labels, signs = modules.labels(size), modules.feature_signs(size)
     for span in groups.spans():
         members, own = groups.members[span], groups.signs[span]
-        host = np.bincount(labels[members] + 1).argmax() - 1
+        counts = np.bincount(labels[members] + 1)
+        host = -1 if 2 * counts[0] > len(members) else counts[1:].argmax()
         opposed = host >= 0 and (own * signs[members])[labels[members] == host].sum() < 0
         labels[members], signs[members] = host, -own if opposed else own
     return labels, signs
@@ -158,14 +159,14 @@ def two_levels(
         modules = modules.with_sets(*in_every_group(consensus, alone, alpha, min_size))
     modules = modules.take(np.flatnonzero(~screen.rests_on_one_sample(modules.sets)))
 
-    search = TightSearch(signed, min_size, has_samples=isinstance(source, Vectors))
-    statistics = search.statistics(whitened, tree, modules.sets)
-    # A statistic under 0 is no likelier than chance, so without a larger one no null is needed.
-    maxima = inner_null(TightNull.of(search, source)) if statistics.max() > 0 else np.empty(0)
-    groups, nodes = search.choose(
-        whitened, tree, statistics > max(critical_value(maxima, alpha), 0)
+    statistic = TightStatistic(signed, min_size, has_samples=isinstance(source, Vectors))
+    observed = statistic.of_nodes(whitened, tree, modules.sets)
+    # A node must also be likelier than chance, so without a positive statistic no null is needed.
+    inner_maxima = (
+        inner_null(TightNull.of(statistic, source)) if observed.max() > 0 else np.empty(0)
     )
-    inner = Level.tested(groups, statistics[nodes], maxima, inner=True)
+    groups, nodes = tree.cut(observed > max(critical_value(inner_maxima, alpha), 0))
+    inner = Level.tested(groups.with_majority_positive(), observed[nodes], inner_maxima, inner=True)
     if consensus:
         labels, signs = _assign_to_modules(groups, modules.sets, size)
         groups, hosts = (
@@ -178,4 +179,4 @@ def two_levels(
 
     modules, communities = _combine_levels(inner, modules, size, min_size)
     ranked = modules.ranked(source, signed), communities.ranked(source, signed)
-    return Levels(*ranked, maxima, screen.removed)
+    return Levels(*ranked, inner_maxima, screen.removed)

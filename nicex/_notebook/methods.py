@@ -48,8 +48,8 @@ def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets:
         attrs["refine"]
         and f"They were merged where their signals correlated by {attrs['merge']:g} or more.",
         two_levels
-        and "Within these modules, tight communities were found by average linkage of the whitened "
-        "data, and tested against permutations of those data.",
+        and "Tight communities were then found by average linkage of the whitened data, and tested "
+        "against permutations for what they share beyond their module.",
         attrs.get("consensus")
         and f"Only sets that held within every {attrs['consensus']} were kept.",
         f"Edges are pairs with a local false discovery rate under {1 / (1 + attrs['odds']):.2g}.",

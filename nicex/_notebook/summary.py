@@ -12,6 +12,7 @@ import pandas as pd
 from nicex._graphs.graph import printable
 from nicex._graphs.style import colour
 from nicex._messages import counted
+from nicex._method.significance.statistic import critical_value, detectable_correlation
 from nicex._options import DESIGNS
 from nicex._pipeline import schema
 from nicex._pipeline.design import numbered
@@ -20,19 +21,15 @@ from nicex._tiles.edges import count_edges
 from nicex._tiles.runner import Runner
 
 _ROWS = 25
-_FINEST_TAIL = 1e-4
+_EXAMPLE_SIZE = 10  # features of the set that says what could have been found
 _COUNTED_EXACTLY = 2000  # features; past that, the fit's own histogram gives the count
 
 
-def tail_text(p: float) -> str:
-    """Show a tail p-value to one digit, and no further out than its calibration was measured."""
-    return (
-        "-"
-        if np.isnan(p)
-        else f"<{_FINEST_TAIL:.4f}"
-        if p < _FINEST_TAIL
-        else f"{float(f'{p:.1g}'):.4f}".rstrip("0")
-    )
+def p_text(p_tail: float, p_value: float) -> str:
+    """Show the tail p-value, to the one digit that it deserves; without it, the counted one."""
+    if np.isnan(p_tail) or p_tail >= p_value:
+        return f"{p_value:.2g}"
+    return f"{p_tail:.1g}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,8 +47,7 @@ class Summary:
             "community": [*map(str, rows.index)],
             "size": [f"{size:,}" for size in rows["size"]],
             "mean r": [f"{r:.2f}" for r in rows["mean_correlation"]],
-            "p-value": [f"{p:.3g}" for p in rows["p_value"]],
-            "tail p": [*map(tail_text, rows["p_tail"])],
+            "p-value": [*map(p_text, rows["p_tail"], rows["p_value"])],
             "module": [str(module or "-") for module in rows["module"]],
         }
         tables = [name for name in rows if name.startswith("n_")]
@@ -113,6 +109,38 @@ def community_table(result: Result, label: Hashable | None) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(result.communities, name="community"))
 
 
+def _dominance_advice(result: Result) -> list[str]:
+    count = int(result.attrs.get("n_dominant_directions", 0))  # formats 1 and 2 lack it
+    if not count:
+        return []
+    directions = (
+        "One principal component holds" if count == 1 else f"{count} principal components hold"
+    )
+    return [
+        f"{directions} {result.attrs['dominant_share']:.0%} of the variance, so the modules mostly "
+        "follow a few broad factors. If a treatment, time or batch is the cause, name it in "
+        "covariates= to see what varies beside it. If the table holds only differentially "
+        "expressed features, fit them all."
+    ]
+
+
+def _detection_limit(result: Result) -> list[str]:
+    """Say how strong a set had to be, so that no community is not read as no structure."""
+    attrs = result.attrs
+    if attrs["n_communities"] or attrs["test"] == "edges" or attrs.get("contrast"):
+        return []
+    size, n = int(attrs["n_features"]), 3 + attrs["theoretical_sd"] ** -2
+    k = min(max(min(_EXAMPLE_SIZE, size // 2), int(attrs["min_size"])), size)
+    critical = max(critical_value(result.fit["null_statistic"].values, attrs["alpha"]), 0)
+    r = detectable_correlation(k, critical, n, size, bool(attrs["signed"]))
+    within = f", in every {attrs['consensus']}" if attrs.get("consensus") else ""
+    return [
+        f"To pass, a set of {k} features needed a mean correlation of about {r:.2f}{within}; "
+        "weaker groups may exist. More samples lower that limit. So does method='spearman', if the "
+        "values are skewed or have outliers."
+    ]
+
+
 def summarise(result: Result, label: Hashable | None = None) -> Summary:
     """Gather the overview, without a pass over a large matrix."""
     attrs, size, members = result.attrs, len(result.labels), int((result.membership > 0).sum())
@@ -155,6 +183,12 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         facts.append(f"Correlations here are differences: {levels[-1]} less {levels[0]}.")
     if attrs["test"] == "edges":
         facts.append("Shuffling edges ignores the search, so these p-values are too small.")
+    elif members and (result.fit["p_tail"] < result.fit["p_value"]).any():
+        facts.append(
+            "p-values are family-wise, and extend the permutations' tail; those under 0.0001 serve "
+            "only to rank."
+        )
+    facts += _dominance_advice(result) + _detection_limit(result)
     headline = f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}"
     return Summary(
         headline,

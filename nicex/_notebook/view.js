@@ -273,7 +273,7 @@ function detailPanel(context) {
     const section = (name, parts) => make("section", { class: name.toLowerCase() }, make("h4", {}, name), ...parts);
     panel.replaceChildren(
       make("h3", { style: `border-left: 12px solid ${set.colour}` }, `${title(set)}: ${set.name}`),
-      make("p", { class: "facts" }, `${set.size} members, mean r ${fixed(set.r)}, p = ${set.p}${set.tail === "-" ? "" : ` (tail p ${set.tail})`}. `,
+      make("p", { class: "facts" }, `${set.size} members, mean r ${fixed(set.r)}, p = ${set.p}. `,
         module ? make("button", { class: "link", onclick: () => choose(module.key) }, `In module ${module.id}: ${module.name}`) : ""),
       section("Network", networkPanel(context, set, members, loading)),
       section("Members", membersPanel(context, members, loading)),

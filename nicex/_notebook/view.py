@@ -18,7 +18,7 @@ from nicex._method.mixture.weights import Weights
 from nicex._method.network import Network
 from nicex._method.search.scan import sparse_network
 from nicex._notebook.methods import methods
-from nicex._notebook.summary import tail_text
+from nicex._notebook.summary import p_text
 from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity
 from nicex._pipeline.result import Result
 from nicex._tiles.edges import each_once, strongest_of_each
@@ -108,8 +108,7 @@ def _rows(story: Story, level: str, place: Array, samples: Array) -> Iterator[di
             "start": int(place[members].min()),
             "size": len(members),
             "r": _number(fitted["mean_correlation"][k]),
-            "p": _number(fitted["p_value"][k]),
-            "tail": tail_text(fitted["p_tail"][k]),
+            "p": p_text(fitted["p_tail"][k], fitted["p_value"][k]),
             "edges": _packed(np.c_[place[edges["i"]], place[edges["j"]], 100 * edges["r"]], "<i4"),
             "traits": [],
             "terms": [

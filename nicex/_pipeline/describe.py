@@ -18,7 +18,7 @@ from nicex._method.mixture.threshold import Edges
 from nicex._method.search.partition import Partition
 from nicex._method.significance.surrogates import Recomputed
 from nicex._options import Options
-from nicex._pipeline import schema
+from nicex._pipeline import diagnostics, schema
 from nicex._pipeline.inputs import Table
 from nicex._pipeline.problem import Problem
 from nicex._pipeline.steps import Detection
@@ -139,6 +139,7 @@ def describe(
     for name, description in schema.DESCRIPTIONS.items():
         if name in core.variables:
             core.variables[name].attrs["long_name"] = description
+    dominant = (0, 0.0) if problem.contrast else diagnostics.dominant_directions(problem.source)
     core.attrs = {
         "n_samples": table.n_samples,
         "n_features": table.size,
@@ -146,6 +147,8 @@ def describe(
         "n_modules": len(modules.sets),
         "level": "communities",
         **model,
+        "n_dominant_directions": dominant[0],
+        "dominant_share": dominant[1],
         "n_edges_approx": found.edges.count(options.odds),
         **options.as_attrs(),
         "n_permutations": len(found.maxima),

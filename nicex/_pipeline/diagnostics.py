@@ -11,7 +11,7 @@ import pandas as pd
 from nicex._messages import counted, listing
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows, usable
-from nicex._method.search.sources import Vectors
+from nicex._method.search.sources import Source, Vectors
 from nicex._pipeline.inputs import Table, locate
 
 _TOLERANCE = 1e-4  # matrices are often saved with few digits
@@ -21,6 +21,7 @@ _LOGGED = 45  # logs of real measurements stay under this
 _MANY_CELLS = 200
 _FEW_SAMPLES = 10
 _ENOUGH_FEATURES = 20
+_FEW_DIRECTIONS = 3
 
 
 def check_finite(values: Array, table: Table) -> None:
@@ -177,6 +178,28 @@ def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
             ".nice.prepare(normalize=True) on logged data."
         )
     return notes
+
+
+def dominant_directions(source: Source) -> tuple[int, float]:
+    """Count the few principal directions that hold over half of the variance, and give their share.
+
+    The count is 0 if there are none. They must be under a fifth of all the directions, of at least
+    50 features, or noise could hold as much.
+    """
+    samples = source.u.shape[1] if isinstance(source, Vectors) else round(source.n)
+    picked = np.random.default_rng(0).permutation(len(source))[:500]
+    few = min(_FEW_DIRECTIONS, round(source.n - 1) // 5) * (len(picked) >= 50)
+    if not few:
+        return 0, 0.0
+    if isinstance(source, Vectors) and samples < len(picked):
+        u = source.u[_spaced(np.arange(len(source)), samples)]
+        gram = u.T @ u
+    else:
+        gram = source.block(picked, picked)
+        np.fill_diagonal(gram, 1)
+    shares = np.cumsum(np.linalg.eigvalsh(gram)[::-1][:few]) / np.trace(gram)
+    count = int((shares <= 0.5).sum()) + 1
+    return (count, float(shares[count - 1])) if count <= few else (0, 0.0)
 
 
 def single_sample_notes(removed: dict[int, Array], table: Table, keep: Array) -> list[str]:

@@ -5,13 +5,14 @@ This defines an inner community, for the fit and for every follow-up that looks 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nicex._method import Array
+from nicex._method.measures.standardise import bands
 from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import aligned_sums
 
 _MOST_EXPLAINED = 0.999  # keeps the partial correlation of duplicated features finite
@@ -52,6 +53,24 @@ def mean_inside(total: Array, size: Array) -> Array:
     return np.where(size > 1, total / np.maximum(size * (size - 1), 1), 0)
 
 
+def fill_from_modules(vectors: Vectors, modules: Partition) -> Vectors:
+    """Give each missing value of a module's member its regression on the module's mean.
+
+    Left at 0, they would make the members that have the same samples look like a community.
+    """
+    if vectors.seen is None or not len(modules):
+        return vectors
+    present = modules.with_signs(np.ones(len(modules.members))).add(vectors.seen.astype(np.float32))
+    means, u = modules.add(vectors.u) / np.maximum(present, 1), vectors.u.copy()
+    for band in bands(len(modules.members), u.shape[1]):
+        members, mean = modules.members[band], means[modules.owner[band]]
+        rows, seen = u[members], vectors.seen[members]
+        slopes = (rows * mean).sum(axis=1) / np.maximum((seen * mean**2).sum(axis=1), 1e-12)
+        rows = np.where(seen, rows, slopes[:, None] * mean)
+        u[members] = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1)
+    return replace(vectors, u=u)
+
+
 @dataclass(frozen=True)
 class Nesting:
     """Communities, and the modules that they lie in.
@@ -75,6 +94,11 @@ class Nesting:
         """Judge every community by its plain correlations."""
         return cls(communities, communities.take(np.empty(0, int)), np.full(len(communities), -1))
 
+    def _filled(self, source: Source) -> Source:
+        """Fill the missing values in the modules that are hosts."""
+        hosts = self.modules.take(np.unique(self.hosts[self.hosts >= 0]))
+        return fill_from_modules(source, hosts) if isinstance(source, Vectors) else source
+
     def _rest(self, source: Source, own: Array) -> tuple[Array, Array, Array]:
         """Give c for each member, w for each community, and the size of each rest."""
         communities, hosted = self.communities, self.hosts >= 0
@@ -92,7 +116,8 @@ class Nesting:
 
         Returns ``(n_members,)``, in the order of ``communities.members``.
         """
-        communities, own = self.communities, aligned_sums(source, self.communities)
+        source, communities = self._filled(source), self.communities
+        own = aligned_sums(source, communities)
         c, w, _ = self._rest(source, own)
         others = np.maximum(communities.sizes - 1, 1)[communities.owner]
         c_others = (communities.total(c)[communities.owner] - c) / others
@@ -103,7 +128,7 @@ class Nesting:
 
         Returns ``(n_communities, n_features)``. A feature leaves itself out of each mean.
         """
-        communities, size = self.communities, len(source)
+        source, communities, size = self._filled(source), self.communities, len(source)
         c, w, rest = self._rest(source, aligned_sums(source, communities))
         member = communities.labels(size) == np.arange(len(communities))[:, None]
         in_rest = (self.modules.labels(size) == self.hosts[:, None]) & ~member

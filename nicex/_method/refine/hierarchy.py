@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from nicex._method import Array, Spread
 from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.weights import Weights
+from nicex._method.search.partition import Partition
 from nicex._method.search.scan import sparse_network
 from nicex._method.search.sources import Vectors
 
@@ -61,8 +62,8 @@ class Hierarchy:
         order_leaves(children[:joins], turns, sizes, starts, signs)
         return cls(children[:joins], sizes, inside, joins_at, starts, signs[:size])
 
-    def cut(self, eligible: Array) -> Array:
-        """Choose the disjoint eligible nodes that stand out most; give each node its own, or -1.
+    def cut(self, eligible: Array) -> tuple[Partition, Array]:
+        """Choose the disjoint eligible nodes that stand out most. Returns their sets, and them.
 
         The choice has the largest total of size × r × (z(r) − z(r at which the node joins)). On the
         scale of Fisher's z, and weighed by r, a loose union does not outbid its tight parts.
@@ -73,4 +74,5 @@ class Hierarchy:
         worth = eligible * self.sizes * self.inside * gap
         labels = np.full(len(self.sizes), -1)
         best_nodes(self.children, worth, labels)
-        return labels
+        labels = labels[: len(self.signs)]
+        return Partition.from_labels(labels, self.signs), np.unique(labels[labels >= 0])

@@ -10,17 +10,18 @@ from nicex._method import Array, in_turn
 from nicex._method.measures.standardise import bands, samples_spent
 from nicex._method.refine.beyond_module import (
     correlation_beyond_module,
+    fill_from_modules,
     is_the_module,
     mean_inside,
 )
 from nicex._method.refine.hierarchy import Hierarchy, neighbours
-from nicex._method.refine.whiten import whiten, with_normal_range, with_samples_at_most
+from nicex._method.refine.whiten import whiten, with_samples_at_most
+from nicex._method.refine.winsorise import limit_to_normal
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
-from nicex._method.significance.statistic import extrapolated, own_closeness, set_statistic
+from nicex._method.significance.statistic import extrapolated, set_statistic
 from nicex._method.significance.surrogates import Scrambled
 
-_STRAGGLER = 0.6  # of the members' mean closeness; linkage lets in features that fall short of it
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
 #: A permutation takes about this many values, from 1,500 to 5,000 features. That keeps it under
 #: a tenth of a second, and leaves least to extrapolation where the samples are fewest.
@@ -30,7 +31,7 @@ _NULL_VALUES, _NULL_FEATURES = 192_000, (1500, 5000)
 def _main_modules(tree: Hierarchy, modules: Partition) -> tuple[Array, Array]:
     """Give the module with most members in each node (or -1), and whether the node is a module."""
     hosts, most = np.full(len(tree.sizes), -1), np.zeros(len(tree.sizes))
-    whole = np.zeros(len(hosts), dtype=bool)
+    whole = is_the_module(tree.sizes, np.array(len(tree.signs)))  # the table itself counts as one
     for index, span in enumerate(modules.spans()):
         places = np.sort(tree.starts[modules.members[span]])
         shared = np.searchsorted(places, tree.stops) - np.searchsorted(places, tree.starts)
@@ -87,45 +88,37 @@ def _node_correlations(
 
 
 @dataclass(frozen=True)
-class TightSearch:
-    """The statistic and the choice of inner communities."""
+class TightStatistic:
+    """The statistic of an inner community."""
 
     signed: bool
     min_size: int
     has_samples: bool  #: False for a ready matrix, whose whitened rows cannot be winsorised
 
-    def statistics(self, whitened: Vectors, tree: Hierarchy, modules: Partition) -> Array:
+    def of_nodes(self, whitened: Vectors, tree: Hierarchy, modules: Partition) -> Array:
         """Give each node the `set_statistic` of its correlation beyond its module.
 
         Returns ``(n_nodes,)``, with −inf for nodes that are too small, or are a module.
         """
         hosts, whole = _main_modules(tree, modules)
         nodes = np.flatnonzero((tree.sizes >= self.min_size) & ~whole)
-        u = with_normal_range(whitened).u if self.has_samples else whitened.u
+        tested = limit_to_normal(whitened) if self.has_samples else whitened
+        u = fill_from_modules(tested, modules).u
         r = _node_correlations(u, tree, nodes, modules, hosts[nodes])
         out = np.full(len(tree.sizes), -np.inf)
         out[nodes] = set_statistic(tree.sizes[nodes], r, whitened.n, len(u), self.signed)
         return out
-
-    def choose(self, whitened: Vectors, tree: Hierarchy, passed: Array) -> tuple[Partition, Array]:
-        """Cut the tree among the nodes that `passed`. Returns the communities, and their nodes."""
-        labels = tree.cut(passed)[: len(whitened)]
-        groups = Partition.from_labels(labels, tree.signs)
-        close = own_closeness(whitened, groups)
-        stays = close >= _STRAGGLER * (groups.total(close) / groups.sizes)[groups.owner]
-        groups, _ = groups.keep_members(stays, self.min_size)
-        return groups.with_majority_positive(), labels[groups.first_members]
 
 
 @dataclass(frozen=True)
 class TightNull:
     """Permutes each feature's samples, and runs the same whitening, linkage and statistic."""
 
-    search: TightSearch
+    statistic: TightStatistic
     values: Vectors
 
     @classmethod
-    def of(cls, search: TightSearch, source: Source) -> TightNull:
+    def of(cls, statistic: TightStatistic, source: Source) -> TightNull:
         """Take the values to permute from the source. For a ready matrix, normal ones stand in."""
         if not isinstance(source, Vectors):
             shape = len(source), min(round(source.n), _NULL_SAMPLES)
@@ -134,7 +127,7 @@ class TightNull:
         values = with_samples_at_most(source, _NULL_SAMPLES)
         # Permuted samples are independent, even where the observed ones count as fewer.
         n = values.u.shape[1] - samples_spent(values.basis)
-        return cls(search, replace(values, n=n, seam=1.0))
+        return cls(statistic, replace(values, n=n, seam=1.0))
 
     @property
     def features(self) -> int:
@@ -145,8 +138,8 @@ class TightNull:
     def strongest(self, rng: np.random.Generator) -> float:
         """Give the largest statistic of one permutation, extrapolated to all features."""
         part = self.values.subset(rng.permutation(len(self.values))[: self.features])
-        whitened, signed = whiten(Scrambled(rotate=False).draw(part, rng)), self.search.signed
+        whitened, signed = whiten(Scrambled(rotate=False).draw(part, rng)), self.statistic.signed
         tree = Hierarchy.of(whitened, neighbours(whitened, signed, in_turn), signed)
         no_modules = Partition.from_labels(np.full(len(part), -1))
-        best = self.search.statistics(whitened, tree, no_modules).max()
+        best = self.statistic.of_nodes(whitened, tree, no_modules).max()
         return float(extrapolated(best, len(part), len(self.values)))

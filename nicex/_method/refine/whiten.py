@@ -1,20 +1,19 @@
-"""Step 7: damp the broad factors and the extreme values, so that small groups show."""
+"""Step 7: damp the broad factors that dominate every correlation, so that small groups show."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from nicex._method import Array
 from nicex._method.measures.standardise import unit_rows
+from nicex._method.refine.winsorise import winsorise
 from nicex._method.search.sources import Matrix, Source, Vectors
 
 #: The variance of a group of 20 features at r = 0.5. Directions with less are hardly damped.
 _RIDGE = 11.0
-_SEARCH_LIMIT = 5.0  # sd; keeps a response of a few samples, but not one huge value
-_WINSORISING_ROUNDS = 8  # each narrows the sd, and so the limit; skewed noise needs about six
+_SEARCH_LIMIT = 6.0  # sd; keeps a response of a few samples, but not one huge value
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
 _LEADING = 1000
@@ -38,25 +37,6 @@ def effective_samples(u: Array) -> float:
     squares = (gram * gram).sum() - lengths @ lengths
     pairs = lengths.sum() ** 2 - lengths @ lengths
     return float(1 + pairs / max(squares, 1e-12))
-
-
-def winsorise(vectors: Vectors, limit: float) -> Vectors:
-    """Pull each feature's values in to `limit` sd from its mean, and standardise it again."""
-    from nicex._method.refine.loops import winsorise_rows
-
-    u = vectors.u.copy()
-    seen = np.ones(u.shape, dtype=bool) if vectors.seen is None else vectors.seen
-    winsorise_rows(u, np.ascontiguousarray(seen), limit, _WINSORISING_ROUNDS)
-    return vectors.restored(u)
-
-
-def with_normal_range(vectors: Vectors) -> Vectors:
-    """Winsorise at the expected maximum of n normal values, Φ⁻¹((n − 3/8) / (n + 1/4)) (Blom 1958).
-
-    One sample then holds no more of a feature than it does in normal data.
-    """
-    n = vectors.u.shape[1]
-    return winsorise(vectors, float(ndtri((n - 3 / 8) / (n + 1 / 4))))
 
 
 def _principal_directions(matrix: Matrix) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from nicex._method.search.sources import Source
 
 _TIE = 1e-4  # relative; float32 products can differ by this much for the same set
 _FEWEST_IN_TAIL = 5  # maxima; fewer say too little of the tail's scale
+_TAIL_SHAPE = 0.2  # the lightest tail that was heavy enough for permutations of real studies
 _LIGHT_TAILED = 3.0  # normal data pass this statistic in about one permutation in a hundred
 _FAR = 5  # times the maxima's upper range; an exponential tail has fallen to 1e-9 there
 
@@ -73,6 +74,12 @@ def set_statistic(k: Array, r: Array, n: float, p: int, signed: bool) -> Array:
     return likelihood_ratio(k, r, n) - choices - (0 if signed else (k - 1) * math.log(2))
 
 
+def detectable_correlation(k: int, critical: float, n: float, p: int, signed: bool) -> float:
+    """Give the mean correlation, to 0.01, from which the `set_statistic` of k features passes."""
+    r = np.linspace(0, 1, 101)
+    return float(r[set_statistic(np.array(k), r, n, p, signed) > critical].min(initial=1))
+
+
 def likelihood_statistic(source: Source, partition: Partition, signed: bool) -> Array:
     """Give each community's `set_statistic`."""
     r = mean_correlation(source, partition)
@@ -129,14 +136,16 @@ def critical_value(maxima: Array, alpha: float) -> float:
 
 
 def tail_p_values(statistics: Array, maxima: Array) -> Array:
-    """Extend `p_values` below their floor by an exponential tail; NaN if too few maxima show one.
+    """Extend `p_values` below their floor; NaN if too few maxima show a tail.
 
-    The tail's scale is uncertain. Averaging over that gives a power law, which falls more slowly.
+    The m = 2√N largest of the N maxima exceed the next, u, by σ on average. Past the largest, a
+    statistic t gets the generalised Pareto tail (m + 1) / (N + 1) × (1 + ξ (t − u) / σ)^(−1/ξ)
+    (Knijnenburg et al. 2009), at a fixed shape ξ: so few maxima could not estimate it.
     """
     counted, ordered = p_values(statistics, maxima), np.sort(maxima[np.isfinite(maxima)])[::-1]
     count = min(round(2 * math.sqrt(len(maxima))), len(ordered) - 1)
     if count < _FEWEST_IN_TAIL or ordered[count - _FEWEST_IN_TAIL + 1] <= ordered[count]:
         return np.where(counted > 1 / (1 + len(maxima)), counted, np.nan)
-    beyond = np.maximum(statistics - ordered[count], 0) / (ordered[:count] - ordered[count]).sum()
-    tail = (count + 1) / (len(maxima) + 1) * (1 + beyond) ** -float(count)
+    beyond = np.maximum(statistics - ordered[count], 0) / (ordered[:count] - ordered[count]).mean()
+    tail = (count + 1) / (len(maxima) + 1) * (1 + _TAIL_SHAPE * beyond) ** (-1 / _TAIL_SHAPE)
     return np.where(statistics > ordered[0], np.clip(tail, 1e-300, counted), counted)

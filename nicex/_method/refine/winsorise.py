@@ -1,0 +1,58 @@
+"""Step 7: limit what extreme, skewed or tied values can add to a correlation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from nicex._method import Array
+from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._method.search.sources import Vectors
+
+_ROUNDS = 8  # each narrows the sd, and with it the limit
+
+
+def winsorise(vectors: Vectors, limit: float) -> Vectors:
+    """Pull each feature's values in to `limit` sd from its mean, and standardise it again."""
+    from nicex._method.refine.loops import winsorise_rows
+
+    u = vectors.u.copy()
+    seen = np.ones(u.shape, dtype=bool) if vectors.seen is None else vectors.seen
+    winsorise_rows(u, np.ascontiguousarray(seen), limit, _ROUNDS)
+    return vectors.restored(u)
+
+
+def _normal_scores(n: int) -> Array:
+    """Give the expected values of n sorted normals, Φ⁻¹((i − 3/8) / (n + 1/4)) (Blom 1958)."""
+    return ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))
+
+
+def normality(vectors: Vectors) -> Array:
+    """Give ``(n_features,)`` Shapiro–Francia statistics W, as shares of a normal feature's.
+
+    W is the squared correlation of the sorted values with their normal scores. For n normal values
+    its median is 1 − exp(−1.2725 + 1.0521 (log log n − log n)) (Royston 1993).
+    """
+    u, seen = vectors.u, vectors.seen
+    ordered = np.sort(u if seen is None else np.where(seen, u, np.inf), axis=1)
+    counts = np.full(len(u), u.shape[1]) if seen is None else seen.sum(axis=1)
+    shares = np.ones(len(u))
+    for n in np.unique(counts[counts >= MIN_SAMPLES]):
+        values, scores = ordered[counts == n, :n], _normal_scores(n).astype(np.float32)
+        w = (values @ scores) ** 2 / np.maximum(n * values.var(axis=1) * (scores @ scores), 1e-12)
+        shares[counts == n] = w / (1 - np.exp(-1.2725 + 1.0521 * np.log(np.log(n) / n)))
+    return shares
+
+
+def limit_to_normal(vectors: Vectors) -> Vectors:
+    """Let no feature match others by chance much more easily than a normal one does.
+
+    Values are winsorised at the largest normal score, so that one sample cannot make a group. A
+    feature that is still skewed or tied has few distinct orders of its values, so it is shortened
+    by the root of its `normality`. Ranks would do both, but lose more of a close correlation.
+    """
+    clipped = winsorise(vectors, float(_normal_scores(vectors.u.shape[1])[-1]))
+    lengths = np.sqrt(np.minimum(normality(clipped), 1), dtype=np.float32)
+    return replace(clipped, u=clipped.u * lengths[:, None])
