@@ -1,29 +1,9 @@
-"""The compiled loops of the whitening and the hierarchy."""
+"""The compiled loops of the hierarchy."""
 
 from __future__ import annotations
 
 from nicex._method import Array
 from nicex._method.compiler import compiled, compiled_sum
-
-
-@compiled_sum
-def winsorise_rows(u: Array, seen: Array, limit: float, rounds: int) -> None:
-    """Clip each row's `seen` values at `limit` sd from their mean, up to `rounds` times."""
-    for i in range(u.shape[0]):
-        for turn in range(rounds + 1):
-            count, total, squares = 0.0, 0.0, 0.0
-            for k in range(u.shape[1]):
-                value = u[i, k] * seen[i, k]
-                count, total, squares = count + seen[i, k], total + value, squares + value * value
-            mean = total / max(count, 1.0)
-            variance = max(squares / max(count, 1.0) - mean * mean, 0.0)
-            reach, clipped = limit * variance**0.5 if turn < rounds else 1e30, 0
-            for k in range(u.shape[1]):
-                value = (u[i, k] - mean) * seen[i, k]
-                clipped += abs(value) > 1.001 * reach
-                u[i, k] = min(max(value, -reach), reach)
-            if not clipped:
-                break
 
 
 @compiled_sum

@@ -13,7 +13,7 @@ from nicex._method.search.sources import Matrix, Source, Vectors
 
 #: The variance of a group of 20 features at r = 0.5. Directions with less are hardly damped.
 _RIDGE = 11.0
-_SEARCH_LIMIT = 6.0  # sd; keeps a response of a few samples, but not one huge value
+_SEARCH_LIMIT = 5.0  # sd; keeps a response of a few samples, but not one huge value
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
 _LEADING = 1000

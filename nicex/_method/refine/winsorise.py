@@ -11,17 +11,18 @@ from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._method.search.sources import Vectors
 
-_ROUNDS = 8  # each narrows the sd, and with it the limit
-
 
 def winsorise(vectors: Vectors, limit: float) -> Vectors:
-    """Pull each feature's values in to `limit` sd from its mean, and standardise it again."""
-    from nicex._method.refine.loops import winsorise_rows
+    """Pull each feature's values in to `limit` sd from zero, and standardise it again.
 
-    u = vectors.u.copy()
-    seen = np.ones(u.shape, dtype=bool) if vectors.seen is None else vectors.seen
-    winsorise_rows(u, np.ascontiguousarray(seen), limit, _ROUNDS)
-    return vectors.restored(u)
+    This is done once. Repeated, it would leave of a sparse feature only the pattern of its zeros,
+    which follows each cell's depth and so ties unrelated features together.
+    """
+    seen = vectors.seen
+    u = vectors.u.copy() if seen is None else vectors.u * seen
+    counts = u.shape[1] if seen is None else np.maximum(seen.sum(axis=1), 1)
+    reach = (limit * np.sqrt(np.einsum("ij,ij->i", u, u) / counts)).astype(np.float32)[:, None]
+    return vectors.restored(np.clip(u, -reach, reach, out=u))
 
 
 def _normal_scores(n: int) -> Array:
