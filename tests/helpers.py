@@ -68,3 +68,11 @@ def nested(n=120, seed=0):
     factors = np.repeat(noise(n, 2, [seed, 1]), [120, 60], axis=1)
     x[:, :180] = np.sqrt(0.4) * factors + np.sqrt(0.6) * x[:, :180]
     return x, np.repeat([1, 2, 3, 0, 4, 0], [20, 10, 6, 84, 60, 120]), truth_of([120, 60], 300)
+
+
+def best_jaccard(membership, features):
+    """Score the community that is most like these features."""
+    membership = np.asarray(membership)
+    wanted = np.isin(np.arange(len(membership)), features)
+    found = [membership == label for label in np.unique(membership[membership > 0])]
+    return max(((one & wanted).sum() / (one | wanted).sum() for one in found), default=0.0)

@@ -14,7 +14,7 @@ from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.hierarchy import Hierarchy, neighbours
 from nicex._method.refine.reassign import Admission, consolidate
 from nicex._method.refine.single_sample import SingleSampleScreen
-from nicex._method.refine.tight import TightNull, TightStatistic
+from nicex._method.refine.tight import TightNull, TightStatistic, choose_communities
 from nicex._method.refine.whiten import whiten
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
@@ -77,9 +77,9 @@ def significant(tested: Level, alpha: float) -> Level:
     return tested.take(passed[np.argsort(-tested.statistics[passed], kind="stable")])
 
 
-def refined(source: Source, passed: Level, maxima: Array, terms: Admission) -> Level:
+def refined(source: Source, passed: Level, maxima: Array, admission: Admission) -> Level:
     """Merge and reassign. Only candidates were tested, so a module has its best one's statistic."""
-    modules, heirs = consolidate(source, passed.sets, terms)
+    modules, heirs = consolidate(source, passed.sets, admission)
     inherited = np.full(len(modules), -np.inf)
     np.maximum.at(inherited, heirs[heirs >= 0], passed.statistics[heirs >= 0])
     return Level.tested(modules, inherited, maxima)
@@ -133,7 +133,7 @@ def two_levels(
     screen: SingleSampleScreen,
     consensus: Sequence[Source],
     alpha: float,
-    terms: Admission,
+    admission: Admission,
     inner_null: Callable[[TightNull], Array],
     spread: Spread,
 ) -> Levels:
@@ -143,7 +143,7 @@ def two_levels(
     `maxima` are the first test's null, and `inner_null` draws the second's. Every set must hold in
     each of the `consensus` groups.
     """
-    signed, min_size, size = terms.signed, terms.min_size, len(source)
+    signed, min_size, size = admission.signed, admission.min_size, len(source)
     if not len(passed.sets):
         return Levels(passed, passed, np.empty(0), {})
     passed = passed.with_sets(*screen.remove_members(passed.sets, min_size))
@@ -151,7 +151,7 @@ def two_levels(
     modules, tree = together(
         spread if size >= _SIDE_BY_SIDE else in_turn,
         "Refinement",
-        (partial(refined, passed=passed, maxima=maxima, terms=terms), source),
+        (partial(refined, passed=passed, maxima=maxima, admission=admission), source),
         (partial(Hierarchy.of, signed=signed), whitened, neighbours(whitened, signed, spread)),
     )
     if consensus:
@@ -165,15 +165,13 @@ def two_levels(
     inner_maxima = (
         inner_null(TightNull.of(statistic, source)) if observed.max() > 0 else np.empty(0)
     )
-    groups, nodes = tree.cut(observed > max(critical_value(inner_maxima, alpha), 0))
-    inner = Level.tested(groups.with_majority_positive(), observed[nodes], inner_maxima, inner=True)
+    critical = max(critical_value(inner_maxima, alpha), 0)
+    groups, nodes = choose_communities(whitened, tree, observed > critical, min_size)
+    inner = Level.tested(groups, observed[nodes], inner_maxima, inner=True)
     if consensus:
         labels, signs = _assign_to_modules(groups, modules.sets, size)
-        groups, hosts = (
-            groups.with_signs(signs[groups.members]),
-            Partition.from_labels(labels, signs),
-        )
-        nesting = Nesting.of(groups, hosts, inner.inner, size)
+        aligned = groups.with_signs(signs[groups.members])
+        nesting = Nesting.of(aligned, Partition.from_labels(labels, signs), inner.inner, size)
         inner = inner.with_sets(*in_every_group(consensus, nesting, alpha, min_size))
     inner = inner.take(np.flatnonzero(~screen.rests_on_one_sample(inner.sets)))
 

@@ -135,9 +135,9 @@ def _detection_limit(result: Result) -> list[str]:
     r = detectable_correlation(k, critical, n, size, bool(attrs["signed"]))
     within = f", in every {attrs['consensus']}" if attrs.get("consensus") else ""
     return [
-        f"To pass, a set of {k} features needed a mean correlation of about {r:.2f}{within}; "
-        "weaker groups may exist. More samples lower that limit. So does method='spearman', if the "
-        "values are skewed or have outliers."
+        f"To pass, a set of {k} features needed a mean correlation of at least {r:.2f}{within}; "
+        "groups under or near that limit may exist. More samples lower it. So does "
+        "method='spearman', if the values are skewed or have outliers."
     ]
 
 

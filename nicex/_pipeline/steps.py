@@ -111,8 +111,8 @@ def _detect_changes(
 ) -> Detection:
     """Run the same steps on the difference between two groups, which has one level."""
     maxima = relabelled_maxima(runner, finder, contrast, draws)
-    terms = admission_of(options) if options.refine else None
-    searched, changed = contrast.changed(finder, maxima, options.alpha, terms, options.min_size)
+    admission = admission_of(options) if options.refine else None
+    searched, changed = contrast.changed(finder, maxima, options.alpha, admission, options.min_size)
     levels = Levels(changed, changed, np.empty(0), {})
     edges = _fit_edges(runner, reported, levels, options.mixture, options.null)
     return Detection(levels, maxima, searched, replace(edges, sided=0))
@@ -154,7 +154,7 @@ def find_levels(
         screen=SingleSampleScreen(problem.source, signed, critical),
         consensus=problem.consensus,
         alpha=alpha,
-        terms=admission_of(options),
+        admission=admission_of(options),
         inner_null=inner_null,
         spread=spread,
     )

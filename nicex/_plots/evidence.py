@@ -111,7 +111,7 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
         name = f"best of each of {len(everything):,} permutations"
         ax.hist(null, bins=min(25, max(len(null) // 4, 1)), color="0.7", label=name)
         if np.isfinite(inner).any():
-            style = {"histtype": "step", "color": "0.2", "label": "the same, whitened"}
+            style = {"histtype": "step", "color": "0.2", "label": "the same, for inner communities"}
             bar = max(critical_value(inner, result.attrs["alpha"]), 0)
             ax.axvline(bar, color="k", linestyle=":", linewidth=1, label="α for inner communities")
             ax.hist(inner[np.isfinite(inner)], bins=10, **style)  # type: ignore[arg-type]

@@ -15,7 +15,7 @@ from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import aligned_sums
 
-_MOST_EXPLAINED = 0.999  # keeps the partial correlation of duplicated features finite
+_MOST_LOADING = 0.9995  # keeps the partial correlation of duplicated features finite
 
 
 def is_the_module(shared: Array, module_size: Array) -> Array:
@@ -23,11 +23,19 @@ def is_the_module(shared: Array, module_size: Array) -> Array:
     return 3 * shared >= 2 * module_size
 
 
+def module_loading(c: Array, w: Array) -> Array:
+    """Give a set's loading on its module's factor: c / √w, by Spearman's (1904) tetrad equation.
+
+    The rest of the module measures that factor: `c` is the set's mean correlation with that rest,
+    and `w` the mean inside it. Where `w` is 0 or less, there is no factor.
+    """
+    return np.clip(c / np.sqrt(np.where(w > 0, w, np.inf)), -_MOST_LOADING, _MOST_LOADING)
+
+
 def correlation_beyond_module(r: Array, c_a: Array, c_b: Array, w: Array) -> Array:
     """Give the partial correlation of two sets of features, a and b, given their module's factor.
 
-    The rest of the module measures that factor. By Spearman's (1904) tetrad equation, a has the
-    loading c_a / √w on it, so the result is (r − c_a c_b / w) / √((1 − c_a² / w) (1 − c_b² / w)).
+    With a and b their `module_loading`, that is (r − a b) / √((1 − a²) (1 − b²)).
 
     Parameters
     ----------
@@ -36,15 +44,14 @@ def correlation_beyond_module(r: Array, c_a: Array, c_b: Array, w: Array) -> Arr
     c_a, c_b : ndarray
         The mean correlations of a, and of b, with the rest of the module.
     w : ndarray
-        The mean correlation inside that rest. Where it is 0 or less, there is no factor.
+        The mean correlation inside that rest.
 
     Returns
     -------
     ndarray
         Of the shape to which the arguments broadcast.
     """
-    scale, most = 1 / np.sqrt(np.where(w > 0, w, np.inf)), np.sqrt(_MOST_EXPLAINED)
-    a, b = np.clip(c_a * scale, -most, most), np.clip(c_b * scale, -most, most)
+    a, b = module_loading(c_a, w), module_loading(c_b, w)
     return np.clip((r - a * b) / np.sqrt((1 - a**2) * (1 - b**2)), -1, 1)
 
 

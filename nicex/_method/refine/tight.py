@@ -13,15 +13,17 @@ from nicex._method.refine.beyond_module import (
     fill_from_modules,
     is_the_module,
     mean_inside,
+    module_loading,
 )
 from nicex._method.refine.hierarchy import Hierarchy, neighbours
 from nicex._method.refine.whiten import whiten, with_samples_at_most
 from nicex._method.refine.winsorise import limit_to_normal
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
-from nicex._method.significance.statistic import extrapolated, set_statistic
+from nicex._method.significance.statistic import aligned_sums, extrapolated, set_statistic
 from nicex._method.significance.surrogates import Scrambled
 
+_LEAST_MEMBER = 0.6  # of its set's mean correlation; a chance match that linkage added has less
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
 #: A permutation takes about this many values, from 1,500 to 5,000 features. That keeps it under
 #: a tenth of a second, and leaves least to extrapolation where the samples are fewest.
@@ -53,7 +55,8 @@ def _node_correlations(
     """Give ``(n_nodes,)`` mean correlations of ``u : (n_features, n_samples)``, beyond the hosts.
 
     A sum of correlations is a product of summed rows. In the order of the tree a node is a range of
-    rows, and so is its part of a module, so running sums give all nodes in one pass.
+    rows, and so is its part of a module, so running sums give all nodes in one pass. A node gets 0
+    if its module explains more than is left: weak background factors give such parts to any module.
     """
     size, k, starts, stops = len(u), tree.sizes[nodes], tree.starts[nodes], tree.stops[nodes]
     leaves = np.argsort(tree.starts[:size])
@@ -82,9 +85,9 @@ def _node_correlations(
         within_rest += np.einsum("ij,ij->i", rest, rest)
     rest_size = (module_stop - module_first) - (stop - first)
     c = between / (k * np.maximum(rest_size, 1))
-    return correlation_beyond_module(
-        mean_inside(inside, k), c, c, mean_inside(within_rest, rest_size)
-    )
+    w = mean_inside(within_rest, rest_size)
+    beyond = correlation_beyond_module(mean_inside(inside, k), c, c, w)
+    return np.where(beyond >= module_loading(c, w) ** 2, beyond, 0)
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,20 @@ class TightStatistic:
         return out
 
 
+def choose_communities(
+    whitened: Vectors, tree: Hierarchy, passed: Array, min_size: int
+) -> tuple[Partition, Array]:
+    """Cut the tree among the nodes that `passed`, and remove the loosest members.
+
+    Returns the communities and their nodes.
+    """
+    sets, nodes = tree.cut(passed)
+    sums = aligned_sums(whitened, sets)
+    stays = sums >= _LEAST_MEMBER * (sets.total(sums) / sets.sizes)[sets.owner]
+    sets, kept = sets.keep_members(stays, min_size)
+    return sets.with_majority_positive(), nodes[kept]
+
+
 @dataclass(frozen=True)
 class TightNull:
     """Permutes each feature's samples, and runs the same whitening, linkage and statistic."""
@@ -127,7 +144,7 @@ class TightNull:
         values = with_samples_at_most(source, _NULL_SAMPLES)
         # Permuted samples are independent, even where the observed ones count as fewer.
         n = values.u.shape[1] - samples_spent(values.basis)
-        return cls(statistic, replace(values, n=n, seam=1.0))
+        return cls(statistic, replace(values, n=n, rotation_gain=1.0))
 
     @property
     def features(self) -> int:

@@ -46,7 +46,7 @@ class Vectors:
     n: float  #: independent samples, after covariates and autocorrelation
     seen: Array | None = None
     basis: Array | None = None  #: of the covariates, with the constant
-    seam: float = 1.0  #: how many times `n` the series are worth once rotated
+    rotation_gain: float = 1.0  #: how many times `n` the series are worth once rotated
 
     @classmethod
     def standardise(cls, x: Array, keep: Array, method: str, basis: Array | None) -> Vectors:

@@ -53,9 +53,11 @@ def discount_autocorrelation(vectors: Vectors) -> Vectors:
     # Rotation cuts each series once, which narrows the null; short series would be over-called.
     lags = np.arange(1, n // 4 + 1)
     near = 2 * lagged[lags] ** 2
-    seam = float((1 + near @ (n / (n - lags))) / (1 + near.sum()))
-    effective = np.clip(1 + 1 / (rotated * seam), min(_FEWEST_EFFECTIVE, vectors.n), vectors.n)
-    return replace(vectors, n=float(effective), seam=seam)
+    rotation_gain = float((1 + near @ (n / (n - lags))) / (1 + near.sum()))
+    effective = np.clip(
+        1 + 1 / (rotated * rotation_gain), min(_FEWEST_EFFECTIVE, vectors.n), vectors.n
+    )
+    return replace(vectors, n=float(effective), rotation_gain=rotation_gain)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Scrambled:
         if self.subjects is not None:
             return like.restored(self.subjects.scramble(like.u, rng))
         drawn = like.adjusted(scramble(like.u, like.seen, self.rotate, rng))
-        return replace(drawn, n=drawn.n * drawn.seam)
+        return replace(drawn, n=drawn.n * drawn.rotation_gain)
 
 
 @dataclass(frozen=True)
