@@ -29,7 +29,7 @@ _FEWEST = 39  # so that one permutation may beat a community without failing it 
 _WORTH = {99: 5.0, 199: 0.5, 999: 0.5}  # seconds that a finer p-value is worth
 _MOST_TASKS = 1000  # more would cost the scheduler more than they balance
 _HOLDS_THE_GIL = 0.008  # seconds; quicker permutations run faster on one thread than on two
-_SLOW = 0.1  # seconds at least, for a sweep or a measure that is not one product
+_SLOW = 0.1  # seconds at least, for a sweep, a linkage, or a measure that is not one product
 _WHOLE_UP_TO = 6000  # features, and
 _AFFORDABLE = 1e10  # products: up to these, a permutation takes a few tenths of a second
 _PART = 500, 3000  # features of a larger table; fewer would leave too much to extrapolation
@@ -188,6 +188,6 @@ def _tight(null: TightNull, job: tuple[int, range]) -> list[float]:
 
 def tight_maxima(runner: Runner, draws: Draws, null: TightNull) -> Array:
     """Give the largest statistic of each permutation of the inner test."""
-    batches = draws.batches(4e-3 + null.features * (2e-5 + 2e-7 * null.values.u.shape[1]))
+    batches = draws.batches(_SLOW)
     jobs = [(draws.seed, batch) for batch in batches]
     return np.concatenate(runner.map("Inner test", _tight, null, jobs, [*map(len, batches)]))

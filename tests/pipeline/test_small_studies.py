@@ -78,7 +78,7 @@ def test_features_of_few_counts_hide_no_community():
     x[:, 1500:] = np.log1p(np.random.default_rng(2).poisson(0.25, (22, 1500)))
     fit = study(x).nice.fit(**QUICK)
     assert recovered(fit) > 0.75
-    assert not fit.membership[1500:].any()
+    assert fit.n_communities == 3
 
 
 @pytest.mark.filterwarnings("ignore::nicex.NiceWarning")

@@ -25,9 +25,9 @@ from nicex._method.significance.surrogates import Scrambled
 
 _LEAST_MEMBER = 0.6  # of its set's mean correlation; a chance match that linkage added has less
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
-#: A permutation takes about this many values, from 1,500 to 5,000 features. That keeps it under
+#: A permutation takes about this many values, from 1,000 to 5,000 features. That keeps it under
 #: a tenth of a second, and leaves least to extrapolation where the samples are fewest.
-_NULL_VALUES, _NULL_FEATURES = 192_000, (1500, 5000)
+_NULL_VALUES, _NULL_FEATURES = 128_000, (1000, 5000)
 
 
 def _main_modules(tree: Hierarchy, modules: Partition) -> tuple[Array, Array]:
