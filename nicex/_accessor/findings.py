@@ -137,6 +137,8 @@ class FindingMethods(Methods):
     def overlap(self) -> xr.Dataset:
         """Find the features that belong to further communities, given their own.
 
+        To join an inner community, a feature must follow it by more than its module explains.
+
         Returns
         -------
         xarray.Dataset
@@ -182,6 +184,9 @@ class FindingMethods(Methods):
     ) -> xr.Dataset:
         """Test whether each community holds in a second cohort, against random sets of features.
 
+        An inner community is judged by what its members share beyond their module, against random
+        sets of that module.
+
         Parameters
         ----------
         other : xarray.Dataset, xarray.DataArray or pandas.DataFrame
@@ -196,8 +201,10 @@ class FindingMethods(Methods):
         -------
         xarray.Dataset
             Per community: ``density`` (mean correlation in `other`) beside ``density_fitted``;
-            ``connectivity`` (whether the same members are central); their ``z_`` scores and ``p_``
-            values; ``z_summary``, the mean of both scores; and ``n_shared`` members.
+            ``beyond_module`` and ``beyond_module_fitted``, the same net of the module;
+            ``connectivity`` (whether the same members are central); ``z_`` scores and ``p_`` values
+            of density and connectivity; ``z_summary``, the mean of both scores; and ``n_shared``
+            members.
         """
         from nicex._findings.preservation import preservation
 

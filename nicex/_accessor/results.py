@@ -49,7 +49,8 @@ class ResultMethods(Methods):
         -------
         xarray.Dataset
             Its ``membership`` and ``community`` are the modules; its edges are the same. Every
-            ``.nice`` method works on it.
+            ``.nice`` method works on it. After ``.sel(community=...)``, it holds the modules of
+            those communities, with all their members.
 
         Examples
         --------

@@ -1,18 +1,24 @@
 """Score nicex and its peers against groups that are known from other evidence.
 
-python tests/benchmarks/biology.py
+python tests/benchmarks/biology.py [known] [small]
 """
+
+import itertools
+import sys
 
 import numpy as np
 import pandas as pd
 from common import DATA, on_all_cores, print_table, wgcna
+from helpers import table
 from scipy import sparse, stats
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 from sklearn.decomposition import FastICA
 
-import nicex
+import nicex  # noqa: F401 (registers the accessor)
 
-STUDIES = "ecoli", "yeast", "colon", "leukemia", "plasma", "brain"
+STUDIES = "ecoli", "bsub", "yeast", "colon", "leukemia", "plasma", "ions", "brain", "bfi", "spi"
+QUESTIONNAIRES = "bfi", "spi"  # whose reversed items run against their scale
 
 
 def as_sets(labels):
@@ -54,27 +60,42 @@ def independent_components(z, count):
     return np.vstack([sign * stats.zscore(sources).T > 3.5 for sign in (1, -1)])
 
 
-def study(name):
+def load(name):
     frame = pd.read_csv(DATA / "known" / f"{name}.csv.gz", index_col=0)
     paths = sorted((DATA / "known").glob(f"{name}.*.gmt")) or sorted(
         (DATA / "known").glob("human.*.gmt")
     )
-    references, x = [reference_sets(path, frame.columns) for path in paths], frame.to_numpy()
-    data = nicex.from_pandas(frame, samples="rows")
-    fit = data.nice.fit(test="shifts" if name == "brain" else "samples")
-    z = np.nan_to_num(stats.zscore(x, nan_policy="omit"))
-    tree = linkage(z.T, "average", "correlation")
+    return frame.to_numpy(), [reference_sets(path, frame.columns) for path in paths]
+
+
+def linkage_cuts(z, cuts, signed=True):
+    r = np.nan_to_num(np.corrcoef(z.T))
+    tree = linkage(squareform(1 - (r if signed else np.abs(r)), checks=False).clip(0), "average")
+    return [without_small(fcluster(tree, 1 - cut, "distance")) for cut in cuts]
+
+
+def without_small(labels):
+    return np.where(np.bincount(labels)[labels] >= 3, labels, 0)
+
+
+def z_scores(x):
+    return np.nan_to_num(stats.zscore(x, nan_policy="omit"))
+
+
+def study(name):
+    (x, references), signed = load(name), name not in QUESTIONNAIRES
+    fit = table(x).nice.fit(test="shifts" if name == "brain" else "samples", signed=signed)
+    network = ("signed", "12") if signed else ("unsigned", "6")
     found = {
         "nicex, communities": fit.membership.values,
         "nicex, modules": fit.module_membership.values,
-        "WGCNA, default": wgcna(x, "signed", "12", "20")[0],
-        "WGCNA, fine": wgcna(x, "signed", "12", "5", "4", "0.1")[0],
+        "WGCNA, default": wgcna(x, *network, "20")[0],
+        "WGCNA, fine": wgcna(x, *network, "5", "4", "0.1")[0],
     }
     found = {method: [as_sets(labels)] for method, labels in found.items()}
-    found["FastICA, best of 3"] = [independent_components(z, k) for k in (20, 50, 100)]
-    found["average linkage, best of 5"] = [
-        as_sets(fcluster(tree, 1 - r, "distance")) for r in (0.4, 0.5, 0.6, 0.7, 0.8)
-    ]
+    found["FastICA, best of 3"] = [independent_components(z_scores(x), k) for k in (20, 50, 100)]
+    cuts = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+    found["average linkage, best of 9"] = [*map(as_sets, linkage_cuts(z_scores(x), cuts, signed))]
     cells = {
         method: max((judge(sets, references) for sets in tried), key=lambda cell: cell[0])
         for method, tried in found.items()
@@ -83,7 +104,7 @@ def study(name):
     return {"nicex, both levels": (max(tight, broad), first | second), **cells}
 
 
-if __name__ == "__main__":
+def known():
     studies = on_all_cores(study, STUDIES)
     rows = [
         [
@@ -94,3 +115,36 @@ if __name__ == "__main__":
         for method in studies[0]
     ]
     print_table(["method", *STUDIES, "recovered"], rows)
+
+
+def small_study(job):
+    """Give, for nicex and for linkage, the groups recovered and the share of decoys in a set."""
+    n, name, seed = job
+    (x, references), rng = load(name), np.random.default_rng([9, n, seed])
+    x, p = x[rng.permutation(len(x))[:n]], x.shape[1]
+    x = np.hstack([x, rng.permuted(x[:, rng.permutation(p)[: p // 10]], axis=0)])
+
+    def figures(*levels):
+        recovered = [judge(as_sets(labels[:p]), references)[1] for labels in levels]
+        return np.any(recovered, axis=0).sum(), (levels[0][p:] > 0).mean()
+
+    fit = table(x).nice.fit()
+    best_cut = max(map(figures, linkage_cuts(z_scores(x), (0.5, 0.6, 0.7, 0.8, 0.9))))
+    return *figures(fit.membership.values, fit.module_membership.values), *best_cut
+
+
+def small():
+    sizes, names, draws = (12, 24, 48), ("ecoli", "bsub", "colon"), 3
+    found = on_all_cores(small_study, itertools.product(sizes, names, range(draws)))
+    means = np.reshape(found, (len(sizes), -1, 4)).mean(axis=1)
+    rows = [
+        [n, f"{len(names) * a:.0f}", f"{b:.1%}", f"{len(names) * c:.0f}", f"{d:.0%}"]
+        for n, (a, b, c, d) in zip(sizes, means, strict=True)
+    ]
+    print_table(["samples", "nicex: recovered", "decoys", "linkage: recovered", "decoys"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (known, small)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

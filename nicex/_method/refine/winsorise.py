@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._method.measures.standardise import MIN_SAMPLES, bands
 from nicex._method.search.sources import Vectors
 
 
@@ -54,6 +52,8 @@ def limit_to_normal(vectors: Vectors) -> Vectors:
     feature that is still skewed or tied has few distinct orders of its values, so it is shortened
     by the root of its `normality`. Ranks would do both, but lose more of a close correlation.
     """
-    clipped = winsorise(vectors, float(_normal_scores(vectors.u.shape[1])[-1]))
-    lengths = np.sqrt(np.minimum(normality(clipped), 1), dtype=np.float32)
-    return replace(clipped, u=clipped.u * lengths[:, None])
+    limited = winsorise(vectors, float(_normal_scores(vectors.u.shape[1])[-1]))
+    for band in bands(*limited.u.shape):
+        part = limited.subset(np.arange(band.start, band.stop))
+        limited.u[band] *= np.sqrt(np.minimum(normality(part), 1))[:, None]
+    return limited
