@@ -154,3 +154,13 @@ def test_subjects_trade_whole_sets_of_visits(seed):
     assert_allclose(np.sort(out), np.sort(values))
     assert all((np.ptp(out[:, who == k].astype(int), axis=1) == 0).all() for k in range(20))
     assert not np.array_equal(out.astype(int), values.astype(int))
+
+
+def test_the_inner_null_of_a_part_is_no_lower_than_that_of_the_whole(monkeypatch):
+    source = vectors(np.exp(noise(12, 1200)))
+    null = tight.TightNull.of(tight.TightStatistic(True, 3, has_samples=True), source)
+    maxima = []
+    for features in (300, 1200):
+        monkeypatch.setattr(tight, "_NULL_FEATURES", (features, features))
+        maxima.append([null.strongest(np.random.default_rng(seed)) for seed in range(20)])
+    assert 0 < np.median(maxima[0]) - np.median(maxima[1]) < 5

@@ -20,7 +20,7 @@ from nicex._method.refine.whiten import whiten, with_samples_at_most
 from nicex._method.refine.winsorise import limit_to_normal
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
-from nicex._method.significance.statistic import aligned_sums, extrapolated, set_statistic
+from nicex._method.significance.statistic import aligned_sums, set_statistic
 from nicex._method.significance.surrogates import Scrambled
 
 _LEAST_MEMBER = 0.6  # of its set's mean correlation; a chance match that linkage added has less
@@ -153,10 +153,14 @@ class TightNull:
         return min(size, int(np.clip(_NULL_VALUES / samples, *_NULL_FEATURES)))
 
     def strongest(self, rng: np.random.Generator) -> float:
-        """Give the largest statistic of one permutation, extrapolated to all features."""
+        """Give the largest statistic of one permutation, extrapolated to all features.
+
+        The statistic pays for the number of sets, and `limit_to_normal` keeps its tail light. So
+        the whole table's maximum is no more than that of so many separate parts.
+        """
         part = self.values.subset(rng.permutation(len(self.values))[: self.features])
         whitened, signed = whiten(Scrambled(rotate=False).draw(part, rng)), self.statistic.signed
         tree = Hierarchy.of(whitened, neighbours(whitened, signed, in_turn), signed)
         no_modules = Partition.from_labels(np.full(len(part), -1))
         best = self.statistic.of_nodes(whitened, tree, no_modules).max()
-        return float(extrapolated(best, len(part), len(self.values)))
+        return float(best + np.log(len(self.values) / len(part)))
