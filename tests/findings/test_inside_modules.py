@@ -63,7 +63,7 @@ def test_the_modules_of_a_selection_are_whole(fit):
 
 
 def test_missing_samples_that_members_share_do_not_split_their_module():
-    x = blocks(120, 200, [80], 0.7)
-    x[:60, :20] = np.nan
+    x = blocks(120, 200, [30], 0.7)
+    x[:60, 15:60] = np.nan
     fit = study(x).nice.fit(n_permutations=19)
-    assert fit.community_size.values.tolist() == [80]
+    assert fit.community_size.values.tolist() == [30]

@@ -16,7 +16,7 @@ _RIDGE = 11.0
 _SEARCH_LIMIT = 5.0  # sd; keeps a response of a few samples, but not one huge value
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
-_LEADING = 1000
+_LEADING = 1000  # directions; bounds the time that those take
 
 
 def with_samples_at_most(vectors: Vectors, most: int) -> Vectors:
