@@ -71,7 +71,7 @@ def load(name):
 def linkage_cuts(z, cuts, signed=True):
     r = np.nan_to_num(np.corrcoef(z.T))
     tree = linkage(squareform(1 - (r if signed else np.abs(r)), checks=False).clip(0), "average")
-    return [without_small(fcluster(tree, 1 - cut, "distance")) for cut in cuts]
+    return [fcluster(tree, 1 - cut, "distance") for cut in cuts]
 
 
 def without_small(labels):
@@ -129,7 +129,8 @@ def small_study(job):
         return np.any(recovered, axis=0).sum(), (levels[0][p:] > 0).mean()
 
     fit = table(x).nice.fit()
-    best_cut = max(map(figures, linkage_cuts(z_scores(x), (0.5, 0.6, 0.7, 0.8, 0.9))))
+    cuts = linkage_cuts(z_scores(x), (0.5, 0.6, 0.7, 0.8, 0.9))
+    best_cut = max(figures(without_small(labels)) for labels in cuts)
     return *figures(fit.membership.values, fit.module_membership.values), *best_cut
 
 
