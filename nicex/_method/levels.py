@@ -154,10 +154,6 @@ def two_levels(
         (partial(refined, passed=passed, maxima=maxima, admission=admission), source),
         (partial(Hierarchy.of, signed=signed), whitened, neighbours(whitened, signed, spread)),
     )
-    if consensus:
-        alone = Nesting.without_modules(modules.sets)
-        modules = modules.with_sets(*in_every_group(consensus, alone, alpha, min_size))
-    modules = modules.take(np.flatnonzero(~screen.rests_on_one_sample(modules.sets)))
 
     statistic = TightStatistic(signed, min_size, has_samples=isinstance(source, Vectors))
     observed = statistic.of_nodes(whitened, tree, modules.sets)
@@ -173,7 +169,13 @@ def two_levels(
         aligned = groups.with_signs(signs[groups.members])
         nesting = Nesting.of(aligned, Partition.from_labels(labels, signs), inner.inner, size)
         inner = inner.with_sets(*in_every_group(consensus, nesting, alpha, min_size))
-    inner = inner.take(np.flatnonzero(~screen.rests_on_one_sample(inner.sets)))
+        # Only now, or the parts of a module that one group lacks would pass as inner communities.
+        alone = Nesting.without_modules(modules.sets)
+        modules = modules.with_sets(*in_every_group(consensus, alone, alpha, min_size))
+    modules, inner = (
+        level.take(np.flatnonzero(~screen.rests_on_one_sample(level.sets)))
+        for level in (modules, inner)
+    )
 
     modules, communities = _combine_levels(inner, modules, size, min_size)
     ranked = modules.ranked(source, signed), communities.ranked(source, signed)

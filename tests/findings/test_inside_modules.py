@@ -29,6 +29,13 @@ def test_consensus_drops_an_inner_community_of_one_study():
     assert best_jaccard(study(x).nice.fit(n_permutations=19).membership, SECOND) > 0.9
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_consensus_reports_no_part_of_a_module_of_one_study(seed):
+    x = np.vstack([blocks(30, 100, [20], seed=seed), noise(30, 100, [seed, 1])])
+    fit = study(x, site=np.repeat(["a", "b"], 30)).nice.fit(consensus="site", n_permutations=19)
+    assert fit.n_communities == 0
+
+
 def test_preservation_does_not_credit_a_community_with_its_module(fit):
     found = fit.nice.preservation(study(cohort([14], 3)), n_permutations=99)
     kept, lost = (found.sel(community=int(fit.membership[group[0]])) for group in (FIRST, SECOND))
