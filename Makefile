@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
 
+# The tests start many processes. Without cached bytecode, each compiles every library again.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The tests again, with every run-time dependency at its declared lower bound.
 test-oldest:
