@@ -10,13 +10,13 @@ import xarray as xr
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from nicex._inputs.table import Labelled, choose_dims, choose_variable, dense
 from nicex._messages import counted, listing, warn
 from nicex._method import Array, Method
 from nicex._method.measures.components import components
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._options import Options, check_choice
-from nicex._pipeline import schema
-from nicex._pipeline.inputs import Labelled, choose_dims, choose_variable, dense
+from nicex._result import schema
 
 
 def _samples_first(X: Any) -> Any:

@@ -14,6 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nicex._fitting.fit import labels_only
+from nicex._fitting.problem import pose
+from nicex._inputs import limits
+from nicex._inputs.table import Labelled, Table, as_table, second
 from nicex._messages import warn
 from nicex._method import Array
 from nicex._method.candidates import two_groups
@@ -22,10 +26,7 @@ from nicex._method.measures.standardise import centre, unit_rows
 from nicex._method.mixture.histogram import BINS, Histogram
 from nicex._method.mixture.threshold import Rule
 from nicex._options import Options, check_between
-from nicex._pipeline import limits, schema
-from nicex._pipeline.fit import labels_only
-from nicex._pipeline.inputs import Labelled, Table, as_table, second
-from nicex._pipeline.problem import pose
+from nicex._result import schema
 
 __all__ = [
     "adaptive_threshold",

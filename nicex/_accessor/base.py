@@ -11,7 +11,7 @@ import xarray as xr
 from nicex._messages import suggestion
 
 if TYPE_CHECKING:
-    from nicex._pipeline.result import Result
+    from nicex._result.result import Result
 
 
 def _suggesting(method: Any) -> Any:
@@ -42,6 +42,6 @@ class Methods:
         self._obj = obj
 
     def _result(self, community: Any = None) -> Result:
-        from nicex._pipeline.result import Result
+        from nicex._result.result import Result
 
         return Result(self._obj).within(community)

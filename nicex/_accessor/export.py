@@ -10,7 +10,7 @@ from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._messages import warn
 from nicex._options import PathLike, check_choice, check_integer
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 from nicex._store.atomic import replacing
 
 _DEFAULT_CAPS = {

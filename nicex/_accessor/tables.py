@@ -123,8 +123,8 @@ class TableMethods(Methods):
         >>> fit.community_size.values.tolist()
         [15, 10]
         """
-        from nicex._pipeline.fit import fit
-        from nicex._pipeline.inputs import as_table
+        from nicex._fitting.fit import fit
+        from nicex._inputs.table import as_table
 
         options = Options(
             method=method,
@@ -180,8 +180,8 @@ class TableMethods(Methods):
         >>> nicex.datasets.planted().nice.correlation().dims
         ('feature', 'feature_2')
         """
-        from nicex._pipeline.fit import correlation
-        from nicex._pipeline.inputs import as_table
+        from nicex._fitting.fit import correlation
+        from nicex._inputs.table import as_table
 
         options = Options(method=method, covariates=covariates, chunks=chunks)
         return correlation(as_table(self._obj, variable, feature_dim, sample_dim), options)
@@ -239,8 +239,8 @@ class TableMethods(Methods):
         >>> ds.sizes["mz"]
         100
         """
-        from nicex._pipeline.inputs import as_table
-        from nicex._pipeline.prepare import Recipe, prepare
+        from nicex._inputs.table import as_table
+        from nicex._preparing.prepare import Recipe, prepare
 
         table = as_table(self._obj, variable, feature_dim, sample_dim)
         recipe = Recipe(None if max_missing is HALF else max_missing, log, floor, normalize, top)

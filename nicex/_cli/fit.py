@@ -20,8 +20,8 @@ from nicex._graphs.writers import write_table
 from nicex._messages import distinct, require, say, suggestion
 from nicex._notebook.summary import community_table
 from nicex._options import Options, check_integer
-from nicex._pipeline.result import Result
 from nicex._reading.sheets import axes_of
+from nicex._result.result import Result
 from nicex._store.atomic import replacing
 
 _TABLE_EDGES = 1_000_000

@@ -10,14 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._messages import counted, listing, warn
-from nicex._method import Array
-from nicex._method.measures.components import components
-from nicex._method.measures.standardise import centre, residuals
-from nicex._pipeline import diagnostics, limits, schema
-from nicex._pipeline.covariates import covariate_basis
-from nicex._pipeline.design import numbered, standardise_within
-from nicex._pipeline.inputs import (
+from nicex._fitting import diagnostics
+from nicex._inputs import limits
+from nicex._inputs.annotations import covariate_basis
+from nicex._inputs.design import numbered, standardise_within
+from nicex._inputs.table import (
     Table,
     check_labels,
     choose_dims,
@@ -25,8 +22,13 @@ from nicex._pipeline.inputs import (
     features_first,
     looks_like_matrix,
 )
-from nicex._pipeline.result import Result, as_keys, is_result
+from nicex._messages import counted, listing, warn
+from nicex._method import Array
+from nicex._method.measures.components import components
+from nicex._method.measures.standardise import centre, residuals
 from nicex._reading.convert import from_pandas
+from nicex._result import schema
+from nicex._result.result import Result, as_keys, is_result
 
 _FEWEST_ADJUSTED = 4  # samples; the mean of fewer is mostly the samples themselves
 

@@ -11,14 +11,14 @@ from scipy import stats
 from scipy.sparse import csr_array
 
 from nicex._findings.traits import q_values
+from nicex._inputs.annotations import is_missing
+from nicex._inputs.design import check_groups, numbered
 from nicex._messages import counted, warn
 from nicex._method import Array
 from nicex._method.measures.association import mean_association
 from nicex._method.measures.standardise import scores, usable
-from nicex._pipeline import schema
-from nicex._pipeline.covariates import is_missing
-from nicex._pipeline.design import check_groups, numbered
-from nicex._pipeline.result import Result
+from nicex._result import schema
+from nicex._result.result import Result
 
 _MOST_UNITS = 200  # left out in turn; more samples or subjects are dealt into this many
 _STRETCHES = 12  # per group of a time series, long enough to hold its autocorrelation

@@ -11,8 +11,8 @@ from nicex._method.measures.association import associate
 from nicex._method.measures.components import components, loadings
 from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._options import check_integer
-from nicex._pipeline import schema
-from nicex._pipeline.result import Result
+from nicex._result import schema
+from nicex._result.result import Result
 
 
 def eigenfeatures(result: Result, purpose: str = "eigenfeatures()") -> xr.DataArray:

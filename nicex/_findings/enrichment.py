@@ -15,8 +15,8 @@ from nicex._findings.traits import q_values
 from nicex._messages import listing, warn
 from nicex._method import Array
 from nicex._options import as_names, check_integer
-from nicex._pipeline.result import Result, as_keys
 from nicex._reading.grid import read_text
+from nicex._result.result import Result, as_keys
 
 _COLUMNS = "community set overlap set_size community_size fold p_value q_value members".split()
 

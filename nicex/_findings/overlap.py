@@ -13,7 +13,7 @@ from nicex._method import Array
 from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.sources import Vectors
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 
 _FURTHER = 3  # communities per feature; more could not be told apart in most studies
 _LEAST_LOADING = 0.3  # a tenth of the variance; in a large study, far less is significant

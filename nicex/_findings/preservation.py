@@ -17,10 +17,10 @@ from nicex._method.measures.standardise import usable
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
+from nicex._method.significance.draws import stream
 from nicex._method.significance.statistic import mean_correlation
 from nicex._options import check_integer
-from nicex._pipeline.result import Result
-from nicex._tiles.permutations import stream
+from nicex._result.result import Result
 from nicex._tiles.runner import Runner
 
 _FEWEST = 3

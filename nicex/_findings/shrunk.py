@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from nicex._findings.shrinkage import Shrinkage
+from nicex._fitting.steps import admission_of
+from nicex._inputs.table import second
 from nicex._method import Array
 from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._method.search.partition import Partition
-from nicex._pipeline import schema
-from nicex._pipeline.inputs import second
-from nicex._pipeline.result import Result
-from nicex._pipeline.steps import admission_of
+from nicex._result import schema
+from nicex._result.result import Result
 from nicex._tiles import matrices
 
 

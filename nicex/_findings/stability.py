@@ -8,17 +8,18 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import coo_array
 
+from nicex._fitting.nulls import strongest_by_chance
+from nicex._fitting.problem import Problem, each_group
+from nicex._fitting.steps import find_levels, finder_of, searched_source
 from nicex._method import Array, in_turn
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
 from nicex._method.refine.tight import TightNull, TightStatistic
 from nicex._method.search.sources import Vectors
+from nicex._method.significance.draws import stream
 from nicex._method.significance.subjects import Subjects
 from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
-from nicex._pipeline.problem import Problem, each_group
-from nicex._pipeline.result import Result
-from nicex._pipeline.steps import find_levels, finder_of, searched_source
-from nicex._tiles.permutations import stream, strongest_by_chance
+from nicex._result.result import Result
 from nicex._tiles.runner import Runner
 
 _NULL_SEARCHES = 2  # per subsample; all subsamples then share the pooled null

@@ -16,7 +16,7 @@ from nicex._findings.enrichment import as_sets, enrichment
 from nicex._findings.traits import NoTraitError, associate_traits
 from nicex._messages import NiceWarning
 from nicex._options import as_names
-from nicex._pipeline.result import Result, as_keys
+from nicex._result.result import Result, as_keys
 
 _NAMING_Q = 0.05
 _SET_SIZE = 3  # fitted features; a smaller set makes no name

@@ -13,13 +13,13 @@ from scipy import stats
 
 from nicex._findings.eigen import eigenfeatures
 from nicex._findings.traits import q_values, subject_means, varying
+from nicex._inputs.annotations import as_numbers, design_columns, is_missing
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import orthonormal
 from nicex._method.significance.subjects import Subjects
 from nicex._options import as_names
-from nicex._pipeline.covariates import as_numbers, design_columns, is_missing
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 
 _FEWEST_EVENTS = 3  # fewer cannot bound even one coefficient
 _DIVERGED = 10.0  # log hazard ratio per sd; the likelihood then has no maximum

@@ -12,14 +12,14 @@ import xarray as xr
 from scipy import stats
 
 from nicex._findings.eigen import eigenfeatures
+from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
 from nicex._messages import listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
 from nicex._method.significance.subjects import Subjects
 from nicex._options import as_names
-from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity
-from nicex._pipeline.result import Result
 from nicex._reading.sheets import aligned
+from nicex._result.result import Result
 
 _CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
 

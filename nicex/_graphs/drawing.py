@@ -13,7 +13,7 @@ from nicex._graphs.graph import printable, to_networkx
 from nicex._graphs.layout import UNTANGLED_UP_TO, hub_ranks, layout, untangled
 from nicex._graphs.style import colour
 from nicex._messages import distinct
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 
 _SPACING = 70  # pixels between neighbouring nodes
 #: Columns that Cytoscape, Cytoscape.js or the exporter itself gives a meaning to.

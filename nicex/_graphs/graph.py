@@ -12,7 +12,7 @@ import pandas as pd
 
 from nicex._graphs.tables import GRAPH, edge_records
 from nicex._messages import distinct
-from nicex._pipeline.result import Result, as_text
+from nicex._result.result import Result, as_text
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

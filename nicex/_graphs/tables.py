@@ -9,7 +9,7 @@ import pandas as pd
 
 from nicex._method import Array
 from nicex._options import check_integer
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 from nicex._tiles.edges import all_edges, backbone, count_edges, fair_edges
 from nicex._tiles.runner import Runner
 

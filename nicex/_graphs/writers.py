@@ -18,7 +18,7 @@ from nicex._graphs.drawing import EDGE_TYPES, Drawing
 from nicex._graphs.graph import printable
 from nicex._graphs.tables import TABLE, edge_records
 from nicex._messages import distinct
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
 _BREAKS = re.compile("[\t\n\r\x85\u2028\u2029]")

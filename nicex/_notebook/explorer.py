@@ -13,7 +13,7 @@ from nicex._graphs.graph import plain
 from nicex._messages import listing
 from nicex._notebook import asset
 from nicex._notebook.view import view_data
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 from nicex._tiles.images import window
 
 _PIXELS = 360

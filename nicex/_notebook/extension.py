@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from nicex._notebook.summary import Summary, summarise
-from nicex._pipeline.result import Result, is_result
+from nicex._result.result import Result, is_result
 
 
 def _summary(ds: xr.Dataset) -> Summary | None:

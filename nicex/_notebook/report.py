@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from nicex._notebook import asset
 from nicex._notebook.summary import summarise
 from nicex._notebook.view import view_data
-from nicex._pipeline.result import Result
 from nicex._plots import evidence
 from nicex._plots.network import network
 from nicex._plots.overview import SIZE, overview
+from nicex._result.result import Result
 
 
 def _figures(

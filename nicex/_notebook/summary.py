@@ -11,12 +11,12 @@ import pandas as pd
 
 from nicex._graphs.graph import printable
 from nicex._graphs.style import colour
+from nicex._inputs.design import numbered
 from nicex._messages import counted
 from nicex._method.significance.statistic import critical_value, detectable_correlation
 from nicex._options import DESIGNS
-from nicex._pipeline import schema
-from nicex._pipeline.design import numbered
-from nicex._pipeline.result import Result
+from nicex._result import schema
+from nicex._result.result import Result
 from nicex._tiles.edges import count_edges
 from nicex._tiles.runner import Runner
 

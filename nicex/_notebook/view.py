@@ -12,6 +12,7 @@ import pandas as pd
 from nicex._findings.story import Story, both_levels
 from nicex._graphs.graph import one_type, printable
 from nicex._graphs.style import NEGATIVE, POSITIVE, colour
+from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
 from nicex._method import Array
 from nicex._method.measures.association import paired
 from nicex._method.mixture.weights import Weights
@@ -19,8 +20,7 @@ from nicex._method.network import Network
 from nicex._method.search.scan import sparse_network
 from nicex._notebook.methods import methods
 from nicex._notebook.summary import p_text
-from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 from nicex._tiles.edges import each_once, strongest_of_each
 from nicex._tiles.runner import Runner
 

@@ -12,9 +12,9 @@ from scipy.special import ndtr
 from nicex._graphs.style import POSITIVE, colour
 from nicex._method.mixture.null import Null
 from nicex._method.significance.statistic import critical_value
-from nicex._pipeline import schema
-from nicex._pipeline.result import Result
 from nicex._plots.canvas import axes, open_frame, say
+from nicex._result import schema
+from nicex._result.result import Result
 
 _OUTSIDE = "0.45"
 _NUMBERED = 8  # pins, each at a height of its own

@@ -15,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from nicex._findings.compare import grouping
 from nicex._graphs.style import colour, ink_on
 from nicex._method import Array
-from nicex._pipeline.result import Result
 from nicex._plots.canvas import DIVERGING, LITERAL, axes, say, short, width_in_points
+from nicex._result.result import Result
 from nicex._tiles.images import picture
 
 _PIXELS = 800

@@ -15,8 +15,8 @@ from nicex._graphs.layout import UNTANGLED_UP_TO, hub_ranks, layout, untangled
 from nicex._graphs.style import NEGATIVE, colour
 from nicex._graphs.tables import GRAPH, edge_records
 from nicex._method import Array
-from nicex._pipeline.result import Result
 from nicex._plots.canvas import LITERAL, axes, say, short, width_in_points
+from nicex._result.result import Result
 
 _MOST_NAMED = 120
 _POSITIVE = "#707070"  # most edges are positive, and in colour they would hide the nodes

@@ -6,9 +6,9 @@ from collections.abc import Hashable
 
 from matplotlib.figure import Figure
 
-from nicex._pipeline.result import Result
 from nicex._plots.evidence import mixture
 from nicex._plots.matrices import heatmap
+from nicex._result.result import Result
 
 SIZE = (12, 10.4)
 

@@ -15,11 +15,11 @@ from matplotlib.patches import Patch, Rectangle
 
 from nicex._findings.eigen import eigenfeatures
 from nicex._graphs.style import NO_COMMUNITY, colour
-from nicex._pipeline.covariates import as_numbers, is_missing, is_quantity
-from nicex._pipeline.design import numbered
-from nicex._pipeline.result import Result
+from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
+from nicex._inputs.design import numbered
 from nicex._plots.canvas import LITERAL, axes, open_frame, say, short
 from nicex._plots.matrices import image_of
+from nicex._result.result import Result
 
 _MOST_ROWS = 40
 _MOST_LEVELS = 12  # as many as there are distinct colours

@@ -13,9 +13,9 @@ import xarray as xr
 from nicex._messages import counted, distinct, listing, warn
 from nicex._method import Array
 from nicex._options import check_choice
-from nicex._pipeline.result import Result
 from nicex._reading import vocabulary
 from nicex._reading.orientation import by_labels
+from nicex._result.result import Result
 
 
 class _Default(str):

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._inputs import limits
+from nicex._inputs.annotations import is_missing
+from nicex._inputs.table import Table, as_table, check_labels, dense
 from nicex._messages import listing, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
-from nicex._pipeline import limits
-from nicex._pipeline.covariates import is_missing
-from nicex._pipeline.inputs import Table, as_table, check_labels, dense
-from nicex._pipeline.result import as_keys, as_text
-from nicex._pipeline.schema import JOINED, PREPARATION
 from nicex._reading.convert import as_coordinate, from_pandas, labelled_table
+from nicex._result.result import as_keys, as_text
+from nicex._result.schema import JOINED, PREPARATION
 
 
 def _table(name: str, obj: Any) -> Table:

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from nicex._inputs import limits
+from nicex._inputs.table import choose_dims, choose_variable, looks_like_matrix
 from nicex._messages import counted, distinct, listing, say
 from nicex._options import PathLike, as_names, check_choice
-from nicex._pipeline import limits
-from nicex._pipeline.inputs import choose_dims, choose_variable, looks_like_matrix
 from nicex._reading import formats, quantities, vocabulary
 from nicex._reading.cells import typed_labels
 from nicex._reading.containers import open_dataset

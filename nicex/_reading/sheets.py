@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._inputs.table import Labelled, choose_dims, choose_variable, looks_like_matrix
 from nicex._messages import counted, distinct, listing, suggestion, warn
-from nicex._pipeline.inputs import Labelled, choose_dims, choose_variable, looks_like_matrix
-from nicex._pipeline.result import Result, as_keys, is_result
-from nicex._pipeline.schema import LABEL
 from nicex._reading.cells import Reading, decimal_mark
 from nicex._reading.convert import as_coordinate
 from nicex._reading.grid import read_grid
 from nicex._reading.header import find_header
+from nicex._result.result import Result, as_keys, is_result
+from nicex._result.schema import LABEL
 
 
 def _read_sheet(path: Path) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nicex._inputs import limits
 from nicex._messages import listing, require
-from nicex._pipeline import limits
 from nicex._reading import quantities
 from nicex._reading.containers import quiet_zarr
 from nicex._reading.convert import from_anndata, kept_sparse, labelled_table

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nicex._inputs.table import FEATURE_NAMES, SAMPLE_NAMES
 from nicex._method import Array
-from nicex._pipeline.inputs import FEATURE_NAMES, SAMPLE_NAMES
 
 _FEATURE_WORDS = FEATURE_NAMES | set(
     "symbol ensembl entrez uniprot probeset compound peptide mass otu asv taxon cpg locus tx "

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from nicex._messages import listing, warn
-from nicex._pipeline.schema import RESERVED
+from nicex._result.schema import RESERVED
 
 _MOST_TRIED = 8  # arrays whose signs are tried in every combination
 

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._inputs.table import Labelled
 from nicex._messages import require
 from nicex._options import PathLike
-from nicex._pipeline import schema
-from nicex._pipeline.inputs import Labelled
-from nicex._pipeline.result import Result, is_result
 from nicex._reading.containers import open_dataset, quiet_zarr
+from nicex._result import schema
+from nicex._result.result import Result, is_result
 from nicex._store.atomic import replacing, set_aside
 from nicex._store.checksum import digest, verify
 from nicex._store.codec import decode, encode

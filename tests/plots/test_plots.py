@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from nicex._graphs.style import colour
-from nicex._pipeline.result import Result
+from nicex._result.result import Result
 from nicex._tiles.images import picture, window
 from nicex.datasets import planted
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from nicex._inputs import limits
 from nicex._messages import listing
 from nicex._method import Array
-from nicex._pipeline import limits
 from nicex._reading import quantities, vocabulary
 from nicex._reading.cells import Reading
 from nicex._reading.header import Headed

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from helpers import blocks, noise, study
 
+from nicex._method.significance import draws
 from nicex._method.significance.statistic import undecided
-from nicex._tiles import permutations
 from nicex._tiles.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
 
 
-def fitted(x, seed=0, alpha=0.05, draws=19):
-    return study(x).nice.fit(n_permutations=draws, seed=seed, alpha=alpha, refine=False)
+def fitted(x, seed=0, alpha=0.05, permutations=19):
+    return study(x).nice.fit(n_permutations=permutations, seed=seed, alpha=alpha, refine=False)
 
 
 @pytest.fixture
@@ -27,8 +27,8 @@ def in_parts(monkeypatch):
             return plain(self, stage, function, shared, items, *rest)
 
         with monkeypatch.context() as patch:
-            patch.setattr(permutations, "_WHOLE_UP_TO", 100)
-            patch.setattr(permutations, "_PART", (80, 80))
+            patch.setattr(draws, "_WHOLE_UP_TO", 100)
+            patch.setattr(draws, "_PART", (80, 80))
             patch.setattr(Runner, "map", counted)
             return fitted(x, *settings), len(drawn)
 

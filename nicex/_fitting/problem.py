@@ -6,6 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nicex._fitting import diagnostics
+from nicex._inputs import limits
+from nicex._inputs.annotations import covariate_basis
+from nicex._inputs.design import groups_of, standardise_within, subjects_of
+from nicex._inputs.table import Table, dense, features_first
 from nicex._method import Array
 from nicex._method.contrast import Contrast
 from nicex._method.measures.association import associate
@@ -20,10 +25,7 @@ from nicex._method.significance.surrogates import (
     discount_autocorrelation,
 )
 from nicex._options import DESIGNS, Options
-from nicex._pipeline import diagnostics, limits, schema
-from nicex._pipeline.covariates import covariate_basis
-from nicex._pipeline.design import groups_of, standardise_within, subjects_of
-from nicex._pipeline.inputs import Table, dense, features_first
+from nicex._result import schema
 
 _HELD = 100_000_000  # values; more are better read twice than held through the search
 

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._inputs.design import numbered
+from nicex._inputs.table import Labelled
 from nicex._messages import listing, suggestion
 from nicex._method import Array
 from nicex._method.measures.components import loadings
@@ -19,9 +21,7 @@ from nicex._method.network import Network
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.partition import Partition
 from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
-from nicex._pipeline import schema
-from nicex._pipeline.design import numbered
-from nicex._pipeline.inputs import Labelled
+from nicex._result import schema
 
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
 

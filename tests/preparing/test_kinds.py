@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import nicex
-from nicex._method.kinds import censored, counts
+from nicex._preparing import censored, counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not reported as communities:nicex.NiceWarning")
 
@@ -188,5 +188,5 @@ def test_other_data_get_none(x):
 def test_a_table_too_large_to_hold_through_the_search_gives_the_same_result(monkeypatch, options):
     data = study(blocks(40, 60, [15, 10]), batch=np.arange(40) % 2).chunk(10)
     held = data.nice.fit(n_permutations=19, **options).compute()
-    monkeypatch.setattr("nicex._pipeline.problem._HELD", 0)
+    monkeypatch.setattr("nicex._fitting.problem._HELD", 0)
     assert data.nice.fit(n_permutations=19, **options).compute().identical(held)

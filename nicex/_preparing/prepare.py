@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nicex._inputs.table import Labelled, Table, dense
 from nicex._messages import counted, listing
 from nicex._method import Array
 from nicex._method.measures.standardise import median
 from nicex._options import HALF, KINDS, check_between, check_choice, check_integer
-from nicex._pipeline import schema
-from nicex._pipeline.inputs import Labelled, Table, dense
-from nicex._pipeline.kinds import Treated, treat
+from nicex._preparing.kinds import Treated, treat
+from nicex._result import schema
 
 
 def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, str]:

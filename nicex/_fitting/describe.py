@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nicex._fitting import diagnostics
+from nicex._fitting.problem import Problem
+from nicex._fitting.steps import Detection
+from nicex._inputs.table import Table
 from nicex._method import Array
 from nicex._method.levels import Level
 from nicex._method.measures.association import mean_association
@@ -18,10 +22,7 @@ from nicex._method.mixture.threshold import Edges
 from nicex._method.search.partition import Partition
 from nicex._method.significance.surrogates import Recomputed
 from nicex._options import Options
-from nicex._pipeline import diagnostics, schema
-from nicex._pipeline.inputs import Table
-from nicex._pipeline.problem import Problem
-from nicex._pipeline.steps import Detection
+from nicex._result import schema
 from nicex._version import __version__
 
 _Z_BINS = 160

@@ -148,8 +148,8 @@ def test_the_tail_extends_p_values_and_ranks_them(fit, data):
 @pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
 @pytest.mark.parametrize("draw", [lambda z: z, np.exp], ids=["normal", "log-normal"])
 def test_a_null_from_part_of_the_features_keeps_the_level(monkeypatch, draw):
-    monkeypatch.setattr("nicex._tiles.permutations._WHOLE_UP_TO", 50)
-    monkeypatch.setattr("nicex._tiles.permutations._PART", (50, 50))
+    monkeypatch.setattr("nicex._method.significance.draws._WHOLE_UP_TO", 50)
+    monkeypatch.setattr("nicex._method.significance.draws._PART", (50, 50))
     fits = [study(draw(noise(25, 200, s))).nice.fit(n_permutations=19, seed=s) for s in range(40)]
     assert sum(bool(fit.membership.any()) for fit in fits) <= 5
     found = study(blocks(60, 200, [30, 15])).nice.fit(**QUICK)

@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 from dask.delayed import delayed
 
+from nicex._inputs import limits
+from nicex._inputs.table import dense, locate
 from nicex._messages import counted, listing
 from nicex._method import Array
-from nicex._method.kinds import cells, censored, counts
 from nicex._method.measures.standardise import MIN_SAMPLES
-from nicex._pipeline import limits
-from nicex._pipeline.inputs import dense, locate
+from nicex._preparing import cells, censored, counts
 
 _MOSTLY_ABSENT = 0.8  # leaves the features of one group in five
 _CELLS = 3, 0.01, 20  # a gene needs this share of the cells, but no fewer and no more than these

@@ -8,6 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from nicex._fitting.nulls import (
+    relabelled_maxima,
+    search_and_permute,
+    shuffled_maxima,
+    tight_maxima,
+)
+from nicex._fitting.problem import Problem
 from nicex._method import Array, Spread
 from nicex._method.candidates import Finder, two_groups
 from nicex._method.contrast import Contrast
@@ -23,6 +30,7 @@ from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source
+from nicex._method.significance.draws import Draws
 from nicex._method.significance.statistic import (
     critical_value,
     gamma_statistic,
@@ -30,15 +38,7 @@ from nicex._method.significance.statistic import (
     mean_alike,
 )
 from nicex._options import Options
-from nicex._pipeline.problem import Problem
 from nicex._tiles import passes
-from nicex._tiles.permutations import (
-    Draws,
-    relabelled_maxima,
-    search_and_permute,
-    shuffled_maxima,
-    tight_maxima,
-)
 from nicex._tiles.runner import Runner
 
 

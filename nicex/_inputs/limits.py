@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 
+from nicex._inputs.table import Table
 from nicex._method.paper.efron import MIN_FEATURES
 from nicex._options import Options
-from nicex._pipeline.inputs import Table
 from nicex._tiles.matrices import tile_size
 
 MAX_FEATURES = 1_000_000

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nicex._inputs.table import second
 from nicex._method import Array
 from nicex._method.measures.standardise import usable
 from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.priors import Priors
 from nicex._method.mixture.threshold import Rule
 from nicex._options import PRODUCT_METHODS
-from nicex._pipeline.inputs import second
 from nicex._tiles import matrices
 
 FORMAT_VERSION = 3

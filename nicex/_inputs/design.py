@@ -7,12 +7,12 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from nicex._inputs.annotations import sample_column
+from nicex._inputs.table import Table
 from nicex._messages import listing
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, centre
 from nicex._method.significance.subjects import Subjects
-from nicex._pipeline.covariates import sample_column
-from nicex._pipeline.inputs import Table
 
 FEWEST_IN_GROUP = MIN_SAMPLES + 1  # one must be spared, to see how much a correlation varies
 

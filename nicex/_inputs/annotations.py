@@ -8,10 +8,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from nicex._inputs.table import Table
 from nicex._messages import listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal
-from nicex._pipeline.inputs import Table
 
 _LABELS = re.compile(
     r"(.*[\W_])?(batch|plate|lane|run|chip|slide|site|cent(er|re)|cohort|group|donor|litter|cage"

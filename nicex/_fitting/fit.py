@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from nicex._fitting import diagnostics
+from nicex._fitting.describe import describe
+from nicex._fitting.problem import lighter, pose, whole_again
+from nicex._fitting.steps import detect
+from nicex._inputs import limits
+from nicex._inputs.annotations import covariate_basis
+from nicex._inputs.table import Table, second
 from nicex._messages import warn
 from nicex._method.measures.standardise import samples_spent
 from nicex._options import Options
-from nicex._pipeline import diagnostics, limits, schema
-from nicex._pipeline.covariates import covariate_basis
-from nicex._pipeline.describe import describe
-from nicex._pipeline.inputs import Table, second
-from nicex._pipeline.problem import lighter, pose, whole_again
-from nicex._pipeline.steps import detect
+from nicex._result import schema
 from nicex._tiles import matrices
 from nicex._tiles.runner import Runner
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nicex._inputs.table import Table, locate
 from nicex._messages import counted, listing
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows, usable
 from nicex._method.search.sources import Source, Vectors
-from nicex._pipeline.inputs import Table, locate
 
 _TOLERANCE = 1e-4  # matrices are often saved with few digits
 _CLOSED = 0.05  # spread of the totals, where proportions were rounded or rare parts dropped

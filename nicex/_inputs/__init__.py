@@ -1,0 +1,1 @@
+"""What the user gave: a labelled table, its annotations, its study design, and the size limits."""

@@ -1,0 +1,57 @@
+"""How many permutations a test draws, of how many features, and from which random streams."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicex._method.search.sources import Source, Vectors
+from nicex._method.significance.surrogates import Recomputed, Surrogates
+
+_FEWEST = 39  # so that one permutation may beat a community without failing it at 0.05
+_WORTH = {99: 5.0, 199: 0.5, 999: 0.5}  # seconds that a finer p-value is worth
+_WHOLE_UP_TO = 6000  # features, and
+_AFFORDABLE = 1e10  # products: up to these, a permutation takes a few tenths of a second
+_PART = 500, 3000  # features of a larger table; fewer would leave too much to extrapolation
+
+
+def stream(seed: int, index: int) -> np.random.Generator:
+    """Give the seed's `index`-th child, so that no scheduler can change a permutation."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The permutations asked for (a number, or 'auto' for enough at `alpha`), and their seed."""
+
+    asked: int | str
+    alpha: float
+    seed: int
+
+    def count(self, seconds: float) -> int:
+        """Give the number to draw, if one takes `seconds` (a guess, never a timing)."""
+        if not isinstance(self.asked, str):
+            return int(self.asked)
+        affordable = [count for count, wait in _WORTH.items() if count * seconds <= wait]
+        return max(_FEWEST, math.ceil(2 / self.alpha) - 1, *affordable)
+
+
+def row_length(source: Source) -> int:
+    """Give the values per feature. For a ready matrix, give a number that costs about as much."""
+    return source.u.shape[1] if isinstance(source, Vectors) else 100
+
+
+def search_seconds(features: int, samples: int) -> float:
+    """Guess the time of one search from the table's size alone, so that it cannot vary by run."""
+    return 3e-3 + features * (8e-6 + 1e-8 * samples) + features**2 * (1e-9 + 3e-11 * samples)
+
+
+def null_size(source: Source, surrogates: Surrogates) -> int:
+    """Give the features that a permutation searches: all, or a random part of a large table."""
+    size, width = len(source), row_length(source)
+    affordable = size <= _WHOLE_UP_TO and size**2 * width <= _AFFORDABLE
+    if affordable or isinstance(surrogates, Recomputed):
+        return size
+    return min(size, int(np.clip(math.sqrt(_AFFORDABLE / 4 / width), *_PART)))

@@ -1,0 +1,1 @@
+"""Preparing a table: the treatments of counts, cells, intensities and compositions."""

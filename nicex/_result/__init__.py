@@ -1,0 +1,1 @@
+"""The parts of a result, and how to read one back into arrays."""
