@@ -10,7 +10,7 @@ import xarray as xr
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from nicex._inputs.table import Labelled, choose_dims, choose_variable, dense
+from nicex._inputs.table import Labelled, choose_dims, choose_variable, dense, with_plain_text
 from nicex._messages import counted, listing, warn
 from nicex._method import Array, Method
 from nicex._method.measures.components import components
@@ -23,7 +23,7 @@ def _samples_first(X: Any) -> Any:
     """Give xarray data as a DataFrame, or as an array if its features have no labels."""
     if not isinstance(X, xr.DataArray | xr.Dataset):
         return X
-    array = choose_variable(X, None)
+    array = choose_variable(with_plain_text(X), None)
     sample, feature = choose_dims(array, None, None)
     values = dense(array.transpose(sample, feature))
     if feature not in array.coords:

@@ -19,6 +19,8 @@ PathLike = str | os.PathLike[str]
 
 #: Measures whose tile is one matrix product, so that the whole matrix is never held.
 PRODUCT_METHODS = ("pearson", "spearman", "bicor")
+#: Those among them that first score the values, which covariates must then not upset.
+SCORED_METHODS = ("spearman", "bicor")
 
 KINDS = ("counts", "cells", "intensities", "composition")
 DESIGNS = ("subject", "consensus", "contrast")
@@ -149,6 +151,11 @@ class Options:
 
     def _check_design(self) -> None:
         """Refuse, by name, what a study design cannot be combined with."""
+        if self.covariates and self.method == "polychoric":
+            raise ValueError(
+                "method='polychoric' cannot be combined with covariates=, since residuals are not "
+                "ordinal. Use method='spearman'."
+            )
         given = {
             f"test={self.test!r}": self.test != "samples",
             "a method other than pearson, spearman or bicor": not self.by_product,
@@ -160,7 +167,7 @@ class Options:
         }
         other_test, slow, unrefined, *others = given
         refused = {
-            "subject": [other_test, slow],
+            "subject": [slow] if self.test == "shifts" else [other_test, slow],
             "consensus": [other_test, slow, unrefined],
             "contrast": [other_test, slow, *others],
         }

@@ -71,7 +71,8 @@ class FindingMethods(Methods):
             the whole table, and the samples used, ``n``. With three or more groups,
             ``correlation`` is the unsigned correlation ratio and the test is one-way ANOVA.
             After ``subject=``, a trait that changes between visits is tested within subjects, and
-            any other on the subjects' means, which ``n`` then counts.
+            any other on the subjects' means, which ``n`` then counts. After ``test="shifts"``, the
+            p-value allows for the autocorrelation of both series.
         """
         from nicex._findings.traits import associate_traits
 
@@ -121,14 +122,16 @@ class FindingMethods(Methods):
         time, event : str
             Sample coordinates: the follow-up time, and 1 where it ended in the event, else 0.
         covariates : str or list of str, optional
-            Sample coordinates to adjust for, beside the fit's own.
+            Sample coordinates to adjust for, beside the fit's own. With under five events per
+            coefficient, the fit's own are left out, with a warning.
 
         Returns
         -------
         xarray.Dataset
             Per community: ``hazard_ratio`` per sd of the eigenfeature, its 95% interval from
             ``hazard_ratio_low`` to ``hazard_ratio_high``, the Wald ``p_value``, ``q_value``, ``n``
-            and ``events``. After ``subject=``, each subject counts once, with its mean score.
+            and ``events``. Where ``converged`` is False there is no estimate, and a warning says
+            so. After ``subject=``, each subject counts once, with its mean score.
         """
         from nicex._findings.survival import survival
 
@@ -213,14 +216,18 @@ class FindingMethods(Methods):
     def enrichment(
         self, sets: Any, *, label: Hashable | None = None, min_size: int = 2
     ) -> pd.DataFrame:
-        """Test each community for known sets, offline, with the fitted features as background.
+        """Test each community for known sets, offline.
+
+        The background is the fitted features that are in any of the sets, as in clusterProfiler.
+        For a single set, it is all fitted features.
 
         Parameters
         ----------
         sets : path or mapping
             A GMT file, or names mapped to lists of labels.
         label : str, optional
-            The coordinate whose names the sets use. Features that share a name count once.
+            The coordinate whose names the sets use; by default the one that matches most. Features
+            that share a name count once.
         min_size : int
             Skip sets with fewer members among the fitted features.
 
@@ -229,7 +236,7 @@ class FindingMethods(Methods):
         pandas.DataFrame
             A row per community and set that overlap, by rising hypergeometric ``p_value``, with
             ``overlap``, ``fold``, the shared ``members``, and Benjamini–Hochberg ``q_value`` over
-            all communities and sets.
+            all communities and sets. ``set_size`` and ``community_size`` count the background only.
         """
         from nicex._findings.enrichment import enrichment
 

@@ -239,12 +239,12 @@ class TableMethods(Methods):
         >>> ds.sizes["mz"]
         100
         """
-        from nicex._inputs.table import as_table
+        from nicex._inputs.table import as_table, with_plain_text
         from nicex._preparing.prepare import Recipe, prepare
 
         table = as_table(self._obj, variable, feature_dim, sample_dim)
         recipe = Recipe(None if max_missing is HALF else max_missing, log, floor, normalize, top)
-        prepared, line = prepare(self._obj, table, kind, recipe)
+        prepared, line = prepare(with_plain_text(self._obj), table, kind, recipe)
         if not quiet:
             say(line)
         return prepared

@@ -12,8 +12,7 @@ import xarray as xr
 
 from nicex._fitting import diagnostics
 from nicex._inputs import limits
-from nicex._inputs.annotations import covariate_basis
-from nicex._inputs.design import numbered, standardise_within
+from nicex._inputs.design import design_of_cohort
 from nicex._inputs.table import (
     Table,
     check_labels,
@@ -21,11 +20,12 @@ from nicex._inputs.table import (
     choose_variable,
     features_first,
     looks_like_matrix,
+    with_plain_text,
 )
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.measures.components import components
-from nicex._method.measures.standardise import centre, residuals
 from nicex._reading.convert import from_pandas
 from nicex._result import schema
 from nicex._result.result import Result, as_keys, is_result
@@ -35,28 +35,35 @@ _FEWEST_ADJUSTED = 4  # samples; the mean of fewer is mostly the samples themsel
 
 @dataclass(frozen=True)
 class Cohort:
-    """A table, its adjusted features × samples, and the row of each fitted feature there, or -1."""
+    """A table, its features × samples, and the row of each fitted feature there, or -1."""
 
     table: Table
     x: Array
-    basis: Array | None
+    design: Design  #: what adjusts `x` as the fit was adjusted
     place: Array
 
+    def correlated(self, method: str) -> tuple[Array, str]:
+        """Give the adjusted values, and the measure that correlates them as `method` does."""
+        if self.table.data.name == "adjusted_scores":  # of another fit, which has scored them
+            method = "pearson"
+        if self.design.basis is None:
+            return self.x, method
+        return self.design.adjusted_scores(self.x, method), "pearson"
 
-def _as_table(other: Any, feature: Hashable, purpose: str) -> Table:
+
+def _as_table(other: Any, feature: Hashable, purpose: str, correlated: bool) -> Table:
     """Identify the axes. Unlike a fit, this takes even one sample."""
     if is_result(other):
         result = Result(other)
-        result.samples(purpose)
-        feature, other = (
-            result.feature,
-            result.fit["measurements"].reset_coords("measurements", drop=True),
-        )
+        result.sample_dim(purpose)
+        values = schema.correlated(result.fit)[0] if correlated else "measurements"
+        feature, other = result.feature, result.fit[values].reset_coords(values, drop=True)
     other = from_pandas(other, samples="rows") if isinstance(other, pd.DataFrame) else other
     if not isinstance(other, xr.Dataset | xr.DataArray):
         raise TypeError(
             f"{purpose} takes a Dataset, DataArray, DataFrame or fit; got {type(other).__name__}."
         )
+    other = with_plain_text(other)
     if isinstance(other, xr.DataArray) and other.ndim == 1:
         other = other.expand_dims("sample")
     array = choose_variable(other, None)
@@ -69,9 +76,12 @@ def _as_table(other: Any, feature: Hashable, purpose: str) -> Table:
     return Table(array.transpose(sample, feature), feature, sample, array.sizes[sample], coords)
 
 
-def second_cohort(result: Result, other: Any, purpose: str) -> Cohort:
-    """Load a table, take the fit's covariates out of it, and match its features by label."""
-    table = _as_table(other, result.feature, purpose)
+def second_cohort(result: Result, other: Any, purpose: str, *, correlated: bool) -> Cohort:
+    """Load a table, read its design, and match its features by label.
+
+    Of another fit, take what it `correlated`, or else its measurements.
+    """
+    table = _as_table(other, result.feature, purpose, correlated)
     limits.check_table(table.n_samples, table.size)
     x = features_first(table.data, np.float64)
     diagnostics.check_finite(x.T, table)
@@ -79,31 +89,17 @@ def second_cohort(result: Result, other: Any, purpose: str) -> Cohort:
     place = labels.get_indexer(result.labels)
     if (place < 0).all() and as_keys(labels).is_unique:  # 7 on one side, and '7' on the other
         place = as_keys(labels).get_indexer(as_keys(result.labels))
-    if "covariate_basis" not in result.fit.coords:
-        return Cohort(table, x, None, place)
-    wanted = result.sample_names("covariates")
-    absent = [name for name in wanted if name not in table.coords]
-    if absent:
-        warn(
-            f"The fit was adjusted for {listing(absent)}, which the new table lacks, so their "
-            "effects stay in. Add them with .nice.annotate()."
-        )
-    groups = None
-    if result.attrs.get("consensus"):
-        (name, *_), groups = result.sample_names("consensus"), np.zeros(table.n_samples, dtype=int)
-        groups = (
-            numbered(pd.Series(table.coords[name].values))[0] if name in table.coords else groups
-        )
-        standardise_within(x, groups)
-    basis = covariate_basis(table, [name for name in wanted if name not in absent], groups)
-    return Cohort(table, centre(x) if basis is None else residuals(x, basis), basis, place)
+    adjusted = "covariate_basis" in result.fit.coords
+    design = design_of_cohort(table, result.design_names) if adjusted else Design(table.n_samples)
+    return Cohort(table, x, design, place)
 
 
 def project(result: Result, new: Any) -> xr.DataArray:
     """Score new samples on the fit's eigenfeatures."""
     _, x = result.samples("project()")
-    cohort, members = second_cohort(result, new, "project()"), result.membership > 0
-    if "covariate_basis" in result.fit.coords and cohort.table.n_samples < _FEWEST_ADJUSTED:
+    cohort = second_cohort(result, new, "project()", correlated=False)
+    members, adjusted = result.membership > 0, result.design.basis is not None
+    if adjusted and cohort.table.n_samples < _FEWEST_ADJUSTED:
         raise ValueError(
             f"This fit took out covariates or groups, so new samples are centred among themselves; "
             f"that needs {_FEWEST_ADJUSTED} or more, and there are {cohort.table.n_samples}."
@@ -121,6 +117,7 @@ def project(result: Result, new: Any) -> xr.DataArray:
             f"{listing(absent)}. Scores rest on the members that are there."
         )
     values = np.where(cohort.place[:, None] >= 0, cohort.x[cohort.place], np.nan)
+    values[members] = cohort.design.adjust(values[members]) if adjusted else values[members]
     parts = components(x, schema.codes_of(result.fit))
     scores = np.array([part.scores(values[own]) for own, part in parts]).reshape(
         -1, values.shape[1]

@@ -16,28 +16,12 @@ from nicex._inputs.design import check_groups, numbered
 from nicex._messages import counted, warn
 from nicex._method import Array
 from nicex._method.measures.association import mean_association
-from nicex._method.measures.standardise import scores, usable
+from nicex._method.measures.standardise import scores_by_group, usable
 from nicex._result import schema
 from nicex._result.result import Result
 
-_MOST_UNITS = 200  # left out in turn; more samples or subjects are dealt into this many
-_STRETCHES = 12  # per group of a time series, long enough to hold its autocorrelation
 _LARGE_SET = 3  # members, whose scale is used for all larger sets
 _FEWEST_UNITS = 3  # per group, to have a spread at all
-
-
-def _units(result: Result, groups: Array) -> Array:
-    """Give each sample the independent unit that it belongs to."""
-    subjects = result.design("subject")
-    if subjects is not None:
-        return subjects % _MOST_UNITS
-    units = np.zeros(len(groups), dtype=int)
-    for group in np.unique(groups[groups >= 0]):
-        place = np.arange((groups == group).sum())
-        series = result.attrs["test"] == "shifts"
-        own = place * _STRETCHES // len(place) if series else place % _MOST_UNITS
-        units[groups == group] = units.max() + 1 + own
-    return units
 
 
 def _left_out(x: Array, units: Array) -> Array:
@@ -60,7 +44,7 @@ def _left_out(x: Array, units: Array) -> Array:
     return np.log(np.maximum(1 + (k - 1) * r, 1e-3) / np.maximum(1 - r, 1e-6)) / 2
 
 
-def _p_value(parts: list[Array], units: list[Array]) -> float:
+def _p_value(parts: list[Array], units: list[Array], inflation: Array) -> float:
     """Test that the groups agree, with the covariance that the jackknife gives their estimates."""
     estimates, moves = np.zeros(len(parts)), np.zeros((len(parts), max(map(np.max, units)) + 1))
     sizes = []
@@ -70,7 +54,7 @@ def _p_value(parts: list[Array], units: list[Array]) -> float:
         if len(present) < _FEWEST_UNITS:
             return np.nan
         estimates[g], *rest = _left_out(x[:, has], numbers)
-        moves[g, present] = (rest - np.mean(rest)) * np.sqrt(1 - 1 / len(present))
+        moves[g, present] = (rest - np.mean(rest)) * np.sqrt(inflation[g] * (1 - 1 / len(present)))
         sizes.append(len(present))
     differences, spread = np.diff(estimates), np.diff(moves, axis=0)
     wald = differences @ np.linalg.pinv(spread @ spread.T) @ differences
@@ -89,12 +73,13 @@ def grouping(result: Result, by: Hashable) -> tuple[Array, pd.Index]:
 
 def compare(result: Result, by: Hashable) -> xr.Dataset:
     """Give each community's mean correlation in each group, and test for a difference."""
-    _, x = result.samples("compare()")
+    x, method = result.correlated("compare()")
     groups, levels = grouping(result, by)
     if (groups < 0).any():
         warn(f"{counted(int((groups < 0).sum()), 'sample')} without {by!r} left out.")
-    method, signs = str(result.options().method), np.sign(schema.codes_of(result.fit))
-    masks, units = [groups == g for g in range(len(levels))], _units(result, groups)
+    design, signs = result.design, np.sign(schema.codes_of(result.fit))
+    masks, units = [groups == g for g in range(len(levels))], design.jackknife_units(groups)
+    inflation = np.array([design.jackknife_inflation(np.flatnonzero(mask)) for mask in masks])
     means = np.full((len(result.groups), len(levels)), np.nan)
     p = np.full(len(means), np.nan)
     for c, members in enumerate(result.groups):
@@ -102,8 +87,8 @@ def compare(result: Result, by: Hashable) -> xr.Dataset:
         good = np.all([usable(part) for part in parts], axis=0)
         if good.sum() >= 2:
             means[c] = [mean_association(part[good], method) for part in parts]
-            scored = [scores(part[good], method) for part in parts]
-            p[c] = _p_value(scored, [units[mask] for mask in masks])
+            scored = scores_by_group([part[good] for part in parts], method)
+            p[c] = _p_value(scored, [units[mask] for mask in masks], inflation)
     dim = by if by not in ("community", "mean_correlation", "p_value", "q_value", "n") else "group"
     return xr.Dataset(
         {

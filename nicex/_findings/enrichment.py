@@ -18,6 +18,8 @@ from nicex._options import as_names, check_integer
 from nicex._reading.grid import read_text
 from nicex._result.result import Result, as_keys
 
+SMALLEST_SET = 2  #: the default of `min_size`, and what the command and the report use
+
 _COLUMNS = "community set overlap set_size community_size fold p_value q_value members".split()
 
 
@@ -54,6 +56,20 @@ def as_sets(sets: Any) -> Mapping[Any, Any]:
     return sets
 
 
+def matching_names(result: Result, sets: Any, preferred: Hashable | None) -> Hashable | None:
+    """Give the coordinate that the sets' members match best, such as the human orthologue."""
+    known = {key.casefold() for members in sets.values() for key in as_keys(as_names(members))}
+    notes = result.annotations(result.feature)
+    text = [
+        name for name in notes if notes[name].dtype.kind == "O" or "entrez" in str(name).lower()
+    ]
+
+    def matches(name: Hashable | None) -> int:
+        return len(known.intersection(as_keys(result.names(name, fallback=False)).str.casefold()))
+
+    return max([preferred, result.feature, *text], key=matches)
+
+
 def _incidence(rows: Array, columns: Array, *shape: int) -> csr_array:
     return (csr_array((np.ones(len(rows)), (rows, columns)), shape=shape) > 0).astype(np.int64)
 
@@ -74,14 +90,19 @@ def _same_case(own: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
 
 
 def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int) -> pd.DataFrame:
-    """Run a one-sided hypergeometric test of every community against every set."""
+    """Run a one-sided hypergeometric test of every community against every set.
+
+    The background is the fitted features that are in any set, as in clusterProfiler. Otherwise a
+    community of well-studied genes would be enriched for everything.
+    """
     check_integer("min_size", min_size, 1)
-    sets = as_sets(sets)
+    sets = {name: as_names(members) for name, members in as_sets(sets).items()}
+    label = matching_names(result, sets, None) if label is None else label
     # Several probes of one gene count once, and a probe without a name cannot be in any set.
     names = np.array(result.names(label, fallback=False), dtype=object)
     counted = result.network.usable() & (names != "")
     names, membership = names[counted], result.membership[counted]
-    own, listed = as_keys(names), [as_keys(as_names(members)) for members in sets.values()]
+    own, listed = as_keys(names), [as_keys(members) for members in sets.values()]
     theirs = pd.Index(np.concatenate([[], *listed]), dtype=object)
     own, theirs = _same_case(own, theirs)
     codes, index = pd.factorize(own)
@@ -95,8 +116,11 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
             f"{listing(universe[:3])}, in any letter case. If the sets use other names, give the "
             "coordinate that holds those with label=."
         )
-    known, titles = known[large], np.fromiter(sets, dtype=object)[large]
     found = _incidence(membership, codes, membership.max() + 1, len(universe))
+    if np.count_nonzero(np.diff(known.indptr)) > 1:  # a set alone cannot be its own background
+        annotated = np.unique(known.indices)
+        universe, known, found = universe[annotated], known[:, annotated], found[:, annotated]
+    known, titles = known[large], np.fromiter(sets, dtype=object)[large]
     shared = (found @ known.T).tocoo()
     c, s, overlap = (v[shared.row > 0] for v in (shared.row, shared.col, shared.data))
     size, set_size = np.diff(found.indptr)[c], np.diff(known.indptr)[s]

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from nicex._findings.eigen import eigenfeatures
 from nicex._method import Array
+from nicex._method.measures.components import components
 from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.sources import Vectors
+from nicex._result import schema
 from nicex._result.result import Result
 
 _FURTHER = 3  # communities per feature; more could not be told apart in most studies
@@ -74,7 +75,7 @@ def _shares_beyond_module(
 def overlap(result: Result) -> xr.Dataset:
     """Give each feature's communities, and its standardised coefficient on each."""
     result.refuse_contrast("overlap()")
-    _, x = result.samples("overlap()")
+    x = result.samples("overlap()", schema.correlated(result.fit)[0])[1]
     count, signed = len(result.communities), bool(result.attrs["signed"])
     if len(x) * count > _MOST_CELLS:
         raise ValueError(
@@ -83,11 +84,10 @@ def overlap(result: Result) -> xr.Dataset:
         )
     loading, own = np.zeros((len(x), count)), result.membership[:, None] == result.communities
     if count:
-        factors = unit_rows(scores(eigenfeatures(result).values.T, "pearson"))
-        # Repeated measures and autocorrelation have widened the theoretical null.
-        free = min(
-            x.shape[1] - result.attrs["covariate_df"], 3 + result.attrs["theoretical_sd"] ** -2
-        )
+        parts = components(x, schema.codes_of(result.fit))
+        eigen = np.array([part.scores(x[members]) for members, part in parts])
+        factors, ranked = (unit_rows(scores(eigen, method)) for method in ("pearson", "spearman"))
+        free = min(x.shape[1] - result.attrs["covariate_df"], result.independent_samples)
         level, sizes = result.attrs["alpha"] / (len(x) * count), own.sum(axis=0)
         everything = np.arange(len(x))
         source = Vectors.standardise(x, everything, "pearson", None)
@@ -95,13 +95,16 @@ def overlap(result: Result) -> xr.Dataset:
         followed = np.array([allowed[members].mean(axis=0) > 0.5 for members in result.groups])
         # The features that two communities share often form a small one, which explains them away.
         larger = followed & (sizes > sizes[:, None])
-        parts, explained = _select(
+        slopes, explained = _select(
             factors, factors, np.full(count, -1), larger, free, level, signed
         )
-        blend = ((parts != 0).sum(axis=1) >= 2) & (explained >= _BLEND)
+        blend = ((slopes != 0).sum(axis=1) >= 2) & (explained >= _BLEND)
         first = np.where((own & ~blend).any(axis=1), own.argmax(axis=1), -1)
         for band in bands(len(x), count * (1 + _FURTHER)):
-            y, open_ = unit_rows(scores(x[band], "pearson")), allowed[band] & ~blend
+            # The ranks must agree, or a few large values would join a feature to any community.
+            y, open_ = unit_rows(scores(x[band], "spearman")), allowed[band] & ~blend
+            open_ &= _select(y, ranked, first[band], open_, free, level, signed)[0] != 0
+            y = unit_rows(scores(x[band], "pearson"))
             loading[band], _ = _select(y, factors, first[band], open_, free, level, signed)
             loading[band] = np.where(own[band] & blend, y @ factors.T, loading[band])
     member = own | ((loading if signed else np.abs(loading)) >= _LEAST_LOADING)

@@ -13,12 +13,11 @@ from nicex._findings.cohorts import second_cohort
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
-from nicex._method.measures.standardise import usable
+from nicex._method.measures.standardise import unit_rows, usable
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.draws import stream
-from nicex._method.significance.statistic import mean_correlation
 from nicex._options import check_integer
 from nicex._result.result import Result
 from nicex._tiles.runner import Runner
@@ -27,8 +26,43 @@ _FEWEST = 3
 
 
 @dataclass(frozen=True)
+class _Correlations:
+    """One cohort's correlations, each on the samples that its two features have."""
+
+    source: Source
+    presence: Vectors | None = None  #: unit rows that mark each feature's samples
+
+    @classmethod
+    def of(cls, source: Source) -> _Correlations:
+        if not isinstance(source, Vectors) or source.seen is None:
+            return cls(source)
+        presence = Vectors(unit_rows(source.seen.astype(np.float32)), source.n)
+        return cls(replace(source, u=unit_rows(source.u)), presence)
+
+    def with_members(self, nesting: Nesting) -> tuple[Array, Array]:
+        """Give each member's mean correlation with the others; and that, weighed by its samples.
+
+        Features with a and b values that share s samples have a product of r × s / √(a b), so that
+        factor is divided out. Weighed by √(s / n), the mean is as noisy as without missing values.
+        Both are ``(n_members,)``.
+        """
+        r, sets = nesting.member_correlations(self.source), nesting.communities
+        if self.presence is None:
+            return r, r
+        overlap = self.presence.own_sums(sets.with_signs(np.ones(len(sets.members))))
+        overlap = np.maximum(overlap / (sets.sizes - 1)[sets.owner], 1e-6)
+        r = np.clip(r / overlap, -1, 1)
+        return r, r * np.sqrt(overlap * (self.presence.u[sets.members] > 0).mean(axis=1))
+
+    def density(self, nesting: Nesting) -> Array:
+        """Give each community's mean correlation."""
+        sets = nesting.communities
+        return sets.total(self.with_members(nesting)[0]) / sets.sizes
+
+
+@dataclass(frozen=True)
 class _Comparison:
-    other: Source
+    other: _Correlations
     nesting: Nesting
     centrality: Array  #: of each member in the first cohort, standardised within its community
     seed: int
@@ -45,16 +79,16 @@ class _Comparison:
         An inner community draws from its own module, and any other from all features.
         """
         sets, modules, hosts = self.nesting.communities, self.nesting.modules, self.nesting.hosts
-        size, inner = len(self.other), (hosts >= 0)[sets.owner]
+        size, inner = len(self.other.source), (hosts >= 0)[sets.owner]
         anywhere = replace(sets, members=rng.permutation(size)[: len(sets.members)])
-        strength = Nesting.without_modules(anywhere).member_correlations(self.other)
+        strength = self.other.with_members(Nesting.without_modules(anywhere))[1]
         if inner.any():
             order = np.argsort(modules.owner + rng.random(len(modules.members)))
             stand_in = np.arange(size)
             stand_in[modules.members] = modules.members[order]
             members = stand_in[sets.members]
             nearby = Partition(members, sets.starts, modules.feature_signs(size)[members])
-            within = replace(self.nesting, communities=nearby).member_correlations(self.other)
+            within = self.other.with_members(replace(self.nesting, communities=nearby))[1]
             strength[inner] = within[inner]
         return strength
 
@@ -62,6 +96,14 @@ class _Comparison:
 def _standardised(partition: Partition, values: Array) -> Array:
     values = values - (partition.total(values) / partition.sizes)[partition.owner]
     return values / np.sqrt(np.maximum(partition.total(values**2), 1e-20))[partition.owner]
+
+
+def _fitted_source(result: Result, features: Array) -> Source:
+    """Give the fit's correlations by the measure that the second cohort gets."""
+    if "measurements" not in result.fit.variables:
+        return result.network.subset(features).source()
+    x, method = result.correlated("preservation()")
+    return Vectors.standardise(x, features, method, None)
 
 
 def _permuted(comparison: _Comparison, indices: range) -> list[Array]:
@@ -84,8 +126,9 @@ def preservation(
     check_integer("n_permutations", n_permutations, 19)
     check_integer("seed", seed, 0)
     result.refuse_contrast("preservation()")
-    cohort = second_cohort(result, other, "preservation()")
-    labels, y, place = cohort.table.labels, cohort.x, cohort.place
+    cohort = second_cohort(result, other, "preservation()", correlated=True)
+    labels, place = cohort.table.labels, cohort.place
+    y, method = cohort.correlated(str(result.options().method))
     shared = np.flatnonzero((place >= 0) & usable(y)[place] & result.network.usable())
     if len(shared) < 2 * _FEWEST:
         raise ValueError(
@@ -98,18 +141,17 @@ def preservation(
             f"{counted(len(absent), 'member')} absent or constant in the other cohort, and left "
             f"out: {listing(result.labels[absent])}."
         )
-    network = result.network.subset(shared)
     nesting = result.nesting(shared)
     partition = nesting.communities
-    present = np.abs(network.codes[partition.first_members])
+    present = result.membership[shared[partition.first_members]]
     counts = pd.Series(partition.sizes, present).reindex(result.communities, fill_value=0)
     tested = np.flatnonzero(partition.sizes >= _FEWEST)
     partition = partition.take(tested)
     nesting = replace(nesting, communities=partition, hosts=nesting.hosts[tested])
-    method = str(result.options().method)
-    fitted = nesting.member_correlations(network.source())
+    first = _Correlations.of(_fitted_source(result, shared))
+    fitted = first.with_members(nesting)[0]
     comparison = _Comparison(
-        Vectors.standardise(y, place[shared], method, cohort.basis),
+        _Correlations.of(Vectors.standardise(y, place[shared], method, None)),
         nesting,
         _standardised(partition, fitted),
         seed,
@@ -117,16 +159,16 @@ def preservation(
     batches = [range(k, min(k + 25, n_permutations)) for k in range(0, n_permutations, 25)]
     with Runner(progress) as runner:
         null = np.concatenate(runner.map("Permutations", _permuted, comparison, batches))
-        observed = comparison.statistics(nesting.member_correlations(comparison.other))
+        observed = comparison.statistics(comparison.other.with_members(nesting)[1])
     spread = null.std(axis=0, ddof=1)
     z = (observed - null.mean(axis=0)) / np.where(spread > 1e-6, spread, np.nan)
     p = (1 + (null >= observed - 1e-6).sum(axis=0)) / (1 + n_permutations)
-    reference = partition.total(network.centrality[partition.members]) / partition.sizes
+    alone = Nesting.without_modules(partition)
     columns = {
-        "density_fitted": reference,
-        "density": mean_correlation(comparison.other, partition),
-        "beyond_module_fitted": partition.total(fitted) / partition.sizes,
-        "beyond_module": observed[0],
+        "density_fitted": first.density(alone),
+        "density": comparison.other.density(alone),
+        "beyond_module_fitted": first.density(nesting),
+        "beyond_module": comparison.other.density(nesting),
         "connectivity": observed[1],
         "z_density": z[0],
         "z_connectivity": z[1],

@@ -34,9 +34,8 @@ def _shrunk_tile(a: Array, i: Array, b: Array, j: Array, model: Shrinkage, label
 def shrunk(result: Result) -> xr.DataArray:
     """Fit the shrinkage, and give the lazy labelled matrix."""
     result.refuse_contrast("shrunk()")
-    _, x = result.samples("shrunk()")
+    x, method = result.correlated("shrunk()")
     network = result.network
-    method = str(result.options().method)
     # Gaps count as average values: pairwise-complete correlations need not be positive definite.
     u = np.vstack([unit_rows(scores(x[band], method)) for band in bands(*x.shape)])
     # The modules carry the correlation; tight communities leave most of it out.

@@ -9,15 +9,13 @@ import xarray as xr
 from scipy.sparse import coo_array
 
 from nicex._fitting.nulls import strongest_by_chance
-from nicex._fitting.problem import Problem, each_group
+from nicex._fitting.problem import Problem, searchable
 from nicex._fitting.steps import find_levels, finder_of, searched_source
 from nicex._method import Array, in_turn
-from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, usable
+from nicex._method.design.design import Design
+from nicex._method.measures.standardise import MIN_SAMPLES, samples_spent, usable
 from nicex._method.refine.tight import TightNull, TightStatistic
-from nicex._method.search.sources import Vectors
 from nicex._method.significance.draws import stream
-from nicex._method.significance.subjects import Subjects
-from nicex._method.significance.surrogates import Scrambled, discount_autocorrelation
 from nicex._options import Options, check_between, check_integer
 from nicex._result.result import Result
 from nicex._tiles.runner import Runner
@@ -28,38 +26,22 @@ _NULL_SEARCHES = 2  # per subsample; all subsamples then share the pooled null
 @dataclass(frozen=True)
 class _Cohort:
     x: Array
-    basis: Array | None
-    subjects: Array | None
-    groups: Array | None  #: of a consensus
+    method: str  #: by which `x` is correlated
+    design: Design
     fraction: float
     options: Options
     broad: bool  #: whether to give the modules
 
-    def taken(self, units: int) -> int:
-        """Give the number to draw of so many samples or subjects."""
-        return min(round(self.fraction * units), units - 1)
-
-    def choose(self, rng: np.random.Generator) -> Array:
-        """Draw without replacement, since repeated samples would pass for correlation."""
-        n = self.x.shape[1]
-        if self.options.test == "shifts":  # one stretch of time, so that its autocorrelation stays
-            return (rng.integers(n) + np.arange(self.taken(n))) % n
-        units = np.arange(n) if self.subjects is None else self.subjects
-        drawn = rng.permutation(units.max() + 1)
-        return np.flatnonzero(np.isin(units, drawn[: self.taken(len(drawn))]))
-
     def subsample(self, rng: np.random.Generator) -> Problem:
         """Set a subsample up as the fit set up the whole."""
-        chosen, series = self.choose(rng), self.options.test == "shifts"
-        x = self.x[:, chosen]
-        keep = np.flatnonzero(usable(x))
-        basis = None if self.basis is None else orthonormal(self.basis[chosen])
-        vectors = Vectors.standardise(x, keep, str(self.options.method), basis)
-        vectors = discount_autocorrelation(vectors) if series else vectors
-        subjects = None if self.subjects is None else Subjects.numbered(self.subjects[chosen])
-        vectors = vectors if subjects is None else subjects.discount(vectors)
-        parts = () if self.groups is None else each_group(vectors, self.groups[chosen])
-        return Problem(vectors, Scrambled(series, subjects), keep, [], consensus=parts)
+        chosen = self.design.subsample(self.fraction, rng)
+        x, design = self.x[:, chosen], self.design.among(chosen)
+        if len(chosen) - samples_spent(design.basis) < MIN_SAMPLES:
+            raise ValueError(
+                f"fraction={self.fraction} leaves only {len(chosen)} samples. Raise it, or add "
+                "samples."
+            )
+        return searchable(design, x, np.flatnonzero(usable(x)), self.method)
 
 
 def _null(cohort: _Cohort, job: tuple[int, int]) -> list[tuple[float, float]]:
@@ -96,8 +78,7 @@ def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
 def _options(result: Result, seed: int) -> Options:
     if str(result.attrs["method"]).startswith("callable"):
         raise ValueError("stability() cannot repeat a callable method. Fit subsamples yourself.")
-    test = "shifts" if result.attrs["test"] == "shifts" else "samples"
-    return replace(result.options(), seed=seed, test=test, search="local")
+    return replace(result.options(), seed=seed, test="samples", search="local")
 
 
 def stability(
@@ -107,20 +88,13 @@ def stability(
     check_integer("n_resamples", n_resamples, 1)
     check_between("fraction", fraction, 0, 1)
     result.refuse_contrast("stability()")
-    sample, x = result.samples("stability()")
+    x, method = result.correlated("stability()")
     if not result.whole:
         raise ValueError(
             "stability() repeats the search, so it needs the whole result. Select afterwards."
         )
-    options, basis = _options(result, seed), result.covariate_basis(sample)
-    broad = result.attrs["level"] == "modules"
-    design = result.design("subject"), result.design("consensus")
-    cohort = _Cohort(x, basis, *design, fraction, options, broad)
-    taken = cohort.taken(x.shape[1])
-    if taken - int(result.attrs["covariate_df"]) < MIN_SAMPLES:
-        raise ValueError(
-            f"fraction={fraction} leaves only {taken} samples. Raise it, or add samples."
-        )
+    options, broad = _options(result, seed), result.attrs["level"] == "modules"
+    cohort = _Cohort(x, method, result.design, fraction, options, broad)
     each = max(_NULL_SEARCHES, int(np.ceil(2 / options.alpha / n_resamples)))
     with Runner(progress) as runner:
         nulls = runner.map("Permutations", _null, cohort, [(i, each) for i in range(n_resamples)])

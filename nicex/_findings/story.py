@@ -12,26 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from nicex._findings.eigen import eigenfeatures
-from nicex._findings.enrichment import as_sets, enrichment
+from nicex._findings.enrichment import SMALLEST_SET, as_sets, enrichment, matching_names
 from nicex._findings.traits import NoTraitError, associate_traits
 from nicex._messages import NiceWarning
-from nicex._options import as_names
-from nicex._result.result import Result, as_keys
+from nicex._result.result import Result
 
 _NAMING_Q = 0.05
-_SET_SIZE = 3  # fitted features; a smaller set makes no name
-
-
-def _matching_names(result: Result, sets: Any, label: Hashable | None) -> Hashable | None:
-    """Give the coordinate that the sets' members match best, such as the human orthologue."""
-    known = {key.casefold() for members in sets.values() for key in as_keys(as_names(members))}
-    notes = result.annotations(result.feature)
-    text = [name for name in notes if notes[name].dtype == object or "entrez" in str(name).lower()]
-
-    def matches(name: Hashable | None) -> int:
-        return len(known.intersection(as_keys(result.names(name, fallback=False)).str.casefold()))
-
-    return max([label, result.feature, *text], key=matches)
+_NAMING_SIZE = 3  # fitted features; a smaller set makes no name
 
 
 @dataclass(frozen=True)
@@ -53,9 +40,9 @@ class Story:
             with suppress(NoTraitError):
                 traits = associate_traits(result, None, None, scores)
         if sets is not None:
-            enriched = enrichment(result, sets, _matching_names(result, sets, label), _SET_SIZE)
+            enriched = enrichment(result, sets, matching_names(result, sets, label), SMALLEST_SET)
             best = enriched[(enriched["q_value"] < _NAMING_Q) & (enriched["overlap"] > 1)]
-            best = best.drop_duplicates("community")
+            best = best[best["set_size"] >= _NAMING_SIZE].drop_duplicates("community")
             names |= {
                 c: str(term).replace("_", " ")
                 for c, term in zip(best["community"], best["set"], strict=True)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,19 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from nicex._findings.cox import cox
 from nicex._findings.eigen import eigenfeatures
-from nicex._findings.traits import q_values, subject_means, varying
+from nicex._findings.traits import q_values
 from nicex._inputs.annotations import as_numbers, design_columns, is_missing
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.measures.standardise import orthonormal
-from nicex._method.significance.subjects import Subjects
 from nicex._options import as_names
 from nicex._result.result import Result
 
 _FEWEST_EVENTS = 3  # fewer cannot bound even one coefficient
-_DIVERGED = 10.0  # log hazard ratio per sd; the likelihood then has no maximum
+_EVENTS_PER_COEFFICIENT = 5  # with fewer, p-values are too small (Vittinghoff and McCulloch 2007)
 
 
 def _times(column: pd.Series) -> Array:
@@ -52,36 +53,65 @@ def _events(column: pd.Series) -> Array:
     return given.astype(float).reindex(column.index).to_numpy()
 
 
-def _cox(score: Array, outcome: Array, covariates: Array, subjects: Array | None) -> list[float]:
-    """Give the log hazard ratio per sd, its standard error, the observations and the events."""
-    from statsmodels.duration.hazard_regression import PHReg
-
-    if subjects is not None:
-        own = Subjects.numbered(subjects)
-        score, outcome = (
-            subject_means(own, score[:, None])[:, 0],
-            outcome[np.unique(own.of, return_index=True)[1]],
+def _per_subject(design: Design, score: Array, outcome: Array) -> tuple[Array, Array]:
+    """Give each subject's mean score, and its one time and event."""
+    if design.subjects is None:
+        return score, outcome
+    first = np.unique(design.subjects.of, return_index=True)[1]
+    if (outcome != outcome[first][design.subjects.of]).any():
+        raise ValueError(
+            "survival() with subject= needs one time and one event per subject, but they differ "
+            "between visits. Select one visit per subject, such as the first."
         )
-        covariates = varying(covariates, own)
-    counts = [len(score), outcome[:, 1].sum()]
-    centred = covariates - covariates.mean(axis=0)
-    others = orthonormal(np.where(np.abs(centred) > 1e-9, centred, 0)) * np.sqrt(len(score))
-    if counts[1] < _FEWEST_EVENTS + others.shape[1] or not score.std():
+    return design.subjects.means(score[:, None])[:, 0], outcome[first]
+
+
+def _columns(design: Design) -> Array:
+    """Give the covariates of each subject, or sample, with variance 1 and without the constant."""
+    basis = (design if design.subjects is None else design.of_subjects()).covariates
+    centred = basis - basis.mean(axis=0)
+    return orthonormal(np.where(np.abs(centred) > 1e-9, centred, 0)) * np.sqrt(len(basis))
+
+
+def _hazard(design: Design, score: Array, outcome: Array) -> list[float]:
+    """Give the log hazard ratio per sd, its standard error, the observations and the events."""
+    has = np.flatnonzero(~np.isnan(score))
+    if not len(has):
+        return [np.nan, np.nan, 0, 0]
+    design, size = design.among(has), np.abs(score[has]).max()
+    score, outcome = _per_subject(design, score[has], outcome[has])
+    others, counts = _columns(design), [len(score), outcome[:, 1].sum()]
+    if counts[1] < _FEWEST_EVENTS + others.shape[1] or score.std() <= 1e-8 * size:
         return [np.nan, np.nan, *counts]
-    design = np.column_stack([(score - score.mean()) / score.std(ddof=1), others])
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a fit that diverges is reported below
-        try:
-            model = PHReg(outcome[:, 0], design, outcome[:, 1], ties="efron").fit()
-        except np.linalg.LinAlgError:
-            return [np.nan, np.nan, *counts]
-        estimate = [model.params[0], model.bse[0]]
-    return [*(estimate if abs(estimate[0]) < _DIVERGED else [np.nan, np.nan]), *counts]
+    x = np.column_stack([(score - score.mean()) / score.std(ddof=1), others])
+    return [*cox(x, outcome[:, 0], outcome[:, 1] > 0), *counts]
+
+
+def _with_further_covariates(design: Design, further: list[pd.Series], outcome: Array) -> Design:
+    """Add these covariates to the fit's own; or put them in their place, if events are too few."""
+    asked = [np.ones((design.n_samples, 1)), *map(design_columns, further)]
+    whole = replace(design, basis=orthonormal(np.hstack([design.covariates, *asked])))
+    alone = replace(design, basis=orthonormal(np.hstack(asked)))
+    events = _per_subject(design, outcome[:, 1], outcome)[1][:, 1].sum()
+    needed, least = (1 + _columns(one).shape[1] for one in (whole, alone))
+    if events >= _EVENTS_PER_COEFFICIENT * needed or needed == least:
+        return whole
+    warn(
+        f"{counted(int(events), 'event')} are too few for {needed} coefficients, so the fit's "
+        "covariates are left out of the Cox model. The eigenfeatures are free of them already. To "
+        "put one back, name it in covariates=."
+    )
+    return alone
 
 
 def survival(result: Result, time: Hashable, event: Hashable, covariates: Any) -> xr.Dataset:
     """Fit one proportional-hazards model per community."""
     scores = eigenfeatures(result, "survival()")
+    if result.design.series is not None:
+        raise ValueError(
+            "survival() cannot be combined with test='shifts', whose rows are points in time and "
+            "not patients. Fit with subject= alone, or with one row per patient."
+        )
     outcome = np.column_stack(
         [_times(result.sample_column(time, "time")), _events(result.sample_column(event, "event"))]
     )
@@ -96,42 +126,28 @@ def survival(result: Result, time: Hashable, event: Hashable, covariates: Any) -
         warn(
             f"{counted(int((~known).sum()), 'sample')} without a time, event or covariate left out."
         )
-    basis, subjects = result.covariate_basis(scores.dims[0]), result.design("subject")
-    columns = [np.ones((known.sum(), 1)) if basis is None else basis[known]]
-    adjust = np.hstack(columns + [design_columns(column[known]) for column in further])
-    outcome, subjects = outcome[known], None if subjects is None else subjects[known]
-    if subjects is not None and (pd.DataFrame(outcome).groupby(subjects).nunique() > 1).any(
-        axis=None
-    ):
-        raise ValueError(
-            "survival() with subject= needs one time and one event per subject, but they differ "
-            "between visits. Select one visit per subject, such as the first."
-        )
-    rows = []
-    for score in scores.values[known].T:
-        has = ~np.isnan(score)
-        own = None if subjects is None else subjects[has]
-        rows.append(
-            _cox(score[has], outcome[has], adjust[has], own)
-            if has.any()
-            else [np.nan, np.nan, 0, 0]
-        )
+    design, outcome = result.design.among(np.flatnonzero(known)), outcome[known]
+    design = _with_further_covariates(design, [column[known] for column in further], outcome)
+    rows = [_hazard(design, score, outcome) for score in scores.values[known].T]
     slope, error, n, events = np.array(rows).reshape(-1, 4).T
     if np.isnan(slope).any():
         warn(
-            f"No estimate for the communities {listing(result.communities[np.isnan(slope)])}: too "
-            "few events, or a score that orders them perfectly."
+            f"No estimate for the communities {listing(result.communities[np.isnan(slope)])}: the "
+            "Cox model does not converge, as when events are too few, or the score orders them "
+            "perfectly."
         )
     p, reach = 2 * stats.norm.sf(np.abs(slope / error)), stats.norm.isf(0.025) * error
-    table = {
-        "hazard_ratio": np.exp(slope),
-        "hazard_ratio_low": np.exp(slope - reach),
-        "hazard_ratio_high": np.exp(slope + reach),
-        "p_value": p,
-        "q_value": q_values(p),
-        "n": n.astype(int),
-        "events": events.astype(int),
-    }
+    with np.errstate(over="ignore"):  # the interval of a huge ratio may have no upper end
+        table = {
+            "hazard_ratio": np.exp(slope),
+            "hazard_ratio_low": np.exp(slope - reach),
+            "hazard_ratio_high": np.exp(slope + reach),
+            "p_value": p,
+            "q_value": q_values(p),
+            "n": n.astype(int),
+            "events": events.astype(int),
+            "converged": ~np.isnan(slope),
+        }
     return xr.Dataset(
         {k: ("community", v) for k, v in table.items()}, {"community": result.communities}
     )

@@ -15,13 +15,11 @@ from nicex._findings.eigen import eigenfeatures
 from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
 from nicex._messages import listing, suggestion, warn
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
-from nicex._method.significance.subjects import Subjects
 from nicex._options import as_names
 from nicex._reading.sheets import aligned
 from nicex._result.result import Result
-
-_CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
 
 
 class NoTraitError(ValueError):
@@ -36,7 +34,7 @@ def q_values(p: Array) -> Array:
     return q
 
 
-def _design(column: pd.Series) -> tuple[Array, str] | None:
+def _as_columns(column: pd.Series) -> tuple[Array, str] | None:
     """Give a trait as samples × columns with NaN for gaps, and its kind; None if untestable."""
     gaps = is_missing(column)
     if is_quantity(column):
@@ -45,51 +43,29 @@ def _design(column: pd.Series) -> tuple[Array, str] | None:
     codes, levels = pd.factorize(column.astype(str).where(~gaps), sort=True)
     if not 2 <= len(levels) <= (~gaps).sum() / 2:
         return None
-    design = np.where(gaps[:, None], np.nan, codes[:, None] == np.arange(1, len(levels)))
-    return design, f"{levels[1]} vs {levels[0]}" if len(levels) == 2 else f"{len(levels)} groups"
+    values = np.where(gaps[:, None], np.nan, codes[:, None] == np.arange(1, len(levels)))
+    return values, f"{levels[1]} vs {levels[0]}" if len(levels) == 2 else f"{len(levels)} groups"
 
 
-def _test(scores: Array, design: Array, covariates: Array) -> Array:
-    """Give each score's (partial) correlation or correlation ratio, and its F test's p-value."""
-    out = np.full((2, len(scores)), np.nan)
-    if len(design) < MIN_SAMPLES:
+def _test(design: Design, trait: Array, scores: Array) -> Array:
+    """Give each score's (partial) correlation or correlation ratio, and its F test's p-value.
+
+    `trait` and `scores` have a row per observation. Returns ``(2, n_communities)``.
+    """
+    out = np.full((2, scores.shape[1]), np.nan)
+    if design.n_samples < MIN_SAMPLES:
         return out
-    basis = orthonormal(covariates)
-    y, rest = residuals(scores, basis), residuals(design.T, basis)
+    y, rest = (residuals(values.T, design.covariates) for values in (scores, trait))
     directions = orthonormal(rest.T)
-    used, left = directions.shape[1], len(design) - basis.shape[1] - directions.shape[1]
+    used, free = directions.shape[1], design.n_samples - design.covariates.shape[1]
     varies = y.any(axis=1)
-    if used and left >= 1:
+    if used and free > used:
         y = y[varies]
         share = np.minimum(((y @ directions) ** 2).sum(axis=1) / (y * y).sum(axis=1), 1)
-        sign = np.sign(y @ rest[0]) if design.shape[1] == 1 else 1
+        sign = np.sign(y @ rest[0]) if trait.shape[1] == 1 else 1
+        left = np.maximum(free / design.variance_inflation(y, directions.T) - used, 1)
         out[:, varies] = sign * share**0.5, stats.beta.sf(share, used / 2, left / 2)
     return out
-
-
-def subject_means(subjects: Subjects, values: Array) -> Array:
-    """Average samples × columns over each subject."""
-    return subjects.indicator @ values / subjects.visits[:, None]
-
-
-def varying(covariates: Array, subjects: Subjects) -> Array:
-    """Give the covariates' subject means, without the rounding error of those that have none."""
-    left, singular, _ = np.linalg.svd(subject_means(subjects, covariates), full_matrices=False)
-    return left[:, singular > 1e-6 * singular.max()]
-
-
-def _by_subject(
-    scores: Array, design: Array, covariates: Array, labels: Array
-) -> tuple[Array, int]:
-    """Compare visits within subjects if the trait changes there, and else the subjects' means."""
-    subjects = Subjects.numbered(labels)
-    means = subject_means(subjects, design)
-    within = ((design - means[subjects.of]) ** 2).sum()
-    if within > _CHANGES * ((design - design.mean(axis=0)) ** 2).sum():
-        own = np.hstack([covariates, subjects.indicator.T.toarray()])
-        return _test(scores, design, own), len(design)
-    averaged = subject_means(subjects, scores.T).T
-    return _test(averaged, means, varying(covariates, subjects)), len(means)
 
 
 def same_gaps(scores: Array) -> Iterator[tuple[Array, Array]]:
@@ -100,16 +76,15 @@ def same_gaps(scores: Array) -> Iterator[tuple[Array, Array]]:
         yield rows, ~np.isnan(scores[rows[0]])
 
 
-def _associate(scores: Array, design: Array, covariates: Array, subjects: Array | None) -> Array:
-    """Give correlation, p-value and independent observations × communities."""
+def _associate(design: Design, trait: Array, scores: Array) -> Array:
+    """Give ``(3, n_communities)``: correlation, p-value and the number of observations."""
     out = np.full((3, len(scores)), np.nan)
+    out[2] = 0
     for rows, has in same_gaps(scores):
-        seen = has & ~np.isnan(design).any(axis=1)
-        parts = scores[rows][:, seen], design[seen], covariates[seen]
-        if subjects is None or not seen.any():
-            out[:2, rows], out[2, rows] = _test(*parts), seen.sum()
-        else:
-            out[:2, rows], out[2, rows] = _by_subject(*parts, subjects[seen])
+        seen = np.flatnonzero(has & ~np.isnan(trait).any(axis=1))
+        if len(seen):
+            tested, *values = design.among(seen).for_trait(trait[seen], scores[rows][:, seen].T)
+            out[:2, rows], out[2, rows] = _test(tested, *values), tested.n_samples
     return out
 
 
@@ -130,10 +105,9 @@ def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None)
             f"{listing(unknown)} is neither a file nor a coordinate of {sample!r}."
             f"{suggestion(unknown[0], own)} Those are: {listing(own, 20) or 'none'}."
         )
-    own = (
-        own.drop(columns=result.sample_names("subject"), errors="ignore") if traits is None else own
-    )
-    return own if traits is None else own[list(as_names(traits))]
+    if traits is None:
+        return own.drop(columns=[result.coordinate_of("subject")], errors="ignore")
+    return own[list(as_names(traits))]
 
 
 def associate_traits(
@@ -143,9 +117,9 @@ def associate_traits(
     scores = eigenfeatures(result, "traits()") if scores is None else scores
     sample = scores.dims[0]
     frame = _chosen(result, sample, traits, key).infer_objects()
-    designs = {name: _design(frame[name]) for name in frame}
-    usable = {name: design for name, design in designs.items() if design is not None}
-    skipped = [name for name in designs if name not in usable]
+    coded = {name: _as_columns(frame[name]) for name in frame}
+    usable = {name: trait for name, trait in coded.items() if trait is not None}
+    skipped = [name for name in coded if name not in usable]
     if not usable:
         raise NoTraitError(
             "There is no trait to test: a trait must vary, and a categorical one needs two samples "
@@ -154,10 +128,7 @@ def associate_traits(
         )
     if skipped and traits is not None:
         warn(f"Not tested, being constant or different for most samples: {listing(skipped)}.")
-    basis = result.covariate_basis(sample)
-    covariates = np.ones((len(frame), 1)) if basis is None else basis
-    subjects = result.design("subject")
-    cells = [_associate(scores.values.T, d, covariates, subjects) for d, _ in usable.values()]
+    cells = [_associate(result.design, trait, scores.values.T) for trait, _ in usable.values()]
     r, p, n = np.stack(cells, axis=2)
     dims = ("community", "trait")
     columns = {"correlation": r, "p_value": p, "q_value": q_values(p), "n": n.astype(int)}
@@ -170,8 +141,8 @@ def associate_traits(
             "signed": (
                 "trait",
                 [
-                    design.shape[1] == 1 and frame[name].dtype.kind != "M"
-                    for name, (design, _) in usable.items()
+                    trait.shape[1] == 1 and frame[name].dtype.kind != "M"
+                    for name, (trait, _) in usable.items()
                 ],
             ),
         },

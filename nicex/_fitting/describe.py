@@ -13,6 +13,7 @@ from nicex._fitting.problem import Problem
 from nicex._fitting.steps import Detection
 from nicex._inputs.table import Table
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.levels import Level
 from nicex._method.measures.association import mean_association
 from nicex._method.measures.standardise import samples_spent
@@ -23,6 +24,7 @@ from nicex._method.search.partition import Partition
 from nicex._method.significance.surrogates import Recomputed
 from nicex._options import Options
 from nicex._result import schema
+from nicex._result.design import as_coordinates
 from nicex._version import __version__
 
 _Z_BINS = 160
@@ -41,6 +43,8 @@ def _mean_correlations(problem: Problem, sets: Partition, method: str) -> Array:
             aligned *= signs[:, None]
             np.fill_diagonal(aligned, np.nan)
             means.append(np.nanmean(aligned))
+        elif problem.scores is not None:
+            means.append(mean_association(problem.scores[members] * signs[:, None], "pearson"))
         elif problem.x is not None:
             means.append(mean_association(problem.x[members] * signs[:, None], method))
     return np.array(means, dtype=float)
@@ -132,10 +136,11 @@ def describe(
     }
     if not options.signed:
         support["member_sign"] = _per_feature(table, problem, found.edges.plan.blocks.sign, 1)
-    if problem.basis is not None:
-        support["covariate_basis"] = ((table.sample, "covariate_axis"), problem.basis)
-    if problem.x is not None:
-        support["measurements"] = ((table.sample, table.feature), problem.x.T)
+    design = problem.design or Design(table.n_samples)
+    support |= as_coordinates(design, problem.names, table.sample)
+    for name, values in (("measurements", problem.x), ("adjusted_scores", problem.scores)):
+        if values is not None:
+            support[name] = ((table.sample, table.feature), values.T)
     core = labelled.assign_coords(support).assign(variables)
     for name, description in schema.DESCRIPTIONS.items():
         if name in core.variables:
@@ -153,7 +158,7 @@ def describe(
         "n_edges_approx": found.edges.count(options.odds),
         **options.as_attrs(),
         "n_permutations": len(found.maxima),
-        "covariate_df": samples_spent(problem.basis),
+        "covariate_df": samples_spent(design.basis),
         schema.PREPARATION: str(table.data.attrs.get(schema.PREPARATION, "")),
         "warnings": "\n".join(problem.notes),
         "nicex_version": __version__,

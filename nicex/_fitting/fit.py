@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -10,11 +12,11 @@ from nicex._fitting.describe import describe
 from nicex._fitting.problem import lighter, pose, whole_again
 from nicex._fitting.steps import detect
 from nicex._inputs import limits
-from nicex._inputs.annotations import covariate_basis
+from nicex._inputs.design import INPUT_NAME, read_design
 from nicex._inputs.table import Table, second
 from nicex._messages import warn
 from nicex._method.measures.standardise import samples_spent
-from nicex._options import Options
+from nicex._options import SCORED_METHODS, Options
 from nicex._result import schema
 from nicex._tiles import matrices
 from nicex._tiles.runner import Runner
@@ -35,6 +37,7 @@ def labels_only(table: Table, reserved: frozenset[str] = frozenset()) -> xr.Data
         while new in core.coords:
             new += "_"
         core = core.rename({name: new})
+        core.variables[new].attrs[INPUT_NAME] = str(name)
         warn(f"The result needs the name {name!r}, so that annotation is kept as {new!r}.")
     if table.feature not in core.coords:
         core = core.assign_coords({table.feature: np.arange(table.size)})
@@ -72,18 +75,21 @@ def correlation(table: Table, options: Options) -> xr.DataArray:
     step = matrices.tile_size(options.chunks, table.size, table.n_samples)
     limits.check_tiles(table.size, step)
     x = matrices.banded(table.data.data.T, step)
-    basis = covariate_basis(table, options.covariates)
-    if basis is not None:
-        x = matrices.without_covariates(x, basis)
+    design, method = read_design(table, options)[0], options.method
+    if design.basis is not None and method in SCORED_METHODS:
+        x = matrices.adjusted(x, partial(design.adjusted_scores, method=str(method)))
+        method = "pearson"
+    elif design.basis is not None:
+        x = matrices.adjusted(x, design.adjust)
     labelled = labels_only(table).drop_dims([table.sample], errors="ignore")
     labelled = labelled.assign_coords(schema.second_axis(labelled, table.feature))
     return xr.DataArray(
-        matrices.correlation(x, options.method),
+        matrices.correlation(x, method),
         dims=(table.feature, second(table.feature)),
         coords=labelled.coords,
         name="correlation",
         attrs={
-            "n_samples": table.n_samples - samples_spent(basis),
+            "n_samples": table.n_samples - samples_spent(design.basis),
             "method": options.as_attrs()["method"],
         },
     )

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from nicex._fitting import diagnostics
 from nicex._inputs import limits
-from nicex._inputs.annotations import covariate_basis
-from nicex._inputs.design import groups_of, standardise_within, subjects_of
+from nicex._inputs.design import DesignNames, read_design
 from nicex._inputs.table import Table, dense, features_first
+from nicex._messages import listing
 from nicex._method import Array
 from nicex._method.contrast import Contrast
-from nicex._method.measures.association import associate
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, residuals, scores, usable
+from nicex._method.design.adjust import samples_by_stratum
+from nicex._method.design.design import Design
+from nicex._method.measures.association import associate, evidence
+from nicex._method.measures.standardise import MIN_SAMPLES, bands, samples_spent, usable
 from nicex._method.search.sources import Matrix, Source, Vectors
-from nicex._method.significance.subjects import Subjects
-from nicex._method.significance.surrogates import (
-    Normal,
-    Recomputed,
-    Scrambled,
-    Surrogates,
-    discount_autocorrelation,
-)
-from nicex._options import DESIGNS, Options
+from nicex._method.significance.surrogates import Normal, Permuted, Recomputed, Surrogates
+from nicex._options import DESIGNS, SCORED_METHODS, Options
 from nicex._result import schema
 
 _HELD = 100_000_000  # values; more are better read twice than held through the search
@@ -40,7 +38,9 @@ class Problem:
     notes: list[str]
     x: Array | None = None  #: all features × samples, after covariates
     stored: Array | None = None  #: the correlation, where `x` does not give it cheaply
-    basis: Array | None = None  #: of the covariates
+    design: Design | None = None
+    names: DesignNames = field(default_factory=DesignNames)
+    scores: Array | None = None  #: what is correlated, by Pearson's r, if that is not `x`
     consensus: tuple[Vectors, ...] = ()  #: each group on its own
     contrast: Contrast | None = None
 
@@ -77,33 +77,90 @@ def _from_matrix(table: Table, options: Options) -> Problem:
     return Problem(source, Normal(table.n_samples), keep, notes, stored=r)
 
 
-def each_group(vectors: Vectors, groups: Array) -> tuple[Vectors, ...]:
-    """Standardise each group of samples on its own."""
-    return tuple(vectors.among(np.flatnonzero(groups == group)) for group in np.unique(groups))
+def searchable(design: Design, x: Array, keep: Array, method: str) -> Problem:
+    """Set up the search of the adjusted features ``x[keep]``: of all samples, or of a subsample."""
+    vectors = design.vectors(x, keep, method)
+    groups = [] if design.groups is None else samples_by_stratum(design.groups)
+    parts = tuple(vectors.among(samples) for samples in groups)
+    return Problem(vectors, Permuted(design), keep, [], design=design, consensus=parts)
 
 
-def _contrasted(
-    plain: Problem, table: Table, options: Options, subjects: Subjects | None
-) -> Problem:
+def _by_band(function: Callable[[Array], Array], x: Array, out: Array) -> Array:
+    for band in bands(*x.shape):
+        out[band] = function(x[band])
+    return out
+
+
+def _contrasted(table: Table, options: Options, design: Design, x: Array) -> Problem:
     """Put the difference between two groups' correlations in place of the correlation."""
-    assert plain.x is not None
-    assert isinstance(plain.source, Vectors)
-    groups, x = groups_of(table, options.contrast, "contrast"), plain.x.astype(np.float64)
-    first, second = (x[:, groups == group] for group in (0, 1))
-    stored = associate(second, second, options.method)
-    stored -= associate(first, first, options.method)
-    good = ~np.isnan(np.diagonal(stored))
+    assert design.groups is not None
+    within, method = design.within(design.groups), str(options.method)
+    scores = _by_band(partial(within.adjusted_scores, method=method), x, np.empty(x.shape))
+    values, method = (x, method) if design.basis is None else (scores, "pearson")
+    first, second = (values[:, design.groups == group].astype(np.float64) for group in (0, 1))
+    stored = associate(second, second, method)
+    stored -= associate(first, first, method)
+    good, anywhere = ~np.isnan(np.diagonal(stored)), usable(values)
     keep = _usable_positions(good, options)
-    lopsided = np.setdiff1d(plain.keep, keep)
-    notes = plain.notes + diagnostics.unusable_note(table.labels[lopsided], " in one group")
-    scored = np.hstack([scores(part, str(options.method)) for part in (first, second)])
-    x[:, np.argsort(groups, kind="stable")] = scored
-    standardise_within(x, groups)
-    vectors = replace(Vectors.standardise(x, keep, "pearson", None), n=plain.source.n)
+    notes = diagnostics.unusable_note(table.labels[~anywhere])
+    notes += diagnostics.unusable_note(table.labels[anywhere & ~good], " in one group")
+    contrast = Contrast.of(scores, keep, within)
+    vectors = Vectors.standardise(scores, keep, "pearson", None)
     notes += diagnostics.structure_notes(vectors, table.data.get_index(table.sample))
-    contrast = Contrast(vectors, groups, subjects or Subjects(np.arange(len(groups))))
-    source = contrast.directions(groups)[0]
-    return replace(plain, source=source, keep=keep, notes=notes, stored=stored, contrast=contrast)
+    # The edges are fitted on the scale that the result thresholds.
+    reported = evidence(stored[np.ix_(keep, keep)], x[keep], x[keep], samples_spent(design.basis))
+    np.clip(reported, -0.999, 0.999, out=reported)
+    source = Matrix.clean(reported, contrast.samples_as_noisy(design.groups))
+    kept = None if design.basis is None else scores
+    return Problem(
+        source, Permuted(within), keep, notes, stored=stored, scores=kept, contrast=contrast
+    )
+
+
+def _check_ranks(table: Table, options: Options, design: Design, x: Array) -> list[str]:
+    """Refuse Kendall's tau where the covariates order the residuals; warn for another measure.
+
+    Together, the features must not follow the covariates by more than noise can hide: √(p / n)
+    (Baik, Ben Arous and Péché 2005). One feature alone makes no correlation.
+    """
+    left = design.covariates_left_in_ranks(x)
+    if left.sum() - left.max() <= math.sqrt(len(x) / design.n_samples):
+        return []
+    worst = listing(table.labels[np.argsort(-left)[:3]])
+    cause = (
+        f"features of many tied or tiny values, such as {worst}: regression puts those in the "
+        "order of the covariates, which makes false communities. Use method='spearman'."
+    )
+    if options.method == "kendall":
+        raise ValueError(f"method='kendall' cannot be combined with covariates= for {cause}")
+    return [f"If the method uses ranks, it fails with covariates= for {cause}"]
+
+
+def _recomputed(plain: Problem, design: Design, x: Array, options: Options) -> Problem:
+    """Put a measure that is not one product in place of its stand-in."""
+    wide, keep = x.astype(np.float64), plain.keep
+    stored = associate(wide, wide, options.method)
+    surrogates = Recomputed(wide[keep], options.method, plain.source.n, design)
+    surrogates = surrogates.calibrated(np.random.default_rng(options.seed))
+    source = surrogates.as_source(stored[np.ix_(keep, keep)])
+    return replace(plain, source=source, surrogates=surrogates, stored=stored)
+
+
+def _correlated(
+    table: Table, options: Options, design: Design, x: Array, scores: Array | None
+) -> Problem:
+    """Set up the search of the correlations of `scores`, if there are any, or of `x`."""
+    values, method = (x, options.method) if scores is None else (scores, "pearson")
+    good = usable(values)
+    keep = _usable_positions(good, options)
+    problem = searchable(design, values, keep, str(method) if options.by_product else "spearman")
+    assert isinstance(problem.source, Vectors)
+    notes = diagnostics.unusable_note(table.labels[~good])
+    notes += diagnostics.structure_notes(problem.source, table.data.get_index(table.sample))
+    if not options.by_product:
+        notes += [] if design.basis is None else _check_ranks(table, options, design, x)
+        problem = _recomputed(problem, design, x, options)
+    return replace(problem, notes=notes, scores=scores)
 
 
 def _load(table: Table, basis: Array | None) -> Array:
@@ -115,7 +172,8 @@ def _load(table: Table, basis: Array | None) -> Array:
 def lighter(problem: Problem) -> Problem:
     """Let go of a large table's values for the search, which works on copies of its own."""
     large = problem.x is not None and problem.x.size > _HELD
-    return replace(problem, x=None) if large and problem.basis is None else problem
+    plain = problem.design is None or problem.design.basis is None
+    return replace(problem, x=None) if large and plain else problem
 
 
 def whole_again(problem: Problem, table: Table) -> Problem:
@@ -125,45 +183,23 @@ def whole_again(problem: Problem, table: Table) -> Problem:
 
 
 def _from_samples(table: Table, options: Options) -> Problem:
-    subjects = subjects_of(table, options.subject)
-    groups = None if options.consensus is None else groups_of(table, options.consensus, "consensus")
-    basis = covariate_basis(table, options.covariates, groups)
-    x = _load(table, basis)
+    design, names = read_design(table, options)
+    x = _load(table, design.basis)
     diagnostics.check_finite(x.T, table)
     diagnostics.check_not_matrix(x.T)
-    good = usable(x)
     notes = diagnostics.scale_note(x, schema.tables_of(table.coords), options.method)
-    if basis is not None:
-        if options.method == "polychoric":
-            raise ValueError("Residuals are not ordinal: with covariates=, use method='spearman'.")
-        if groups is not None:  # first, or a group of wide spread would set the covariates' slopes
-            standardise_within(x, groups)
-        for band in bands(*x.shape):
-            x[band] = residuals(x[band], basis)
-        good = usable(x)
-    keep = _usable_positions(good, options)
-    stand_in = str(options.method) if options.by_product else "spearman"
-    vectors = Vectors.standardise(x, keep, stand_in, basis)
-    notes += diagnostics.unusable_note(table.labels[~good])
-    if options.contrast is None:
-        notes += diagnostics.structure_notes(vectors, table.data.get_index(table.sample))
-    rotate = options.test == "shifts"
-    if rotate:
-        vectors = discount_autocorrelation(vectors)
-    if subjects is not None:
-        vectors = subjects.discount(vectors)
-    if options.by_product:
-        parts = () if groups is None else each_group(vectors, groups)
-        problem = Problem(vectors, Scrambled(rotate, subjects), keep, notes, x, None, basis, parts)
-        return (
-            problem if options.contrast is None else _contrasted(problem, table, options, subjects)
-        )
-    wide = x.astype(np.float64)
-    stored = associate(wide, wide, options.method)
-    surrogates = Recomputed(wide[keep], options.method, vectors.n, basis, rotate)
-    surrogates = surrogates.calibrated(np.random.default_rng(options.seed))
-    source = surrogates.as_source(stored[np.ix_(keep, keep)])
-    return Problem(source, surrogates, keep, notes, x, stored, basis)
+    if options.contrast is not None:
+        problem = _contrasted(table, options, design, x)
+        x = x if design.basis is None else _by_band(design.adjust, x, x)
+    else:
+        scores = None
+        if design.basis is not None:
+            if options.method in SCORED_METHODS:
+                score = partial(design.adjusted_scores, method=str(options.method))
+                scores = _by_band(score, x, np.empty(x.shape))
+            _by_band(design.adjust, x, x)
+        problem = _correlated(table, options, design, x, scores)
+    return replace(problem, notes=notes + problem.notes, x=x, design=design, names=names)
 
 
 def pose(table: Table, options: Options) -> Problem:

@@ -1,9 +1,9 @@
-"""Turn sample annotations into a basis to regress out."""
+"""Read sample annotations as numbers or as categories."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ import pandas as pd
 from nicex._inputs.table import Table
 from nicex._messages import listing, suggestion, warn
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal
 
 _LABELS = re.compile(
     r"(.*[\W_])?(batch|plate|lane|run|chip|slide|site|cent(er|re)|cohort|group|donor|litter|cage"
@@ -82,23 +81,3 @@ def design_columns(column: pd.Series) -> Array:
         )
     values = as_numbers(column)
     return ((values - values.mean()) / (values.std() or 1))[:, None]
-
-
-def covariate_basis(
-    table: Table, names: Sequence[Hashable], groups: Array | None = None
-) -> Array | None:
-    """Give an orthonormal basis of the constant, the covariates and any `groups`; else None."""
-    if not names and groups is None:
-        return None
-    columns = [np.ones((table.n_samples, 1))]
-    columns += [design_columns(sample_column(table, name, "covariate")) for name in names]
-    if groups is not None:
-        columns.append(groups[:, None] == np.unique(groups))
-    basis = orthonormal(np.hstack(columns))
-    if table.n_samples - basis.shape[1] + 1 < MIN_SAMPLES:
-        raise ValueError(
-            f"The covariates {listing(names)} use {basis.shape[1] - 1} of {table.n_samples} "
-            f"samples' degrees of freedom, and {MIN_SAMPLES} must be left. Use fewer covariates or "
-            "levels."
-        )
-    return basis

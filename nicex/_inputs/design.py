@@ -1,20 +1,37 @@
-"""Read a study's design, its subjects and its groups, from the sample coordinates."""
+"""Read a study's design from the sample coordinates."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from nicex._inputs.annotations import sample_column
+from nicex._inputs.annotations import design_columns, is_quantity, sample_column
 from nicex._inputs.table import Table
-from nicex._messages import listing
+from nicex._messages import listing, warn
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, centre
-from nicex._method.significance.subjects import Subjects
+from nicex._method.design.design import Design
+from nicex._method.design.series import Series
+from nicex._method.design.subjects import Subjects
+from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal
+from nicex._options import Options
+
+INPUT_NAME = "input_name"  # an attribute of an annotation that a result had to rename
 
 FEWEST_IN_GROUP = MIN_SAMPLES + 1  # one must be spared, to see how much a correlation varies
+SHORTEST_SERIES = 20  # rows of one subject; rotating fewer destroys their autocorrelation
+
+
+@dataclass(frozen=True)
+class DesignNames:
+    """The coordinates that a design came from, as text, by which a new cohort is adjusted alike."""
+
+    covariates: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()  #: the covariates that had an effect per level
+    strata: str | None = None
+    levels: tuple[str, ...] = ()  #: of a consensus or a contrast
 
 
 def numbered(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -22,19 +39,6 @@ def numbered(column: pd.Series) -> tuple[Array, pd.Index]:
     mixed = column.dtype == object and column.dropna().map(type).nunique() > 1
     codes, levels = pd.factorize(column.map(str, "ignore") if mixed else column, sort=True)
     return codes, pd.Index(list(levels))
-
-
-def subjects_of(table: Table, name: Hashable | None) -> Subjects | None:
-    """Give the subjects; None if there is no such coordinate, or each sample has its own."""
-    if name is None:
-        return None
-    codes, levels = numbered(sample_column(table, name, "subject"))
-    if len(levels) < 2:
-        raise ValueError(
-            f"The subject {name!r} has one value for all samples. For one subject's time series, "
-            "use test='shifts' instead."
-        )
-    return Subjects(codes) if len(levels) < len(codes) else None
 
 
 def check_groups(codes: Array, levels: pd.Index, name: Hashable, role: str) -> None:
@@ -53,21 +57,97 @@ def check_groups(codes: Array, levels: pd.Index, name: Hashable, role: str) -> N
         )
 
 
-def groups_of(table: Table, name: Hashable, role: str) -> Array:
-    """Give each sample's group, for a consensus or a contrast."""
-    codes, levels = numbered(sample_column(table, name, role))
-    check_groups(codes, levels, name, role)
-    return codes
+def _subjects(table: Table, options: Options) -> Subjects | None:
+    """Give the subjects; None if none are named, or each sample has its own."""
+    if options.subject is None:
+        return None
+    codes, levels = numbered(sample_column(table, options.subject, "subject"))
+    if len(levels) < 2:
+        raise ValueError(
+            f"The subject {options.subject!r} has one value for all samples. For one subject's "
+            "time series, use test='shifts' alone."
+        )
+    short = np.bincount(codes) < SHORTEST_SERIES
+    if options.test == "shifts" and short.any():
+        raise ValueError(
+            f"subject= cannot be combined with test='shifts' for series of under {SHORTEST_SERIES} "
+            f"rows, as those of {listing(levels[short])} are. Drop those subjects, or use subject= "
+            "alone."
+        )
+    return Subjects(codes) if len(levels) < len(codes) else None
 
 
-def standardise_within(x: Array, groups: Array) -> None:
-    """Give each feature mean 0 and variance 1 in each group, in place."""
-    for group in np.unique(groups):
-        samples = np.flatnonzero(groups == group)
-        for band in bands(*x.shape):
-            part = x[band][:, samples]
-            size, part = np.fmax.reduce(np.abs(part), axis=1, keepdims=True), centre(part)
-            count = np.maximum((~np.isnan(part)).sum(axis=1, keepdims=True), 1)
-            sd = np.sqrt(np.nansum(part**2, axis=1, keepdims=True) / count)
-            # What is left of a constant is rounding error, which must not be blown up.
-            x[band, samples] = part / np.where(sd > 1e-10 * size, sd, np.inf)
+def _check_samples_left(design: Design, names: tuple[Hashable, ...]) -> None:
+    spent = design.covariates.shape[1] - 1
+    if design.n_samples - spent < MIN_SAMPLES:
+        raise ValueError(
+            f"The covariates {listing(names)} use {spent} of {design.n_samples} samples' degrees "
+            f"of freedom, and {MIN_SAMPLES} must be left. Use fewer covariates or levels."
+        )
+
+
+def _with_covariates(n_samples: int, columns: list[pd.Series]) -> Design:
+    if not columns:
+        return Design(n_samples)
+    basis = orthonormal(np.hstack([np.ones((n_samples, 1)), *map(design_columns, columns)]))
+    return Design(n_samples, basis)
+
+
+def _warn_of_shared_slopes(design: Design, strata: Array, name: Hashable) -> None:
+    if not design.fits_within(strata):
+        warn(
+            f"Some level of {name!r} has too few samples to estimate the covariates' effects by "
+            "itself, so these are taken to be the same in all levels. An effect that differs can "
+            "make a false community. Use fewer covariates, if you can."
+        )
+
+
+def read_design(table: Table, options: Options) -> tuple[Design, DesignNames]:
+    """Build the design that the options name, and refuse what the samples cannot bear."""
+    n, subjects = table.n_samples, _subjects(table, options)
+    columns = [sample_column(table, name, "covariate") for name in options.covariates]
+    design = replace(_with_covariates(n, columns), subjects=subjects)
+    categories = tuple(str(column.name) for column in columns if not is_quantity(column))
+    names = DesignNames(tuple(map(str, options.covariates)), categories)
+    _check_samples_left(design, options.covariates)
+    if options.test == "shifts":
+        series = Series(np.zeros(n, dtype=int) if subjects is None else subjects.of, np.arange(n))
+        design = replace(design, series=series)
+        if subjects is not None:
+            _warn_of_shared_slopes(design, subjects.of, options.subject)
+            design, names = design.within(subjects.of), replace(names, strata=str(options.subject))
+    for role in ("consensus", "contrast"):
+        if (name := getattr(options, role)) is not None:
+            groups, levels = numbered(sample_column(table, name, role))
+            check_groups(groups, levels, name, role)
+            _warn_of_shared_slopes(design, groups, name)
+            design = replace(design, groups=groups)
+            names = replace(names, levels=tuple(map(str, levels)))
+            if role == "consensus":
+                design, names = design.within(groups), replace(names, strata=str(name))
+    _check_samples_left(design, options.covariates)
+    return design, names
+
+
+def design_of_cohort(table: Table, names: DesignNames) -> Design:
+    """Build what adjusts a new table as the fit was adjusted, from the coordinates that it has."""
+    own = {note.attrs.get(INPUT_NAME, str(name)): name for name, note in table.coords.items()}
+    absent = [name for name in (*names.covariates, names.strata) if name and name not in own]
+    if absent:
+        warn(
+            f"The fit was adjusted for {listing(absent)}, which the new table lacks, so their "
+            "effects stay in. Add them with .nice.annotate()."
+        )
+    present = tuple(name for name in names.covariates if name in own)
+    columns = []
+    for name in present:
+        column = sample_column(table, own[name], "covariate")
+        columns.append(column.astype("category") if name in names.categories else column)
+    design = _with_covariates(table.n_samples, columns)
+    if names.strata in own:
+        design = design.within(numbered(pd.Series(table.coords[own[names.strata]].values))[0])
+    elif names.strata is not None:
+        design = design.within(np.zeros(table.n_samples, dtype=int))
+    if design.basis is not None:
+        _check_samples_left(design, present)
+    return design

@@ -60,6 +60,20 @@ def _role(dim: Hashable) -> str | None:
     return None
 
 
+def with_plain_text(obj: Labelled) -> Any:
+    """Hold text annotations as NumPy objects, with NaN where missing.
+
+    pandas 3 gives text a type of its own, which xarray takes from a Series but then cannot index.
+    """
+    notes = obj.variables if isinstance(obj, xr.Dataset) else obj.coords.variables
+    for name, note in list(notes.items()):
+        if isinstance(note.dtype, pd.StringDtype) and name not in obj.xindexes:
+            values = np.where(pd.isna(note.values), np.nan, note.values.astype(object))
+            plain = {name: xr.Variable(note.dims, values, note.attrs)}
+            obj = obj.assign_coords(plain) if name in obj.coords else obj.assign(plain)
+    return obj
+
+
 def choose_variable(obj: Labelled, variable: Hashable | None) -> xr.DataArray:
     """Pick the 2-D numeric array to work on."""
     if isinstance(obj, xr.DataArray):
@@ -189,6 +203,7 @@ def as_table(
     n_samples: Any = None,
 ) -> Table:
     """Identify the data, its axes and its annotations, and check what needs no values."""
+    obj = with_plain_text(obj)
     array = choose_variable(obj, variable)
     sample: Hashable | None
     if n_samples is not None or (sample_dim is None and looks_like_matrix(array)):

@@ -8,42 +8,97 @@ import numpy as np
 
 from nicex._method import Array
 from nicex._method.candidates import Finder
+from nicex._method.design.design import Design
 from nicex._method.levels import Level, refined, significant
+from nicex._method.measures.association import pairwise
+from nicex._method.measures.standardise import MIN_SAMPLES, bands
 from nicex._method.refine.reassign import Admission
+from nicex._method.refine.winsorise import normal_scores
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Matrix, Vectors
 from nicex._method.significance.statistic import likelihood_statistic
-from nicex._method.significance.subjects import Subjects
+
+_WINSOR_ROUNDS = 3  # each lowers the sd, and so shows further extreme values
+_UNRELATED = 200  # features; their 19,900 pairs give a variance to about 1%
+
+
+def _gain(vectors: Vectors, groups: Array) -> Array:
+    """Give ``(n_features, n_features)`` differences: r in group 1, less r in group 0.
+
+    Each r is on the samples that the pair has, and each difference is scaled to the variance that
+    it would have without missing values.
+    """
+    a, b = (vectors.among(np.flatnonzero(groups == group)) for group in (0, 1))
+    if vectors.seen is None:
+        return np.hstack([b.u, a.u]) @ np.hstack([b.u, -a.u]).T
+    gain = np.empty((len(a), len(a)), dtype=np.float32)
+    for band in bands(*gain.shape):
+        r, variance, complete = [], 0.0, 0.0
+        for half in (a, b):
+            seen = np.ones(half.u.shape, dtype=bool) if half.seen is None else half.seen
+            own, shared = pairwise(half.u[band], half.u, seen[band], seen)
+            r.append(np.where(shared >= MIN_SAMPLES, own, np.nan))
+            variance = variance + 1 / np.maximum(shared - 1, 1)
+            complete += 1 / (seen.shape[1] - 1)
+        gain[band] = (r[1] - r[0]) * np.sqrt(complete / variance)
+    return gain
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """Features standardised within each of two groups, 0 and 1, of samples."""
+    """Features standardised within each of the two groups, 0 and 1, of their design."""
 
+    design: Design
     vectors: Vectors
-    groups: Array
-    subjects: Subjects
+    unrelated: Vectors  #: features like these that are independent of each other
+
+    @classmethod
+    def of(cls, scores: Array, keep: Array, design: Design) -> Contrast:
+        """Set up the contrast of ``scores[keep]``, which the design has adjusted.
+
+        The values are winsorised at the largest normal score. Otherwise an extreme value would set
+        its group's sd, and the groups could not be exchanged once they are standardised.
+        """
+        x, limit = scores[keep], normal_scores(design.n_samples)[-1]
+        for band in bands(*x.shape):
+            for _ in range(_WINSOR_ROUNDS):
+                x[band] = design.adjust(np.clip(x[band], -limit, limit))
+        rng = np.random.default_rng(0)
+        picked = x[np.resize(rng.permutation(len(x)), _UNRELATED)]
+        unrelated = design.adjust(design.permute(picked, ~np.isnan(picked), rng))
+        vectors = (
+            Vectors.standardise(v, np.arange(len(v)), "pearson", None) for v in (x, unrelated)
+        )
+        return cls(design, *vectors)
+
+    def samples_as_noisy(self, groups: Array) -> float:
+        """Give the n at which a correlation is as noisy as the difference between these groups.
+
+        Each labelling has its own, since covariates, subjects and missing values may take more
+        from the true groups than from random ones. That studentises the test (Janssen 1997).
+        """
+        gain = _gain(self.unrelated, groups)[np.triu_indices(_UNRELATED, 1)]
+        known = gain[~np.isnan(gain)]
+        return 3 + len(known) / max(float(known @ known), 1e-6)
 
     def directions(self, groups: Array) -> tuple[Matrix, Matrix]:
-        """Give the gain and the loss from group 0 to 1, with the n of a correlation as noisy."""
-        a, b = (self.vectors.among(np.flatnonzero(groups == g)) for g in (0, 1))
-        n = 3 + 1 / (1 / max(a.n - 1, 1) + 1 / max(b.n - 1, 1))
-        gain = np.hstack([b.u, a.u]) @ np.hstack([b.u, -a.u]).T
+        """Give the gain and the loss from group 0 to 1."""
+        gain, n = _gain(self.vectors, groups), self.samples_as_noisy(groups)
         gain = np.clip(gain, -0.999, 0.999, out=gain)
         return Matrix.clean(gain, n), Matrix.clean(-gain, n)
 
     def strongest(self, finder: Finder, rng: np.random.Generator) -> float:
         """Permute the labels; give the largest statistic in either direction."""
-        groups = self.subjects.relabel(self.groups, rng)
-        return max(finder.strongest(source) for source in self.directions(groups))
+        return max(finder.strongest(source) for source in self.directions(self.design.relabel(rng)))
 
     def changed(
         self, finder: Finder, maxima: Array, alpha: float, terms: Admission | None, least: int
     ) -> tuple[Searched, Level]:
         """Give the sets that pass. A feature that both gains and loses goes to the stronger set."""
+        assert self.design.groups is not None
         searches, levels = [], []
-        for source in self.directions(self.groups):
+        for source in self.directions(self.design.groups):
             searched, found = finder.find(source)
             statistics = likelihood_statistic(source, found, True)
             passed = significant(Level.tested(found, statistics, maxima), alpha)

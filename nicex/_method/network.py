@@ -34,7 +34,7 @@ class Tile:
 class Network:
     """Features × samples `x`, or a `stored` correlation, or both; and how to threshold them."""
 
-    x: Array | None
+    x: Array | None  #: what `method` correlates
     stored: Array | None
     method: str
     spent: int
@@ -42,6 +42,7 @@ class Network:
     modules: Array
     blocks: Blocks
     rule: Rule
+    measurements: Array | None = None  #: what the eigenfeatures sum up, if that is not `x`
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -59,6 +60,7 @@ class Network:
             self,
             x=x,
             stored=stored,
+            measurements=None if self.measurements is None else self.measurements[which],
             codes=self.codes[which],
             modules=self.modules[which],
             blocks=self.blocks[which],
@@ -117,7 +119,8 @@ class Network:
         A ready matrix has none, so the correlation with the mean of the others stands in.
         """
         if self.x is not None:
-            return np.nan_to_num(loadings(self.x, self.codes)) * np.sign(self.codes)
+            values = self.x if self.measurements is None else self.measurements
+            return np.nan_to_num(loadings(values, self.codes)) * np.sign(self.codes)
         partition, out = self.partition(), np.zeros(len(self))
         out[partition.members] = own_closeness(self.source(), partition)
         return out

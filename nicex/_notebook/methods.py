@@ -56,7 +56,8 @@ def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets:
         traits
         and "Each set's first principal component was tested against each trait by an F test.",
         sets
-        and "Enrichment is by the hypergeometric test, with the fitted features as background.",
+        and "Enrichment is by the hypergeometric test, with the fitted features that are in any "
+        "set as background (all fitted features, if there is only one set).",
         (traits or sets) and "q-values follow Benjamini and Hochberg, within each level.",
     ]
     return " ".join(str(sentence) for sentence in sentences if sentence)

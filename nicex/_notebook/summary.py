@@ -11,7 +11,6 @@ import pandas as pd
 
 from nicex._graphs.graph import printable
 from nicex._graphs.style import colour
-from nicex._inputs.design import numbered
 from nicex._messages import counted
 from nicex._method.significance.statistic import critical_value, detectable_correlation
 from nicex._options import DESIGNS
@@ -129,7 +128,7 @@ def _detection_limit(result: Result) -> list[str]:
     attrs = result.attrs
     if attrs["n_communities"] or attrs["test"] == "edges" or attrs.get("contrast"):
         return []
-    size, n = int(attrs["n_features"]), 3 + attrs["theoretical_sd"] ** -2
+    size, n = int(attrs["n_features"]), result.independent_samples
     k = min(max(min(_EXAMPLE_SIZE, size // 2), int(attrs["min_size"])), size)
     critical = max(critical_value(result.fit["null_statistic"].values, attrs["alpha"]), 0)
     r = detectable_correlation(k, critical, n, size, bool(attrs["signed"]))
@@ -179,7 +178,7 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         + (f", {attrs['pi0_in']:.3f} inside, {attrs['pi0_out']:.3f} outside." if members else "."),
     ]
     if attrs.get("contrast"):
-        levels = numbered(result.sample_column(result.sample_names("contrast")[0]))[1]
+        levels = result.design_names.levels
         facts.append(f"Correlations here are differences: {levels[-1]} less {levels[0]}.")
     if attrs["test"] == "edges":
         facts.append("Shuffling edges ignores the search, so these p-values are too small.")

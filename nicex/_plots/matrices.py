@@ -122,7 +122,7 @@ def side_by_side(
 ) -> Axes:
     """Draw the members' correlation within each group of samples."""
     if by is None:
-        by = next(iter(result.sample_names("contrast") + result.sample_names("consensus")), None)
+        by = result.coordinate_of("contrast") or result.coordinate_of("consensus")
     groups, levels = grouping(result, by)
     ax = axes(ax, 1.5 + 4 * min(len(levels), 4), 4.6)
     ax.set_title(f"Correlation by {short(by)}", **LITERAL)
@@ -132,11 +132,9 @@ def side_by_side(
         say(ax, "No community was found")
         ax.set_axis_off()
         return ax
-    x, size = result.samples("This plot")[1], len(order)
+    (x, method), size = result.correlated("This plot"), len(order)
     parts = [
-        replace(
-            result.network, x=x[:, groups == g], stored=None, method=str(result.options().method)
-        )
+        replace(result.network, x=x[:, groups == g], stored=None, method=method)
         for g in range(len(levels))
     ]
     pictures = [picture(part, order, _SAMPLED) for part in parts]

@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._inputs.design import numbered
-from nicex._inputs.table import Labelled
+from nicex._inputs.design import INPUT_NAME, DesignNames
+from nicex._inputs.table import Labelled, with_plain_text
 from nicex._messages import listing, suggestion
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.measures.components import loadings
 from nicex._method.network import Network
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.partition import Partition
 from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
 from nicex._result import schema
+from nicex._result.design import from_coordinates
 
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
 
@@ -58,7 +60,7 @@ class Result:
             )
         self.feature: Hashable = obj["membership"].dims[0]
         self.other: Hashable = next(d for d in obj["correlation"].dims if d != self.feature)
-        obj = schema.upgraded(obj)
+        obj = schema.upgraded(with_plain_text(obj))
         fit = obj if "community" in obj.dims else self._with_community_dim(obj)
         rows, columns = (fit.get_index(dim).to_flat_index() for dim in (self.feature, self.other))
         if rows.has_duplicates or columns.has_duplicates:
@@ -97,6 +99,11 @@ class Result:
     def whole(self) -> bool:
         """Whether every fitted feature is still there."""
         return bool(len(self.labels) == self.attrs["n_features"])
+
+    @property
+    def independent_samples(self) -> float:
+        """What the design counted the fitted samples as. The theoretical null has its width."""
+        return 3 + float(self.attrs["theoretical_sd"]) ** -2
 
     @cached_property
     def communities(self) -> Array:
@@ -156,17 +163,28 @@ class Result:
         out = out.assign_coords(community=np.arange(1, count + 1))
         return out.assign_attrs(level="modules", n_communities=count)
 
-    def samples(self, purpose: str) -> tuple[Hashable, Array]:
-        """Give the sample dimension and features × samples, or say why `purpose` cannot be had."""
+    def sample_dim(self, purpose: str) -> Hashable:
+        """Give the sample dimension, or say why `purpose` cannot be had."""
         if "measurements" not in self.fit.variables:
             raise ValueError(
                 f"{purpose} needs the samples, but this fit came from a correlation matrix alone. "
                 "Fit the samples × features table instead."
             )
-        values = self.fit.variables["measurements"].transpose(self.feature, ...)
-        if values.ndim != 2:
+        dims = self.fit.variables["measurements"].dims
+        if len(dims) != 2:
             raise ValueError(f"{purpose} needs several samples, but only one is selected.")
-        return values.dims[1], np.ascontiguousarray(values.values)
+        return next(dim for dim in dims if dim != self.feature)
+
+    def samples(self, purpose: str, name: str = "measurements") -> tuple[Hashable, Array]:
+        """Give the sample dimension, and the fitted values as features × samples."""
+        sample = self.sample_dim(purpose)
+        values = self.fit.variables[name].transpose(self.feature, sample).values
+        return sample, np.ascontiguousarray(values)
+
+    def correlated(self, purpose: str) -> tuple[Array, str]:
+        """Give features × samples, and the quick measure that correlates them as the fit did."""
+        name, method = schema.correlated(self.fit)
+        return self.samples(purpose, name)[1], method if method in PRODUCT_METHODS else "spearman"
 
     def options(self) -> Options:
         """Give the fit's options for further searches; Spearman stands in for a slow measure."""
@@ -177,31 +195,38 @@ class Result:
             stored["method"] = "spearman"
         return Options(**stored)
 
-    def sample_names(self, attribute: str) -> list[Hashable]:
-        """Give the sample coordinates that an attribute, such as 'covariates', lists."""
-        listed = f", {self.attrs.get(attribute, '')}, "
-        if listed == ", , ":
-            return []
-        sample = self.samples(f"{attribute}=")[0]
-        own = [*self.annotations(sample), sample]
-        names = [name for name in own if f", {str(name).removesuffix('_input')}, " in listed]
-        if not names:
-            raise ValueError(
-                f"The fit used {attribute}={self.attrs[attribute]!r}, but that coordinate has been "
-                "dropped or renamed. Use the whole result."
-            )
-        return names
+    @cached_property
+    def _design(self) -> tuple[Design, DesignNames]:
+        sample = self.sample_dim("This call")
+        return from_coordinates(self.fit, sample, self._sample_notes(sample))
 
-    def design(self, role: str) -> Array | None:
-        """Give the number of each sample's subject, or its consensus or contrast group, if any."""
-        names = self.sample_names(role)
-        return numbered(self.sample_column(names[0]))[0] if names else None
+    @property
+    def design(self) -> Design:
+        """The design of the samples that are selected."""
+        return self._design[0]
+
+    @property
+    def design_names(self) -> DesignNames:
+        """The coordinates that the design was read from."""
+        return self._design[1]
+
+    def coordinate_of(self, role: str) -> Hashable | None:
+        """Give the annotation that was the fit's subject, consensus or contrast, if it is there."""
+        for name, note in self.fit.variables.items():
+            original = note.attrs.get(INPUT_NAME, str(name))
+            if name not in schema.RESERVED and original == self.attrs.get(role):
+                return name
+        return None
+
+    def _sample_notes(self, sample: Hashable) -> pd.DataFrame:
+        notes = self.annotations(sample)
+        notes[sample] = self.fit.get_index(sample).to_flat_index()
+        return notes
 
     def sample_column(self, name: Any, role: str = "coordinate") -> pd.Series:
         """Give a sample coordinate, which may have gaps."""
-        sample = self.samples(f"A {role}")[0]
-        notes = self.annotations(sample)
-        notes[sample] = self.fit.get_index(sample).to_flat_index()
+        sample = self.sample_dim(f"A {role}")
+        notes = self._sample_notes(sample)
         if not isinstance(name, Hashable) or name not in notes:
             raise ValueError(
                 f"The {role} {name!r} is not a coordinate of {sample!r}.{suggestion(name, notes)} "
@@ -217,11 +242,6 @@ class Result:
                 "correlation. Use .nice.compare(), or fit each group on its own."
             )
 
-    def covariate_basis(self, sample: Hashable) -> Array | None:
-        """Give samples × what was regressed out, the constant included; None without covariates."""
-        basis = self.fit.variables.get("covariate_basis")
-        return None if basis is None else basis.transpose(sample, ...).values
-
     def check_samples(self) -> None:
         """Refuse a selection of samples, which no longer gives the fitted correlations."""
         if "measurements" in self.fit.variables:
@@ -236,17 +256,17 @@ class Result:
     def network(self) -> Network:
         """The arrays from which any tile can be computed."""
         self.check_samples()
-        x = self.samples("This call")[1] if "measurements" in self.fit.variables else None
+        name, method = schema.correlated(self.fit)
+        x = self.samples("This call", name)[1] if name in self.fit.variables else None
+        values = None if name == "measurements" else self.samples("This call")[1]
         stored = None
         if not schema.rebuilds_from_samples(self.fit):
             columns = self.fit.get_index(self.other).to_flat_index().get_indexer(self.labels)
             matrix = self.fit.variables["correlation"].transpose(self.feature, self.other)
             stored = matrix.values[:, columns]
-        method, spent = str(self.attrs["method"]), int(self.attrs["covariate_df"])
+        spent, rule = int(self.attrs["covariate_df"]), schema.rule_of(self.fit)
         codes, blocks = schema.codes_of(self.fit), schema.blocks_of(self.fit)
-        return Network(
-            x, stored, method, spent, codes, self.modules, blocks, schema.rule_of(self.fit)
-        )
+        return Network(x, stored, method, spent, codes, self.modules, blocks, rule, values)
 
     def annotations(self, dim: Hashable) -> pd.DataFrame:
         """Give the user's own 1-D variables along a dimension, by position."""

@@ -39,6 +39,8 @@ DESCRIPTIONS = {
     "p_tail": "p-value from the tail of the permutations",
     # The rest are coordinates: they support the methods of a result, and are not findings.
     "measurements": "the fitted values, after covariates",
+    "adjusted_scores": "what was correlated, where that is not the measurements",
+    "sample_design": "each sample's stratum, group, subject and time; -1 for none",
     "covariate_basis": "orthonormal basis of what was regressed out",
     "member_sign": "-1 for a member that runs against its community",
     "test_statistic": "statistic of the community's strongest tested candidate",
@@ -65,6 +67,7 @@ DESCRIPTIONS = {
 DIMENSIONS = (
     "community", "covariate_axis", "permutation", "z_knot", "z_bin", "search_step", "nice_module",
     "inner_permutation", "nice_prior", "prior_shift", "prior_key", "prior_row", "prior_column",
+    "design_column",
 )  # fmt: skip
 RESERVED = frozenset([*DESCRIPTIONS, *DIMENSIONS])
 
@@ -140,6 +143,14 @@ def rebuilds_from_samples(fit: xr.Dataset) -> bool:
     return plain and "measurements" in fit.variables
 
 
+def correlated(fit: xr.Dataset) -> tuple[str, str]:
+    """Name the coordinate that the correlations come from, and the measure that gives them."""
+    scores = fit.variables.get("adjusted_scores")
+    if scores is not None and scores.dims == fit.variables["measurements"].dims:
+        return "adjusted_scores", "pearson"
+    return "measurements", str(fit.attrs["method"])
+
+
 def second_axis(obj: xr.Dataset | xr.DataArray, feature: Hashable) -> dict[str, Any]:
     """Give the coordinate of a matrix's second axis: the same labels, of the same type."""
     return {second(feature): (second(feature), obj[feature].values.copy())}
@@ -149,13 +160,13 @@ def lazy_matrices(
     core: xr.Dataset, feature: Hashable, other: Hashable, stored: Array | None, chunks: int | str
 ) -> dict[str, xr.Variable]:
     """Give the four matrices. `stored` is the correlation, if the samples do not give it."""
-    x = None
-    if "measurements" in core.variables:
-        x = core.variables["measurements"].transpose(feature, ...).values
+    x, (name, method) = None, correlated(core)
+    if name in core.variables:
+        x = core.variables[name].transpose(feature, ...).values
     step = matrices.tile_size(chunks, core.sizes[feature], 0 if x is None else x.shape[1])
     bands: Any = None if x is None else matrices.banded(x, step)
     if stored is None:
-        r = matrices.correlation(bands, core.attrs["method"])
+        r = matrices.correlation(bands, method)
     else:
         r = matrices.banded(stored, step, square=True)
     gappy = bands if x is not None and np.isnan(x).any() else None

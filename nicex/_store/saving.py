@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._inputs.table import Labelled
+from nicex._inputs.table import Labelled, with_plain_text
 from nicex._messages import require
 from nicex._options import PathLike
 from nicex._reading.containers import open_dataset, quiet_zarr
@@ -124,7 +124,7 @@ def save(obj: Labelled, path: PathLike) -> None:
             raise ValueError(
                 f"{path} is a folder of other files; it is left alone. Use another name."
             )
-    packed = _pack(obj, result)
+    packed = _pack(with_plain_text(obj), result)
     with replacing(target) as scratch:
         if target.suffix.lower() == ".zarr":
             require("zarr", "Saving as Zarr")

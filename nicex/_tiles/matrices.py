@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 
 from nicex._method import Array, Method
 from nicex._method.measures.association import associate, evidence
-from nicex._method.measures.standardise import residuals
 from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.threshold import Rule
 from nicex._tiles.runner import serial_blas
@@ -39,10 +39,10 @@ def as_float(block: Any) -> Array:
     return np.ascontiguousarray(block, dtype=np.float64)
 
 
-def without_covariates(x: da.Array, basis: Array) -> da.Array:
-    """Regress a basis out of each band."""
+def adjusted(x: da.Array, adjust: Callable[[Array], Array]) -> da.Array:
+    """Apply a design's adjustment to each band."""
     meta = np.empty((0, 0))
-    return x.map_blocks(as_float, meta=meta).map_blocks(residuals, basis=basis, meta=meta)
+    return x.map_blocks(as_float, meta=meta).map_blocks(adjust, meta=meta)
 
 
 def _correlation_tile(a: Array, i: Array, b: Array, j: Array, method: Method) -> Array:

@@ -10,12 +10,12 @@ from scipy.linalg import sqrtm
 from scipy.special import comb
 
 from nicex._method import in_turn
+from nicex._method.design.subjects import Subjects
 from nicex._method.refine import hierarchy, single_sample, tight, whiten, winsorise
 from nicex._method.refine.beyond_module import Nesting, correlation_beyond_module
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Vectors
 from nicex._method.significance.statistic import detectable_correlation, tail_p_values
-from nicex._method.significance.subjects import Subjects
 
 seeds = st.integers(0, 10_000)
 
@@ -150,7 +150,7 @@ def test_the_detectable_correlation_is_where_the_likelihood_ratio_pays_for_the_s
 def test_subjects_trade_whole_sets_of_visits(seed):
     who = np.random.default_rng(seed).permutation(np.repeat(np.arange(20), [2] * 10 + [3] * 10))
     values = np.tile(who + np.arange(50) / 100, (5, 1))
-    out = Subjects(who).scramble(values, np.random.default_rng(seed))
+    out = Subjects(who).scramble(values, None, np.random.default_rng(seed))
     assert_allclose(np.sort(out), np.sort(values))
     assert all((np.ptp(out[:, who == k].astype(int), axis=1) == 0).all() for k in range(20))
     assert not np.array_equal(out.astype(int), values.astype(int))

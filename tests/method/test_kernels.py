@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import squareform
 from sklearn.metrics import rand_score
 
+from nicex._method.design.shuffle import scramble
 from nicex._method.mixture.histogram import BINS
 from nicex._method.mixture.null import Null, theoretical_sd
 from nicex._method.mixture.weights import Weights
@@ -27,7 +28,6 @@ from nicex._method.significance.statistic import (
     likelihood_statistic,
     p_values,
 )
-from nicex._method.significance.surrogates import scramble
 
 seeds = st.integers(0, 10_000)
 

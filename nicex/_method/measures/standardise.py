@@ -61,6 +61,19 @@ def scores(x: Array, method: str) -> Array:
     return x / np.fmax.reduce(np.abs(x), axis=1, keepdims=True)
 
 
+def scores_by_group(parts: list[Array], method: str) -> list[Array]:
+    """Score the same features in each group of samples, so that the groups can be compared.
+
+    A feature whose biweight falls back to Pearson in one group does so in all.
+    """
+    scored = [scores(part, method) for part in parts]
+    if method != "bicor":
+        return scored
+    tied = np.any([median(np.abs(part - median(part))) == 0 for part in parts], axis=0)
+    pairs = zip(parts, scored, strict=True)
+    return [np.where(tied, scores(part, "pearson"), own) for part, own in pairs]
+
+
 def unit_rows(x: Array) -> Array:
     """Scale each feature to length 1, with 0 in place of NaN."""
     x = np.where(gaps, 0, x) if (gaps := np.isnan(x)).any() else x

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nicex._method import Array, in_turn
+from nicex._method.design.design import Design
 from nicex._method.measures.standardise import bands, samples_spent
 from nicex._method.refine.beyond_module import (
     correlation_beyond_module,
@@ -21,7 +22,7 @@ from nicex._method.refine.winsorise import limit_to_normal
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import aligned_sums, set_statistic
-from nicex._method.significance.surrogates import Scrambled
+from nicex._method.significance.surrogates import Permuted
 
 _LEAST_MEMBER = 0.6  # of its set's mean correlation; a chance match that linkage added has less
 _NULL_SAMPLES = 500  # fewer samples give heavier tails, so the null errs on the safe side
@@ -159,7 +160,8 @@ class TightNull:
         the whole table's maximum is no more than that of so many separate parts.
         """
         part = self.values.subset(rng.permutation(len(self.values))[: self.features])
-        whitened, signed = whiten(Scrambled(rotate=False).draw(part, rng)), self.statistic.signed
+        drawn = Permuted(Design(part.u.shape[1])).draw(part, rng)
+        whitened, signed = whiten(drawn), self.statistic.signed
         tree = Hierarchy.of(whitened, neighbours(whitened, signed, in_turn), signed)
         no_modules = Partition.from_labels(np.full(len(part), -1))
         best = self.statistic.of_nodes(whitened, tree, no_modules).max()

@@ -23,7 +23,7 @@ def winsorise(vectors: Vectors, limit: float) -> Vectors:
     return vectors.restored(np.clip(u, -reach, reach, out=u))
 
 
-def _normal_scores(n: int) -> Array:
+def normal_scores(n: int) -> Array:
     """Give the expected values of n sorted normals, Φ⁻¹((i − 3/8) / (n + 1/4)) (Blom 1958)."""
     return ndtri((np.arange(1, n + 1) - 3 / 8) / (n + 1 / 4))
 
@@ -39,7 +39,7 @@ def normality(vectors: Vectors) -> Array:
     counts = np.full(len(u), u.shape[1]) if seen is None else seen.sum(axis=1)
     shares = np.ones(len(u))
     for n in np.unique(counts[counts >= MIN_SAMPLES]):
-        values, scores = ordered[counts == n, :n], _normal_scores(n).astype(np.float32)
+        values, scores = ordered[counts == n, :n], normal_scores(n).astype(np.float32)
         w = (values @ scores) ** 2 / np.maximum(n * values.var(axis=1) * (scores @ scores), 1e-12)
         shares[counts == n] = w / (1 - np.exp(-1.2725 + 1.0521 * np.log(np.log(n) / n)))
     return shares
@@ -52,7 +52,7 @@ def limit_to_normal(vectors: Vectors) -> Vectors:
     feature that is still skewed or tied has few distinct orders of its values, so it is shortened
     by the root of its `normality`. Ranks would do both, but lose more of a close correlation.
     """
-    limited = winsorise(vectors, float(_normal_scores(vectors.u.shape[1])[-1]))
+    limited = winsorise(vectors, float(normal_scores(vectors.u.shape[1])[-1]))
     for band in bands(*limited.u.shape):
         part = limited.subset(np.arange(band.start, band.stop))
         limited.u[band] *= np.sqrt(np.minimum(normality(part), 1))[:, None]

@@ -8,71 +8,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nicex._method import Array, Method
-from nicex._method.interrupt import checkpoint
+from nicex._method.design.design import Design
 from nicex._method.measures.association import associate, evidence
-from nicex._method.measures.standardise import bands, centre, residuals, samples_spent, unit_rows
+from nicex._method.measures.standardise import centre, samples_spent, unit_rows
 from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.null import theoretical_sd
 from nicex._method.search.sources import Matrix, Source, Vectors
-from nicex._method.significance.subjects import Subjects
 
-_FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
 _PILOT_FEATURES = 100  # bounds the cost of a slow measure
 _PILOT_PAIRS = 4000  # gives the null's width to about 1%
 _OFF_CENTRE = 0.1  # in sd; a smaller offset could be the pilot's own error
 
 
-def scramble(x: Array, seen: Array | None, rotate: bool, rng: np.random.Generator) -> Array:
-    """Permute or rotate each feature's values on its own. Gaps stay where they are."""
-    from nicex._method.significance.loops import shuffle_rows
-
-    out = x.copy()
-    n = x.shape[1]
-    for band in bands(*x.shape):
-        checkpoint()
-        block = out[band] if seen is None else np.where(seen[band], x[band], np.nan)
-        if rotate:
-            turns = rng.integers(n, size=(len(block), 1))
-            block[:] = np.take_along_axis(block, (np.arange(n) + turns) % n, axis=1)
-        else:
-            shuffle_rows(block, rng.integers(2**32, size=block.shape, dtype=np.uint32))
-        if seen is not None:
-            out[band][seen[band]] = block[~np.isnan(block)]
-    return out
-
-
-def discount_autocorrelation(vectors: Vectors) -> Vectors:
-    """Lower n to the number of independent samples that would give the same spread of r."""
-    n = vectors.u.shape[1]
-    power = np.zeros(n + 1)
-    for band in bands(*vectors.u.shape):
-        power += (np.abs(np.fft.rfft(unit_rows(vectors.u[band]), 2 * n)) ** 2).sum(axis=0)
-    lagged = np.fft.irfft(power)[:n]
-    lagged /= lagged[0]
-    rotated = (1 + ((lagged[1:] + lagged[:0:-1]) ** 2).sum()) / n  # the variance of r
-    # Rotation cuts each series once, which narrows the null; short series would be over-called.
-    lags = np.arange(1, n // 4 + 1)
-    near = 2 * lagged[lags] ** 2
-    rotation_gain = float((1 + near @ (n / (n - lags))) / (1 + near.sum()))
-    effective = np.clip(
-        1 + 1 / (rotated * rotation_gain), min(_FEWEST_EFFECTIVE, vectors.n), vectors.n
-    )
-    return replace(vectors, n=float(effective), rotation_gain=rotation_gain)
-
-
 @dataclass(frozen=True)
-class Scrambled:
-    """Draws the user's own standardised features, scrambled."""
+class Permuted:
+    """Draws the user's own standardised features, permuted as their design allows."""
 
-    rotate: bool
-    subjects: Subjects | None = None
+    design: Design
 
     def draw(self, like: Source, rng: np.random.Generator) -> Vectors:
         """Draw one data set."""
         assert isinstance(like, Vectors)
-        if self.subjects is not None:
-            return like.restored(self.subjects.scramble(like.u, rng))
-        drawn = like.adjusted(scramble(like.u, like.seen, self.rotate, rng))
+        u = self.design.permute(like.u, like.seen, rng)
+        drawn = like.restored(u) if self.design.permutes_subjects else like.adjusted(u)
         return replace(drawn, n=drawn.n * drawn.rotation_gain)
 
 
@@ -103,17 +61,16 @@ class Recomputed:
     x: Array
     method: Method
     n: float
-    basis: Array | None
-    rotate: bool
+    design: Design
     offset: float = 0.0
     scale: float = 1.0
 
     def _z(self, r: Array) -> Array:
-        return fisher(evidence(r, self.x, self.x, samples_spent(self.basis)))
+        return fisher(evidence(r, self.x, self.x, samples_spent(self.design.basis)))
 
     def _measure(self, rng: np.random.Generator) -> Array:
-        x = scramble(self.x, ~np.isnan(self.x), self.rotate, rng)
-        x = x if self.basis is None else residuals(x, self.basis)
+        x = self.design.permute(self.x, ~np.isnan(self.x), rng)
+        x = x if self.design.basis is None else self.design.adjust(x)
         return associate(x, x, self.method)
 
     def calibrated(self, rng: np.random.Generator) -> Recomputed:
@@ -141,4 +98,4 @@ class Recomputed:
         return self.as_source(self._measure(rng))
 
 
-Surrogates = Scrambled | Normal | Recomputed
+Surrogates = Permuted | Normal | Recomputed

@@ -16,6 +16,22 @@ from nicex._method.search.sources import Vectors
 _STRATUM = 8  # subjects that trade places at least; two features then rarely keep their pairing
 
 
+def _strata(counts: Array) -> Array:
+    """Say which subjects may be swapped: those with the same number of values of a feature.
+
+    Where too few have that number, the nearest numbers are pooled. Both `counts` and the result are
+    ``(n_features, n_subjects)``. A subject without values is in stratum 0.
+    """
+    strata, current = np.zeros_like(counts), np.ones(len(counts), dtype=int)
+    held, left = np.zeros_like(current), (counts > 0).sum(axis=1)
+    for number in np.unique(counts[counts > 0]):
+        full = (held >= _STRATUM) & (left >= _STRATUM)
+        current, these = current + full, counts == number
+        held, left = held * ~full + these.sum(axis=1), left - these.sum(axis=1)
+        strata += these * current[:, None]
+    return strata
+
+
 @dataclass(frozen=True)
 class Subjects:
     """The subject of each sample, numbered from 0."""
@@ -37,32 +53,34 @@ class Subjects:
         """Subjects × samples."""
         return csr_array((np.ones(len(self.of)), (self.of, np.arange(len(self.of)))))
 
-    @cached_property
-    def _strata(self) -> Array:
-        """Group subjects by their number of visits, and rare numbers with the next."""
-        _, kind, counts = np.unique(self.visits, return_inverse=True, return_counts=True)
-        strata, held = np.zeros(len(counts), dtype=int), 0
-        for k in range(1, len(counts)):
-            held += counts[k - 1]
-            full = held >= _STRATUM and counts[k:].sum() >= _STRATUM
-            strata[k], held = strata[k - 1] + full, 0 if full else held
-        return strata[kind]
+    def means(self, values: Array) -> Array:
+        """Average ``values : (n_samples, n_columns)`` over each subject."""
+        return self.indicator @ values / self.visits[:, None]
 
-    def scramble(self, u: Array, rng: np.random.Generator) -> Array:
-        """Give each subject another's values, shuffled, for each feature on its own.
+    def scramble(self, u: Array, seen: Array | None, rng: np.random.Generator) -> Array:
+        """Give each subject another's values, shuffled, in each row of ``(n_features, n_samples)``.
 
-        A donor with too few visits gives some twice, which errs toward a wider null.
+        Missing values stay in place. A donor with too few values gives some twice, which errs
+        toward a wider null.
         """
         out, first = np.empty_like(u), np.cumsum(self.visits) - self.visits
-        visit = np.argsort(np.argsort(self.of, kind="stable")) - first[self.of]
-        place = np.argsort(np.argsort(self._strata, kind="stable"))
+        order = np.argsort(self.of, kind="stable")
         for band in bands(len(u), u.shape[1], 500_000):
             checkpoint()
             rows = band.stop - band.start
-            donors = np.argsort(self._strata + rng.random((rows, len(first))))[:, place[self.of]]
-            shuffled = np.argsort(self.of + rng.random((rows, len(self.of))))
-            taken = np.take_along_axis(shuffled, first[donors] + visit % self.visits[donors], 1)
-            out[band] = np.take_along_axis(u[band], taken, 1)
+            has = np.ones((1, len(self.of)), dtype=bool) if seen is None else seen[band]
+            counts = (self.indicator @ has.T).T.astype(int)
+            strata = _strata(counts)
+            place = np.argsort(np.argsort(strata, kind="stable"))[:, self.of]
+            donors = np.argsort(strata + rng.random((rows, len(first))))
+            donors = np.take_along_axis(donors, place, 1)
+            # By subject, and within each its values in random order, before the missing ones.
+            shuffled = np.argsort(2 * self.of + ~has + rng.random((rows, len(self.of))))
+            # Rises with each of a subject's values, so that each gets another of the donor's.
+            visit = np.cumsum(has[:, order], axis=1)[:, np.argsort(order)] - 1
+            given = np.maximum(np.take_along_axis(counts, donors, 1), 1)
+            taken = np.take_along_axis(shuffled, first[donors] + visit % given, 1)
+            out[band] = np.where(has, np.take_along_axis(u[band], taken, 1), u[band])
         return out
 
     def relabel(self, groups: Array, rng: np.random.Generator) -> Array:

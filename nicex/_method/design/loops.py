@@ -1,4 +1,4 @@
-"""The compiled loops of the surrogates."""
+"""The compiled loops of the permutations."""
 
 from __future__ import annotations
 

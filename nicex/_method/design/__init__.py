@@ -1,0 +1,1 @@
+"""What a study's design means for its values, its permutations and its sample size."""

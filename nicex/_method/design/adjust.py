@@ -1,0 +1,47 @@
+"""Kernels that take groups and covariates out of features × samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.measures.standardise import centre, orthonormal, residuals
+
+
+def samples_by_stratum(strata: Array) -> list[Array]:
+    """Give the samples of each stratum, by its rising number."""
+    return [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+
+
+def standardise_within(x: Array, strata: Array) -> Array:
+    """Give each row of ``x : (n_features, n_samples)`` mean 0 and variance 1 in each stratum."""
+    out = np.empty(x.shape)
+    for samples in samples_by_stratum(strata):
+        part = x[:, samples].astype(np.float64)
+        size, part = np.fmax.reduce(np.abs(part), axis=1, keepdims=True), centre(part)
+        count = np.maximum((~np.isnan(part)).sum(axis=1, keepdims=True), 1)
+        sd = np.sqrt(np.nansum(part**2, axis=1, keepdims=True) / count)
+        # What is left of a constant is rounding error, which must not be blown up.
+        out[:, samples] = part / np.where(sd > 1e-10 * size, sd, np.inf)
+    return out
+
+
+def basis_per_stratum(basis: Array, strata: Array) -> list[Array]:
+    """Give each stratum its own copy of the covariates: ``(n_samples, rank)``, 0 outside it."""
+    blocks = []
+    for samples in samples_by_stratum(strata):
+        own = orthonormal(basis[samples])
+        blocks.append(np.zeros((len(basis), own.shape[1])))
+        blocks[-1][samples] = own
+    return blocks
+
+
+def explained_share(x: Array, basis: Array) -> Array:
+    """Give ``(n_features,)`` R² of the regression on a basis; 0 for a constant feature."""
+    total = np.nansum(centre(x) ** 2, axis=1)
+    return (total - np.nansum(residuals(x, basis) ** 2, axis=1)) / np.where(total > 0, total, 1)
+
+
+def has_ties(x: Array) -> Array:
+    """Mark the features that have some value twice."""
+    return (np.diff(np.sort(x, axis=1), axis=1) == 0).any(axis=1)

@@ -1,0 +1,218 @@
+"""The one object that knows a study's design. The fit and every follow-up ask it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._method.design.adjust import (
+    basis_per_stratum,
+    explained_share,
+    has_ties,
+    samples_by_stratum,
+    standardise_within,
+)
+from nicex._method.design.series import Series
+from nicex._method.design.shuffle import scramble
+from nicex._method.design.subjects import Subjects
+from nicex._method.measures.standardise import (
+    MIN_SAMPLES,
+    orthonormal,
+    residuals,
+    samples_spent,
+    scores_by_group,
+)
+from nicex._method.search.sources import Vectors
+
+_CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
+_MOST_UNITS = 200  # that a jackknife leaves out in turn; more are dealt into this many
+_STRETCHES = 12  # per group of a time series, long enough to hold its autocorrelation
+
+
+@dataclass(frozen=True)
+class Design:
+    """What is true of the samples: how to adjust values, to permute them, and to count them.
+
+    Values are ``(n_features, n_samples)``, with NaN where missing. With only `n_samples` given, the
+    samples are independent and alike.
+    """
+
+    n_samples: int
+    basis: Array | None = None  #: (n_samples, rank) orthonormal: the constant and the covariates
+    strata: Array | None = None  #: (n_samples,) features are standardised within each
+    groups: Array | None = None  #: (n_samples,) of a consensus or a contrast
+    subjects: Subjects | None = None
+    series: Series | None = None
+
+    @property
+    def covariates(self) -> Array:
+        """The basis; without covariates, the constant alone."""
+        n = self.n_samples
+        return np.full((n, 1), max(n, 1) ** -0.5) if self.basis is None else self.basis
+
+    def among(self, samples: Array) -> Design:
+        """Give the design of the samples at these indices."""
+        basis, subjects, series = self.basis, self.subjects, self.series
+        return Design(
+            len(samples),
+            None if basis is None else orthonormal(basis[samples]),
+            None if self.strata is None else self.strata[samples],
+            None if self.groups is None else self.groups[samples],
+            None if subjects is None else Subjects.numbered(subjects.of[samples]),
+            None if series is None else Series(series.of[samples], series.time[samples]),
+        )
+
+    # Adjusting values
+
+    def fits_within(self, strata: Array) -> bool:
+        """Whether every stratum has the samples to estimate the covariates' effects by itself."""
+        ranks = np.array([own.shape[1] for own in basis_per_stratum(self.covariates, strata)])
+        sizes = np.unique(strata, return_counts=True)[1]
+        return bool(((ranks == 1) | (sizes - ranks + 1 >= MIN_SAMPLES)).all())
+
+    def within(self, strata: Array) -> Design:
+        """Give the design in which each stratum has its own mean, spread and covariate effects.
+
+        One slope for all would spread an effect of one stratum into the others. It is used only
+        where the strata are too small for their own.
+        """
+        if self.fits_within(strata):
+            basis = np.hstack(basis_per_stratum(self.covariates, strata))
+        else:
+            basis = orthonormal(np.hstack([self.covariates, strata[:, None] == np.unique(strata)]))
+        return replace(self, basis=basis, strata=strata)
+
+    def adjust(self, x: Array) -> Array:
+        """Regress out the covariates, and standardise within the strata."""
+        if self.strata is None:
+            return residuals(x, self.covariates)
+        # Before too, or a stratum of wide spread would set the slopes that the strata share.
+        rest = residuals(standardise_within(x, self.strata), self.covariates)
+        return standardise_within(rest, self.strata)
+
+    def adjusted_scores(self, x: Array, method: str) -> Array:
+        """Give the values whose Pearson correlation is `method`, given the covariates.
+
+        They are the scores, such as ranks, of the residuals. But regression puts tied or tiny
+        values in the order of the covariates, alike in all features. Such a feature is scored
+        first instead, if its scores then follow the covariates less; and is regressed again.
+        """
+        if method == "pearson":
+            return self.adjust(x)
+        after = self._scores(self.adjust(x), method)
+        share = explained_share(after, self.covariates)
+        suspect = np.flatnonzero(has_ties(x) | (share > self._share_by_chance(x)))
+        before = self._scores(x[suspect], method)
+        better = explained_share(before, self.covariates) < share[suspect]
+        after[suspect] = self.adjust(np.where(better[:, None], before, after[suspect]))
+        return after
+
+    def covariates_left_in_ranks(self, adjusted: Array) -> Array:
+        """Give ``(n_features,)`` R² of the ranks of residuals on the covariates, beyond chance."""
+        share = explained_share(self._scores(adjusted, "spearman"), self.covariates)
+        return np.maximum(share - self._share_by_chance(adjusted), 0)
+
+    def _share_by_chance(self, x: Array) -> Array:
+        return samples_spent(self.basis) / np.maximum((~np.isnan(x)).sum(axis=1) - 1, 1)
+
+    def _scores(self, x: Array, method: str) -> Array:
+        """Score within each stratum. A feature that is constant in one gets 0 there."""
+        strata = np.zeros(self.n_samples) if self.strata is None else self.strata
+        out, samples = np.empty(x.shape), samples_by_stratum(strata)
+        scored = scores_by_group([x[:, own] for own in samples], method)
+        out[:, np.concatenate(samples)] = np.nan_to_num(np.hstack(scored))
+        return standardise_within(np.where(np.isnan(x), np.nan, out), strata)
+
+    # Permuting and resampling
+
+    @property
+    def permutes_subjects(self) -> bool:
+        """Whether `permute` moves whole subjects, which may change a feature's mean and spread."""
+        return self.subjects is not None and self.series is None
+
+    def permute(self, x: Array, seen: Array | None, rng: np.random.Generator) -> Array:
+        """Exchange what is exchangeable, in each feature on its own. Missing values stay put."""
+        if self.series is not None:
+            return self.series.rotate(x, seen, rng)
+        if self.subjects is not None:
+            return self.subjects.scramble(x, seen, rng)
+        return scramble(x, seen, False, rng)
+
+    def relabel(self, rng: np.random.Generator) -> Array:
+        """Permute the labels of the two groups, with each subject's samples kept together."""
+        assert self.groups is not None
+        return (self.subjects or Subjects(np.arange(self.n_samples))).relabel(self.groups, rng)
+
+    def subsample(self, fraction: float, rng: np.random.Generator) -> Array:
+        """Draw whole subjects, a stretch of time, or samples; never all, and none twice."""
+        units = np.arange(self.n_samples) if self.subjects is None else self.subjects.of
+        count = units.max() + 1
+        taken = min(round(fraction * count), count - 1)
+        if self.series is not None and self.subjects is None:
+            return self.series.runs[0][(rng.integers(count) + np.arange(taken)) % count]
+        return np.flatnonzero(np.isin(units, rng.permutation(count)[:taken]))
+
+    def jackknife_units(self, groups: Array) -> Array:
+        """Give each sample its independent unit. `groups` are compared; -1 is in none."""
+        if self.subjects is not None:
+            return self.subjects.of % _MOST_UNITS
+        units = np.zeros(self.n_samples, dtype=int)
+        order = np.arange(self.n_samples) if self.series is None else self.series.runs[0]
+        for group in np.unique(groups[groups >= 0]):
+            samples = order[groups[order] == group]
+            place = np.arange(len(samples))
+            own = place % _MOST_UNITS if self.series is None else place * _STRETCHES // len(place)
+            units[samples] = units.max() + 1 + own
+        return units
+
+    # Counting independent samples
+
+    def vectors(self, x: Array, keep: Array, method: str) -> Vectors:
+        """Standardise the adjusted features ``x[keep]``, and count their independent samples."""
+        vectors = Vectors.standardise(x, keep, method, self.basis)
+        dependence = self.series or self.subjects
+        return vectors if dependence is None else dependence.discount(vectors)
+
+    def jackknife_inflation(self, samples: Array) -> float:
+        """Give the factor by which a jackknife of these `samples` underrates a variance.
+
+        Regression ties the residuals of a small batch together. With M = I − basis basisᵀ over the
+        subjects' means, the factor is tr(M²) / Σ Mᵢᵢ².
+        """
+        if self.basis is None:
+            return 1.0
+        rows = self.basis[samples]
+        if self.subjects is not None:
+            own = Subjects.numbered(self.subjects.of[samples])
+            rows = own.means(rows) * np.sqrt(own.visits)[:, None]
+        leverage = (rows**2).sum(axis=1)
+        between_units = ((rows.T @ rows) ** 2).sum() - leverage @ leverage
+        return 1 + float(between_units / max(((1 - leverage) ** 2).sum(), 1e-6))
+
+    def variance_inflation(self, a: Array, b: Array) -> Array:
+        """Give ``(len(a),)`` samples that count as one, for a correlation of `a` with `b`."""
+        return np.ones(len(a)) if self.series is None else self.series.variance_inflation(a, b)
+
+    def for_trait(self, trait: Array, values: Array) -> tuple[Design, Array, Array]:
+        """Give the design under which a trait is tested, and its observations of both arrays.
+
+        Both have a row per sample. Visits are compared within subjects if the trait changes there,
+        and otherwise the subjects' means are.
+        """
+        subjects = self.subjects
+        if subjects is None:
+            return self, trait, values
+        within = ((trait - subjects.means(trait)[subjects.of]) ** 2).sum()
+        if self.series is None and within <= _CHANGES * ((trait - trait.mean(axis=0)) ** 2).sum():
+            return self.of_subjects(), subjects.means(trait), subjects.means(values)
+        basis = orthonormal(np.hstack([self.covariates, subjects.indicator.T.toarray()]))
+        return replace(self, basis=basis), trait, values
+
+    def of_subjects(self) -> Design:
+        """Give the design of the subjects' means."""
+        assert self.subjects is not None
+        left, singular, _ = np.linalg.svd(self.subjects.means(self.covariates), full_matrices=False)
+        # A covariate that only varies within subjects leaves rounding error in their means.
+        return Design(len(left), left[:, singular > 1e-6 * singular.max()])
