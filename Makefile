@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+CORE_TESTS := tests/findings
 
-.PHONY: demo test test-oldest lint docs tutorials cytoscape table1 accuracy biology levels speed
+.PHONY: demo test test-oldest test-newest lint docs tutorials cytoscape table1 accuracy biology levels sweep speed
 
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
@@ -16,6 +17,16 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	sed -n '/^dependencies/,/^dev/s/^ *"\([a-z0-9]*\).*>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/bounds.txt
 	PIP_CONSTRAINT=.venv-oldest/bounds.txt $(MAKE) test VENV=.venv-oldest
+
+# The extras hold pandas back, so a plain install gets newer releases than `make test` does.
+test-newest: .venv-newest/.installed
+	PYTHONDONTWRITEBYTECODE= .venv-newest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(CORE_TESTS)
+
+.venv-newest/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager \
+		--editable . pyarrow hypothesis pytest pytest-xdist
+	touch $@
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -33,7 +44,7 @@ tutorials: $(VENV)/.dev
 cytoscape:
 	npm install --silent --no-package-lock --prefix tests/cytoscape
 
-table1 accuracy biology levels speed: $(VENV)/.dev
+table1 accuracy biology levels sweep speed: $(VENV)/.dev
 	$(BIN)/python tests/benchmarks/$@.py
 
 $(BIN)/python:

@@ -97,6 +97,7 @@ class TableMethods(Methods):
             signals from which they fuse. Higher gives more and smaller modules.
         subject : str, optional
             A sample coordinate. Rows that share a value are repeated measures of one subject.
+            With ``test="shifts"``, they are that subject's time series.
         consensus : str, optional
             A sample coordinate, such as the study. Find only what holds within each of its groups.
         contrast : str, optional

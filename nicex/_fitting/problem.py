@@ -16,7 +16,6 @@ from nicex._inputs.table import Table, dense, features_first
 from nicex._messages import listing
 from nicex._method import Array
 from nicex._method.contrast import Contrast
-from nicex._method.design.adjust import samples_by_stratum
 from nicex._method.design.design import Design
 from nicex._method.measures.association import associate, evidence
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, samples_spent, usable
@@ -80,9 +79,9 @@ def _from_matrix(table: Table, options: Options) -> Problem:
 def searchable(design: Design, x: Array, keep: Array, method: str) -> Problem:
     """Set up the search of the adjusted features ``x[keep]``: of all samples, or of a subsample."""
     vectors = design.vectors(x, keep, method)
-    groups = [] if design.groups is None else samples_by_stratum(design.groups)
-    parts = tuple(vectors.among(samples) for samples in groups)
-    return Problem(vectors, Permuted(design), keep, [], design=design, consensus=parts)
+    return Problem(
+        vectors, Permuted(design), keep, [], design=design, consensus=design.each_group(vectors)
+    )
 
 
 def _by_band(function: Callable[[Array], Array], x: Array, out: Array) -> Array:
@@ -140,7 +139,8 @@ def _recomputed(plain: Problem, design: Design, x: Array, options: Options) -> P
     """Put a measure that is not one product in place of its stand-in."""
     wide, keep = x.astype(np.float64), plain.keep
     stored = associate(wide, wide, options.method)
-    surrogates = Recomputed(wide[keep], options.method, plain.source.n, design)
+    permuted = plain.surrogates.draw(plain.source, np.random.default_rng(options.seed))
+    surrogates = Recomputed(wide[keep], options.method, plain.source.n, permuted.n, design)
     surrogates = surrogates.calibrated(np.random.default_rng(options.seed))
     source = surrogates.as_source(stored[np.ix_(keep, keep)])
     return replace(plain, source=source, surrogates=surrogates, stored=stored)

@@ -31,7 +31,9 @@ def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets:
         permuted = "simulated normal data"
     if attrs.get("contrast"):
         permuted = f"the labels of {attrs['contrast']}"
-    if attrs.get("subject"):
+    if attrs.get("subject") and attrs["test"] == "shifts":
+        permuted += f" within each {attrs['subject']}"
+    elif attrs.get("subject"):
         permuted += f", keeping those of each {attrs['subject']} together"
     two_levels = attrs["refine"] and attrs["format_version"] > 1 and not attrs.get("contrast")
     sentences = [

@@ -11,6 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 import nicex
+from nicex._findings.story import both_levels
+from nicex._result.result import Result
 from nicex.datasets import planted
 
 QUICK = {"n_permutations": 19}
@@ -152,6 +154,7 @@ def test_preservation_tells_kept_weakened_and_destroyed_apart():
 def test_enrichment_is_fishers_exact_test(fit, tmp_path):
     inside, outside = (fit.gene.values[fit.membership == c].tolist() for c in (2, 0))
     sets = {"hit": [*inside[:6], *outside[:3], "unmeasured", inside[0]], "miss": outside[:9]}
+    sets["small"] = inside[6:7]  # is not tested, but is part of the background
     found = fit.nice.enrichment(sets)
     best = found.iloc[0]
     assert (best.community, best.set, best.overlap, best.set_size, best.members) == (
@@ -161,7 +164,7 @@ def test_enrichment_is_fishers_exact_test(fit, tmp_path):
         9,
         inside[:6],
     )
-    assert best.p_value == pytest.approx(stats.fisher_exact([[6, 3], [4, 47]], "greater").pvalue)
+    assert best.p_value == pytest.approx(stats.fisher_exact([[6, 3], [1, 6]], "greater").pvalue)
     assert len(found) == 1  # the other five tests share nothing, and count all the same
     assert best.q_value == pytest.approx(stats.false_discovery_control([best.p_value, *[1] * 5])[0])
     text = "".join("\t".join([name, "", *members]) + "\t\r\n" for name, members in sets.items())
@@ -169,6 +172,15 @@ def test_enrichment_is_fishers_exact_test(fit, tmp_path):
     pd.testing.assert_frame_equal(fit.nice.enrichment(tmp_path / "sets.gmt"), found)
     with pytest.raises(ValueError, match="label="):
         fit.nice.enrichment({"other": ["HBB", "HBA1"]})
+
+
+def test_enrichment_gives_the_same_numbers_in_the_report(fit):
+    named = fit.assign_coords(symbol=("gene", np.char.add("S", fit.gene.values)))
+    symbols = named.symbol.values[np.argsort(fit.membership.values)]
+    sets = {f"set{size}": symbols[-size:] for size in (2, 3, 8, 50)}
+    story = both_levels(Result(named), None, sets)["community"]
+    assert set(story.enrichment.set) == set(sets)
+    pd.testing.assert_frame_equal(story.enrichment, named.nice.enrichment(sets))
 
 
 def test_enrichment_matches_numeric_ids_that_a_gap_made_floats(fit):

@@ -109,14 +109,17 @@ def test_contrast_finds_gains_and_losses(rewired, tmp_path):
 
 def test_contrast_finds_nothing_where_only_levels_differ():
     arm = np.repeat([0, 1], 30)
-    tables = (
-        study(
-            blocks(60, 80, [25], seed=s) * (1 + arm[:, None]) + noise(2, 80, [s, 1])[arm] / 3,
-            arm=arm,
-        )
-        for s in range(20)
-    )
-    assert sum(t.nice.fit(contrast="arm", n_permutations=19).n_communities > 0 for t in tables) <= 3
+
+    def fitted(seed):
+        spread, level = np.exp(1.5 * noise(2, 80, [seed, 1])), 3 * noise(2, 80, [seed, 2])
+        data = study(blocks(60, 80, [25], seed=seed) * spread[arm] + level[arm], arm=arm)
+        return data.nice.fit(contrast="arm", n_permutations=19)
+
+    fits = [fitted(seed) for seed in range(10)]
+    assert sum(fit.n_communities > 0 for fit in fits) <= 2
+    # Levels left in would widen the null, and so hide any true change.
+    plain = study(blocks(60, 80, [25]), arm=arm).nice.fit(contrast="arm", n_permutations=19)
+    assert_allclose(fits[0].null_statistic, plain.null_statistic, atol=0.01)
 
 
 def test_compare(rewired):
@@ -132,7 +135,8 @@ def test_compare(rewired):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"subject": "batch", "test": "shifts"}, "subject= cannot be combined with test='shifts'"),
+        ({"subject": "batch", "test": "edges"}, "subject= cannot be combined with test='edges'"),
+        ({"subject": "age", "test": "shifts"}, "test='shifts' for series of under 20 rows"),
         (
             {"consensus": "batch", "contrast": "batch"},
             "contrast= cannot be combined with consensus=",

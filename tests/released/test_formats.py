@@ -71,6 +71,13 @@ def test_follow_ups_work_on_a_saved_result(version, name, tmp_path):
     assert fit.nice.overlap().member.where(own, True).all()
 
 
+def test_the_design_of_an_older_result_is_read_from_its_annotations(tmp_path):
+    fit = nicex.load(located("subject.nc", tmp_path, 2))
+    subjects = np.unique(fit[fit.attrs["subject"]], return_inverse=True)[1]
+    trait = fit.assign_coords(height=(fit[fit.attrs["subject"]].dims, subjects**2.0))
+    assert (trait.nice.traits("height").n == subjects.max() + 1).all()
+
+
 def test_zarr_with_computed_nans_opens(tmp_path):
     assert_as_recorded(nicex.load(located("computed_nan.zarr", tmp_path)), "computed_nan")
     with pytest.warns(nicex.NiceWarning, match="checksum cannot be confirmed: 'ratio'"):

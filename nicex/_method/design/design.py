@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +28,8 @@ from nicex._method.measures.standardise import (
 from nicex._method.search.sources import Vectors
 
 _CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
+_FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
+_GAIN_FEATURES = 500  # enough to compare two sample sizes
 _MOST_UNITS = 200  # that a jackknife leaves out in turn; more are dealt into this many
 _STRETCHES = 12  # per group of a time series, long enough to hold its autocorrelation
 
@@ -90,7 +93,16 @@ class Design:
             return residuals(x, self.covariates)
         # Before too, or a stratum of wide spread would set the slopes that the strata share.
         rest = residuals(standardise_within(x, self.strata), self.covariates)
-        return standardise_within(rest, self.strata)
+        return self._standardise(rest, self.strata)
+
+    def _standardise(self, x: Array, strata: Array) -> Array:
+        """Standardise within strata, and weigh each by the degrees of freedom that it has left."""
+        out, free = standardise_within(x, strata), 1 - (self.covariates**2).sum(axis=1)
+        for samples in samples_by_stratum(strata):
+            out[:, samples] *= np.sqrt(
+                np.clip(free[samples].sum() / max(len(samples) - 1, 1), 0, 1)
+            )
+        return out
 
     def adjusted_scores(self, x: Array, method: str) -> Array:
         """Give the values whose Pearson correlation is `method`, given the covariates.
@@ -123,7 +135,7 @@ class Design:
         out, samples = np.empty(x.shape), samples_by_stratum(strata)
         scored = scores_by_group([x[:, own] for own in samples], method)
         out[:, np.concatenate(samples)] = np.nan_to_num(np.hstack(scored))
-        return standardise_within(np.where(np.isnan(x), np.nan, out), strata)
+        return self._standardise(np.where(np.isnan(x), np.nan, out), strata)
 
     # Permuting and resampling
 
@@ -173,7 +185,35 @@ class Design:
         """Standardise the adjusted features ``x[keep]``, and count their independent samples."""
         vectors = Vectors.standardise(x, keep, method, self.basis)
         dependence = self.series or self.subjects
-        return vectors if dependence is None else dependence.discount(vectors)
+        if dependence is None:
+            return vectors
+        n = max(dependence.independent_samples(vectors), _FEWEST_EFFECTIVE)
+        return replace(vectors, n=min(n, vectors.n))
+
+    def permutation_gain(self, observed: Vectors, permuted: Vectors) -> float:
+        """Give how many times the observed independent samples a permutation is worth.
+
+        Rotating weakens the dependence between samples, and so does regressing out the covariates
+        a second time. Without this factor, the null would be too narrow.
+        """
+        some = np.arange(0, len(observed), math.ceil(len(observed) / _GAIN_FEATURES))
+        if self.series is not None:
+            after = self.series.independent_samples(permuted.subset(some), rotated=True)
+            return after / self.series.independent_samples(observed.subset(some))
+        if self.subjects is not None and self.basis is not None:
+            after = self.subjects.independent_samples(permuted.subset(some))
+            return after / self.subjects.independent_samples(observed.subset(some))
+        return 1.0
+
+    def each_group(self, vectors: Vectors) -> tuple[Vectors, ...]:
+        """Standardise each group on its own, with its share of the independent samples."""
+        if self.groups is None:
+            return ()
+        free = 1 - (self.covariates**2).sum(axis=1)
+        return tuple(
+            replace(vectors.among(samples), n=vectors.n * free[samples].sum() / free.sum())
+            for samples in samples_by_stratum(self.groups)
+        )
 
     def jackknife_inflation(self, samples: Array) -> float:
         """Give the factor by which a jackknife of these `samples` underrates a variance.

@@ -2,23 +2,44 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from nicex._method import Array
 from nicex._method.design.shuffle import scramble
-from nicex._method.measures.standardise import bands, unit_rows
+from nicex._method.measures.standardise import bands, samples_spent, unit_rows
 from nicex._method.search.sources import Vectors
-
-_FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
 
 
 def _autocovariance(x: Array) -> Array:
     """Give Σₜ x[t] x[t + lag] for each row of ``x : (n_rows, n)``, at the lags 0 to n − 1."""
     n = x.shape[1]
     return np.fft.irfft(np.abs(np.fft.rfft(x, 2 * n)) ** 2)[:, :n]
+
+
+def _variances_of_r(squares: Array, lagged: Array) -> Array:
+    """Give the variance of r between unrelated series: as they are, and rotated.
+
+    It is tr(C²) / tr(C)², where C is the covariance of the n time points. For centred series,
+    C = −H Γ H, with H the centring matrix and Γ the variogram, which centring does not bias.
+    Rotation averages C along its wrapped diagonals.
+
+    Parameters
+    ----------
+    squares, lagged : ndarray
+        ``(n,)`` sums over the features: of x² at each time, and of the `_autocovariance`.
+    """
+    n = len(squares)
+    pairs = n - np.arange(n)
+    ends = np.cumsum(squares)[::-1] + np.cumsum(squares[::-1])[::-1]
+    variogram = (ends / 2 - lagged) / pairs
+    rows = np.cumsum(variogram) + np.cumsum(variogram)[::-1]  # the row sums of Γ
+    trace = rows.mean()
+    unrotated = (2 * pairs @ variogram**2 - 2 * rows @ rows / n + trace**2) / trace**2
+    wrapped = (lagged[1:] + lagged[:0:-1]) / lagged[0]
+    return np.array([unrotated, (1 + wrapped @ wrapped) / n])
 
 
 @dataclass(frozen=True)
@@ -41,28 +62,28 @@ class Series:
             out[:, run] = scramble(x[:, run], None if seen is None else seen[:, run], True, rng)
         return out
 
-    def discount(self, vectors: Vectors) -> Vectors:
-        """Lower n to the number of independent samples that would give the same spread of r."""
-        rotated = unrotated = 0.0  # variances of r
+    def independent_samples(self, vectors: Vectors, *, rotated: bool = False) -> float:
+        """Give the number of independent samples that would give the same spread of r.
+
+        `rotated` series count as more, since rotation cuts each once.
+        """
+        variances = np.zeros(2)
         for run in self.runs:
-            n = len(run)
-            parts = (unit_rows(vectors.u[band][:, run]) for band in bands(*vectors.u.shape))
-            lagged = np.sum([_autocovariance(part.astype(float)).sum(axis=0) for part in parts], 0)
-            lagged /= lagged[0] or 1
-            variance = n * (1 + ((lagged[1:] + lagged[:0:-1]) ** 2).sum()) / len(self.of) ** 2
-            # Rotation cuts a series once, which narrows the null; short ones would be over-called.
-            lags = np.arange(1, n // 4 + 1)
-            near = 2 * lagged[lags] ** 2
-            rotated += variance
-            unrotated += variance * float((1 + near @ (n / (n - lags))) / (1 + near.sum()))
-        effective = np.clip(1 + 1 / unrotated, min(_FEWEST_EFFECTIVE, vectors.n), vectors.n)
-        return replace(vectors, n=float(effective), rotation_gain=unrotated / rotated)
+            squares, lagged = np.zeros((2, len(run)))
+            for band in bands(*vectors.u.shape):
+                part = unit_rows(vectors.u[band][:, run].astype(float))
+                squares += (part**2).sum(axis=0)
+                lagged += _autocovariance(part).sum(axis=0)
+            if lagged[0]:
+                variances += (len(run) / len(self.of)) ** 2 * _variances_of_r(squares, lagged)
+        left = 1 - samples_spent(vectors.basis) / len(self.of)
+        return 1 + left / float(variances[int(rotated)])
 
     def variance_inflation(self, a: Array, b: Array) -> Array:
         """Give how many times the variance of r between unrelated series exceeds 1 / n.
 
-        That is 1 + 2 Σ ρ_a(lag) ρ_b(lag), up to a quarter of a series (Bartlett 1935; Pyper and
-        Peterman 1998), and at least 1.
+        That is 1 + 2 Σ ρ_a(lag) ρ_b(lag) (Bartlett 1935), and at least 1. Every lag counts, since
+        centring a short series gives it negative autocorrelations at the long ones.
 
         Parameters
         ----------
@@ -78,7 +99,7 @@ class Series:
         """
         a, excess = unit_rows(a), np.zeros(len(a))
         for run in self.runs:
-            lags = np.arange(1, len(run) // 4 + 1)
+            lags = np.arange(1, len(run))
             own, other = (_autocovariance(x[:, run])[:, lags] for x in (a, b))
             excess += 2 * own @ (other.mean(axis=0) / (len(run) - lags))
         return np.maximum(1 + len(self.of) * excess, 1)

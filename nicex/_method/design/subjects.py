@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -92,8 +92,8 @@ class Subjects:
         share[pure] = rng.permutation(share[pure])
         return np.where(np.isin(self.of, pure), share[self.of], out).astype(groups.dtype)
 
-    def discount(self, vectors: Vectors) -> Vectors:
-        """Lower n to the number of independent samples that would give the same spread of r."""
+    def independent_samples(self, vectors: Vectors) -> float:
+        """Give the number of independent samples that would give the same spread of r."""
         n, visits = len(self.of), self.visits.astype(float)
         total = between = 0.0
         for band in bands(*vectors.u.shape):
@@ -105,11 +105,10 @@ class Subjects:
         spent = float(((self.indicator @ basis) ** 2 / visits[:, None]).sum())
         free = len(visits) - spent, n - len(visits) - (basis.shape[1] - spent)
         if min(free) < 0.5:
-            return vectors
+            return vectors.n
         noise = (total - between) / free[1]
         shared = max(between / free[0] - noise, 0) / visits.mean()
         # The variances of the samples' principal directions: one per subject, and the rest.
         each, kept = noise + shared * visits, free[0] / len(visits)
         variance = kept * each.sum() + free[1] * noise
-        effective = 1 + variance**2 / (kept * each @ each + free[1] * noise**2)
-        return replace(vectors, n=float(np.clip(effective, min(4, vectors.n), vectors.n)))
+        return float(1 + variance**2 / (kept * each @ each + free[1] * noise**2))

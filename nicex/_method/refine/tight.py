@@ -145,7 +145,7 @@ class TightNull:
         values = with_samples_at_most(source, _NULL_SAMPLES)
         # Permuted samples are independent, even where the observed ones count as fewer.
         n = values.u.shape[1] - samples_spent(values.basis)
-        return cls(statistic, replace(values, n=n, rotation_gain=1.0))
+        return cls(statistic, replace(values, n=n))
 
     @property
     def features(self) -> int:

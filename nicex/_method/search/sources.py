@@ -19,6 +19,9 @@ _TEMPER_FROM = 50  # features needed to judge a sample's spread
 _TEMPER_ABOVE = 2.0  # times the median sample's variance, which normal samples do not reach
 _TEMPER_ROUNDS = 3  # one outlier can mask the next
 _TEMPER_SLACK = 1.1  # a smaller excess is not worth another pass
+#: Projecting and zeroing the missing values, in turn, tends to a regression on the seen samples.
+#: One round would leave the permutations more degrees of freedom than small batches leave the data.
+_PROJECTIONS = 8
 _DENSE_UP_TO = 600  # rows; past that, Lanczos beats the dense solver
 
 
@@ -46,7 +49,6 @@ class Vectors:
     n: float  #: independent samples, after covariates and autocorrelation
     seen: Array | None = None
     basis: Array | None = None  #: of the covariates, with the constant
-    rotation_gain: float = 1.0  #: how many times `n` the series are worth once rotated
 
     @classmethod
     def standardise(cls, x: Array, keep: Array, method: str, basis: Array | None) -> Vectors:
@@ -75,10 +77,13 @@ class Vectors:
 
     def _off(self, basis: Array, u: Array) -> Array:
         """Project a basis out of `u` in place; gaps and lengths come out as in these vectors."""
+        rounds = 1 if self.seen is None or self.basis is None else _PROJECTIONS
         for band in bands(*u.shape):
-            rest = u[band] - (u[band] @ basis) @ basis.T
-            if self.seen is not None:
-                rest *= self.seen[band]
+            rest = u[band]
+            for _ in range(rounds):
+                rest = rest - (rest @ basis) @ basis.T
+                if self.seen is not None:
+                    rest *= self.seen[band]
             u[band] = unit_rows(rest) * np.linalg.norm(self.u[band], axis=1, keepdims=True)
         return u
 

@@ -31,7 +31,7 @@ class Permuted:
         assert isinstance(like, Vectors)
         u = self.design.permute(like.u, like.seen, rng)
         drawn = like.restored(u) if self.design.permutes_subjects else like.adjusted(u)
-        return replace(drawn, n=drawn.n * drawn.rotation_gain)
+        return replace(drawn, n=like.n * self.design.permutation_gain(like, drawn))
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Recomputed:
     x: Array
     method: Method
     n: float
+    n_permuted: float  #: the independent samples that a permutation is worth
     design: Design
     offset: float = 0.0
     scale: float = 1.0
@@ -95,7 +96,7 @@ class Recomputed:
 
     def draw(self, like: Source, rng: np.random.Generator) -> Matrix:
         """Draw one data set."""
-        return self.as_source(self._measure(rng))
+        return replace(self.as_source(self._measure(rng)), n=self.n_permuted)
 
 
 Surrogates = Permuted | Normal | Recomputed

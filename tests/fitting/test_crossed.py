@@ -1,0 +1,142 @@
+"""Options and kinds of data together. tests/benchmarks/sweep.py runs every pair."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from crossed import Score, compare, overlap, preservation, project, run_cell, survival, traits
+from helpers import blocks, noise, study
+from numpy.testing import assert_allclose, assert_array_equal
+
+import nicex
+
+QUICK = {"n_permutations": 19}
+unwarned = pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
+
+
+@unwarned
+@pytest.mark.parametrize(
+    ("cell", "follow_ups"),
+    [
+        ("spearman+covariates+ties", [preservation]),
+        ("covariates+consensus", [project]),
+        ("contrast+missing", [compare]),
+        ("subject+nested+missing", [survival]),
+        ("subject+shifts", [traits]),
+        ("ties", [survival, overlap]),
+    ],
+)
+def test_part_of_the_sweep(cell, follow_ups):
+    scores = run_cell(cell.split("+"), 10, 3, follow_ups=follow_ups)
+    assert len(scores) == 1 + len(follow_ups)
+    assert all(isinstance(score, Score) and score.holds for score in scores.values()), scores
+
+
+def sparse_counts(seed, rho=0.0):
+    rng = np.random.default_rng(seed)
+    x = rng.poisson(np.exp(-2.5 + 1.5 * blocks(150, 120, [25], rho, seed)))
+    return study(x, crp=rng.lognormal(size=150), batch=np.arange(150) % 4)
+
+
+@unwarned
+@pytest.mark.parametrize("method", ["spearman", "bicor"])
+def test_covariates_do_not_order_the_zeros_of_sparse_counts(method, tmp_path):
+    options = {"method": method, "covariates": ["crp", "batch"]}
+    data = sparse_counts(0, 0.9)
+    fit = data.nice.fit(**options, **QUICK)
+    unrelated = fit.correlation.values[25:, 25:][np.triu_indices(95, 1)]
+    assert unrelated.std() < 1.1 / np.sqrt(145)
+    assert_array_equal(np.flatnonzero(fit.module_membership[25:]), [])
+    assert (fit.module_membership[:25] > 0).sum() >= 20
+    assert_allclose(data.nice.correlation(**options), fit.correlation, atol=1e-12)
+    edges = fit.nice.edges()
+    assert_allclose(edges.correlation, fit.correlation.values[edges.source, edges.target])
+    own = fit.nice.preservation(fit, n_permutations=19)
+    assert_allclose(own.density, fit.mean_correlation, atol=1e-5)
+    fit.nice.save(tmp_path / "fit.nc")
+    xr.testing.assert_identical(nicex.load(tmp_path / "fit.nc"), fit)
+
+
+@unwarned
+def test_kendall_with_covariates_is_refused_for_sparse_counts_alone():
+    with pytest.raises(ValueError, match="'kendall' cannot be combined with covariates=.*tied"):
+        sparse_counts(0).nice.fit(method="kendall", covariates="crp", **QUICK)
+    data = study(blocks(30, 40, [15]), crp=np.exp(noise(30, 1, 1)[:, 0]))
+    assert data.nice.fit(method="kendall", covariates="crp", **QUICK).n_communities == 1
+
+
+def test_a_contrast_allows_for_what_batches_take_from_one_group():
+    batch = np.r_[np.arange(40) // 2, [20] * 40]
+
+    def finds(seed):
+        data = study(noise(80, 100, seed), arm=batch == 20, batch=batch)
+        return data.nice.fit(contrast="arm", covariates="batch", **QUICK).n_communities > 0
+
+    assert sum(map(finds, range(12))) <= 2
+
+
+def test_small_groups_share_their_slopes_with_a_warning():
+    age, bmi = noise(2, 20, 1)
+    data = study(blocks(20, 40, [15], 0.9), tissue=np.arange(20) % 4, age=age, bmi=bmi)
+    with pytest.warns(nicex.NiceWarning, match="'tissue' has too few samples.*the same in all"):
+        fit = data.nice.fit(consensus="tissue", covariates=["age", "bmi"], **QUICK)
+    assert fit.covariate_df == 3 + 2
+
+
+@unwarned
+@pytest.mark.parametrize("name", ["rna_input", "dose, mg", "community", 7])
+def test_a_new_cohort_is_adjusted_however_the_covariate_is_spelt(name):
+    def cohort(seed):
+        amount, age = noise(2, 60, [seed, 1])
+        data = study(blocks(60, 60, [20], seed=seed) + 2 * amount[:, None], age=age, dose=age**2)
+        return data.assign_coords({name: ("sample", amount)})
+
+    fit, new = cohort(0).nice.fit(covariates=["age", name], **QUICK), cohort(1)
+    scores = fit.nice.project(new).values[:, 0]
+    assert abs(np.corrcoef(scores, new.coords[name])[0, 1]) < 1e-8
+    assert abs(np.corrcoef(scores, new.dose)[0, 1]) > 1e-3
+
+
+def test_a_category_stays_one_in_a_new_cohort():
+    diet = np.arange(60) % 3
+    x = blocks(60, 60, [20]) + 3 * (diet == 1)[:, None]
+    fit = study(x, diet=diet.astype(str)).nice.fit(covariates="diet", **QUICK)
+    assert_allclose(fit.nice.project(study(x, diet=diet)), fit.nice.eigenfeatures(), atol=1e-8)
+
+
+@unwarned
+@pytest.mark.parametrize("test", ["samples", "shifts"])
+def test_the_design_outlives_its_annotations_and_their_order(test, tmp_path):
+    who, x = np.arange(120) // 20, blocks(120, 50, [20]).cumsum(axis=0) / 4 + blocks(120, 50, [20])
+    data = study(x, who=who, mood=noise(120, 1, 1)[:, 0].cumsum(), arm=who % 2)
+    fit = data.nice.fit(subject="who", test=test, **QUICK)
+    fit.drop_vars("who").isel(sample=np.argsort(noise(1, 120)[0])).nice.save(tmp_path / "fit.nc")
+    loaded = nicex.load(tmp_path / "fit.nc")
+    assert fit.n_communities
+    xr.testing.assert_allclose(loaded.nice.traits("mood"), fit.nice.traits("mood"))
+    xr.testing.assert_allclose(loaded.nice.compare("arm"), fit.nice.compare("arm"))
+
+
+def test_preservation_is_not_lowered_by_missing_values():
+    fit, x = study(blocks(60, 80, [25])).nice.fit(**QUICK), blocks(300, 80, [25], seed=1)
+    gapped = np.where(noise(300, 80, 2) > 0.25, np.nan, x)
+    found = fit.nice.preservation(study(gapped), n_permutations=19)
+    r = pd.DataFrame(gapped[:, fit.membership == 1]).corr().to_numpy()
+    assert found.density[0] == pytest.approx(r[np.triu_indices(len(r), 1)].mean(), abs=0.005)
+
+
+@pytest.mark.parametrize("dtype", ["str", "string"])
+def test_text_annotations_from_a_series(dtype, tmp_path):
+    """Under pandas 3 they have a type that xarray cannot index."""
+    symbols = pd.Series([f"G{i}" for i in range(50)], dtype=dtype)
+    arm = pd.Series(["a", "b"] * 20, dtype=dtype)
+    data = study(blocks(40, 50, [20])).assign_coords(arm=("sample", arm))
+    fit = data.nice.prepare(top=50, quiet=True).nice.fit(covariates="arm", **QUICK)
+    fit = fit.assign_coords(symbol=("feature", symbols))
+    assert fit.nice.project(data).shape == (40, 1)
+    assert fit.nice.preservation(data, n_permutations=19).z_density[0] > 3
+    assert set(fit.nice.hubs(community=1).symbol) == set(symbols[fit.membership.values == 1])
+    assert fit.nice.enrichment({"first": symbols[:10]}).overlap.tolist() == [10]
+    assert data.nice.fit(contrast="arm", **QUICK).contrast == "arm"
+    fit.nice.save(tmp_path / "fit.nc")
+    assert_array_equal(nicex.load(tmp_path / "fit.nc").symbol, symbols)
