@@ -1,16 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE_TESTS := tests/findings
+PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
+CORE_TESTS := tests/findings $(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
 
-.PHONY: demo test test-oldest test-newest lint docs tutorials cytoscape table1 accuracy biology levels sweep speed
+.PHONY: demo test test-slow test-oldest test-newest lint docs tutorials cytoscape table1 accuracy biology levels sweep speed
 
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
 
 # The tests start many processes. Without cached bytecode, each compiles every library again.
 test: $(VENV)/.dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest $(PARALLEL) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest $(PARALLEL) -m slow
 
 # The tests again, with every run-time dependency at its declared lower bound.
 test-oldest:
@@ -20,12 +24,12 @@ test-oldest:
 
 # The extras hold pandas back, so a plain install gets newer releases than `make test` does.
 test-newest: .venv-newest/.installed
-	PYTHONDONTWRITEBYTECODE= .venv-newest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(CORE_TESTS)
+	PYTHONDONTWRITEBYTECODE= .venv-newest/bin/pytest -q -p no:cacheprovider $(CORE_TESTS) -k "not sweep"
 
 .venv-newest/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-newest
 	.venv-newest/bin/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager \
-		--editable . pyarrow hypothesis pytest pytest-xdist
+		--editable . pyarrow hypothesis pytest
 	touch $@
 
 lint: $(VENV)/.dev

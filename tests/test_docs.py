@@ -14,9 +14,14 @@ import pytest
 import nicex
 
 ROOT = Path(__file__).parents[1]
+FIRST, *OTHERS = sorted(ROOT.glob("tutorials/*.ipynb"))
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [FIRST, *(pytest.param(path, marks=pytest.mark.slow) for path in OTHERS)],
+    ids=lambda path: path.stem,
+)
 def test_tutorial(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, 4)
     stored = [output for cell in notebook.cells for output in cell.get("outputs", [])]
@@ -44,6 +49,7 @@ def test_readme(tmp_path, monkeypatch):
     assert (tmp_path / "network.cx2").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*are left out:nicex.NiceWarning")
 @pytest.mark.filterwarnings("ignore:Not reported as communities:nicex.NiceWarning")
 def test_liver_from_files_to_hubs(public, tmp_path, monkeypatch):

@@ -85,8 +85,10 @@ def test_traits_agree_with_scipy(fit, sheet):
 
 def test_traits_from_xarray_and_numbered_groups(fit, sheet):
     expected = fit.nice.traits(sheet)
-    numbered = xr.Dataset(sheet.assign(site=[1, 2, 3, 4] * 20).rename_axis("sample"))
-    xr.testing.assert_identical(fit.nice.traits(numbered.sortby("weight")), expected)
+    numbered = xr.Dataset(
+        sheet.assign(site=[1, 2, 3, 4] * 20).sort_values("weight").rename_axis("sample")
+    )
+    xr.testing.assert_identical(fit.nice.traits(numbered), expected)
     assert_allclose(fit.nice.traits(numbered.weight).p_value[:, 0], expected.p_value[:, 0])
 
 

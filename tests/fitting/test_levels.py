@@ -146,12 +146,13 @@ def test_the_tail_extends_p_values_and_ranks_them(fit, data):
 
 
 @pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
-@pytest.mark.parametrize("draw", [lambda z: z, np.exp], ids=["normal", "log-normal"])
-def test_a_null_from_part_of_the_features_keeps_the_level(monkeypatch, draw):
-    monkeypatch.setattr("nicex._method.significance.draws._WHOLE_UP_TO", 50)
-    monkeypatch.setattr("nicex._method.significance.draws._PART", (50, 50))
-    fits = [study(draw(noise(25, 200, s))).nice.fit(n_permutations=19, seed=s) for s in range(40)]
-    assert sum(bool(fit.membership.any()) for fit in fits) <= 5
+def test_a_null_from_part_of_the_features_keeps_the_level(monkeypatch):
+    monkeypatch.setattr("nicex._method.significance.draws._WHOLE_UP_TO", 30)
+    monkeypatch.setattr("nicex._method.significance.draws._PART", (30, 30))
+    # In skewed noise the largest statistic grows with the features. Refinement would mask that.
+    tables = (study(np.exp(1.5 * noise(40, 300, seed))) for seed in range(12))
+    fits = [data.nice.fit(n_permutations=19, refine=False) for data in tables]
+    assert sum(bool(fit.membership.any()) for fit in fits) <= 2
     found = study(blocks(60, 200, [30, 15])).nice.fit(**QUICK)
     assert_allclose(found.community_size, [30, 15], atol=1)
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
+from nicex._method.contrast import Contrast
 from nicex._method.design.design import Design
 from nicex._method.design.series import Series
 from nicex._method.design.subjects import Subjects
@@ -76,6 +77,16 @@ def test_series_count_as_the_samples_that_give_their_spread_of_r(lengths):
     assert design.vectors(x, np.arange(300), "pearson").n == pytest.approx(1 / variance, rel=0.1)
     each = [design.variance_inflation(x, row[None] / np.linalg.norm(row)) for row in x[:30]]
     assert np.mean(each) == pytest.approx(300 * variance, rel=0.1)
+
+
+def test_each_labelling_of_a_contrast_counts_its_own_samples():
+    batch = np.r_[np.arange(40) // 2, [20] * 40]  # pairs take half of the first group's samples
+    arm = (batch == 20).astype(int)
+    design = replace(with_covariates(batch[:, None] == np.arange(21)), groups=arm).within(arm)
+    contrast = Contrast.of(design.adjust(noise(300, 80)), np.arange(300), design)
+    assert contrast.directions(arm)[0].n == pytest.approx(3 + 1 / (1 / 20 + 1 / 39), rel=0.03)
+    gain = contrast.directions(np.arange(80) % 2)[0]  # these halves share each pair
+    assert gain.n == pytest.approx(3 + 1 / gain.r.var(), rel=0.05)
 
 
 def test_a_jackknife_is_widened_by_what_small_batches_take():

@@ -115,7 +115,11 @@ def test_proportions_tie_no_taxa(total):
 
 def test_sparse_cells_are_never_dense_at_full_size():
     x = sparse.random_array(
-        (12_000, 8_000), density=0.005, dtype="f4", random_state=0, format="csr"
+        (12_000, 8_000),
+        density=0.005,
+        dtype="f4",
+        random_state=np.random.default_rng(0),
+        format="csr",
     ).ceil()
     ds = nicex.from_anndata(anndata.AnnData(x))
     tracemalloc.start()
