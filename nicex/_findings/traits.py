@@ -83,7 +83,8 @@ def _associate(design: Design, trait: Array, scores: Array) -> Array:
     for rows, has in same_gaps(scores):
         seen = np.flatnonzero(has & ~np.isnan(trait).any(axis=1))
         if len(seen):
-            tested, *values = design.among(seen).for_trait(trait[seen], scores[rows][:, seen].T)
+            own = design if len(seen) == design.n_samples else design.among(seen)
+            tested, *values = own.for_trait(trait[seen], scores[rows][:, seen].T)
             out[:2, rows], out[2, rows] = _test(tested, *values), tested.n_samples
     return out
 

@@ -242,10 +242,10 @@ class Design:
         and otherwise the subjects' means are.
         """
         subjects = self.subjects
-        if subjects is None:
+        if subjects is None or self.series is not None:  # series are standardised within subjects
             return self, trait, values
         within = ((trait - subjects.means(trait)[subjects.of]) ** 2).sum()
-        if self.series is None and within <= _CHANGES * ((trait - trait.mean(axis=0)) ** 2).sum():
+        if within <= _CHANGES * ((trait - trait.mean(axis=0)) ** 2).sum():
             return self.of_subjects(), subjects.means(trait), subjects.means(values)
         basis = orthonormal(np.hstack([self.covariates, subjects.indicator.T.toarray()]))
         return replace(self, basis=basis), trait, values
