@@ -24,10 +24,18 @@ _MOST_CELLS = 200_000_000
 
 
 def _select(
-    y: Array, factors: Array, first: Array, allowed: Array, free: float, level: float, signed: bool
+    y: Array,
+    factors: Array,
+    first: Array,
+    allowed: Array,
+    free: float,
+    level: float,
+    signed: bool,
+    least: Array | float = _LEAST_LOADING,
 ) -> tuple[Array, Array]:
     """Regress each row on its `first` factor (or -1), and add `allowed` ones while they are needed.
 
+    An added one needs a coefficient of `least`.
     Give rows × factors of joint coefficients, and each row's share of variance explained.
     """
     rows, gram = np.arange(len(y)), np.pad(factors @ factors.T, (0, 1))
@@ -47,7 +55,7 @@ def _select(
         own = 1 - np.einsum("iak,iak->ik", reach, inverse @ reach)[:, :-1]
         open_ = allowed & (own > _COLLINEAR)
         size, own = left if signed else np.abs(left), np.maximum(own, _COLLINEAR)
-        partial = np.where(open_ & (size >= _LEAST_LOADING * own), size / np.sqrt(own), 0)
+        partial = np.where(open_ & (size >= least * own), size / np.sqrt(own), 0)
         share = partial.max(axis=1) ** 2 / np.maximum(1 - explained, 1e-12)
         needed = stats.beta.sf(share, 0.5, max(free - step - 1, 1) / 2) <= level
         chosen[needed, step] = partial.argmax(axis=1)[needed]
@@ -103,10 +111,13 @@ def overlap(result: Result) -> xr.Dataset:
         for band in bands(len(x), count * (1 + _FURTHER)):
             # The ranks must agree, or a few large values would join a feature to any community.
             y, open_ = unit_rows(scores(x[band], "spearman")), allowed[band] & ~blend
-            open_ &= _select(y, ranked, first[band], open_, free, level, signed)[0] != 0
+            open_ &= _select(y, ranked, first[band], open_, free, level, signed, 0)[0] != 0
             y = unit_rows(scores(x[band], "pearson"))
-            loading[band], _ = _select(y, factors, first[band], open_, free, level, signed)
-            loading[band] = np.where(own[band] & blend, y @ factors.T, loading[band])
+            # Missing values count as 0, which shrinks the coefficients by this factor.
+            kept = np.sqrt(np.maximum((~np.isnan(x[band])).mean(axis=1, keepdims=True), 1e-6))
+            least = _LEAST_LOADING * kept
+            slopes, _ = _select(y, factors, first[band], open_, free, level, signed, least)
+            loading[band] = np.where(own[band] & blend, y @ factors.T, slopes) / kept
     member = own | ((loading if signed else np.abs(loading)) >= _LEAST_LOADING)
     dims = result.feature, "community"
     coords = {"community": result.communities, **result.fit["membership"].coords}

@@ -8,6 +8,7 @@ import numpy as np
 
 from nicex._method import Array
 from nicex._method.candidates import Finder
+from nicex._method.design.adjust import standardise_within
 from nicex._method.design.design import Design
 from nicex._method.levels import Level, refined, significant
 from nicex._method.measures.association import pairwise
@@ -19,7 +20,7 @@ from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Matrix, Vectors
 from nicex._method.significance.statistic import likelihood_statistic
 
-_WINSOR_ROUNDS = 3  # each lowers the sd, and so shows further extreme values
+_WINSOR_ROUNDS = 30  # each lowers the sd; on real data with outlying samples, a few are too few
 _UNRELATED = 200  # features; their 19,900 pairs give a variance to about 1%
 
 
@@ -60,10 +61,12 @@ class Contrast:
         The values are winsorised at the largest normal score. Otherwise an extreme value would set
         its group's sd, and the groups could not be exchanged once they are standardised.
         """
+        assert design.groups is not None
         x, limit = scores[keep], normal_scores(design.n_samples)[-1]
         for band in bands(*x.shape):
             for _ in range(_WINSOR_ROUNDS):
-                x[band] = design.adjust(np.clip(x[band], -limit, limit))
+                x[band] = standardise_within(np.clip(x[band], -limit, limit), design.groups)
+            x[band] = design.adjust(x[band])
         rng = np.random.default_rng(0)
         picked = x[np.resize(rng.permutation(len(x)), _UNRELATED)]
         unrelated = design.adjust(design.permute(picked, ~np.isnan(picked), rng))

@@ -9,6 +9,8 @@ from helpers import blocks, noise, study
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nicex
+from nicex._method.contrast import Contrast
+from nicex._method.design.design import Design
 
 QUICK = {"n_permutations": 19}
 unwarned = pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
@@ -61,6 +63,7 @@ def test_covariates_do_not_order_the_zeros_of_sparse_counts(method, tmp_path):
 def test_kendall_with_covariates_is_refused_for_sparse_counts_alone():
     with pytest.raises(ValueError, match="'kendall' cannot be combined with covariates=.*tied"):
         sparse_counts(0).nice.fit(method="kendall", covariates="crp", **QUICK)
+    assert "tied" in run_cell(["kendall", "nested", "ties"], 1, 0)["fit"]
     data = study(blocks(30, 40, [15]), crp=np.exp(noise(30, 1, 1)[:, 0]))
     assert data.nice.fit(method="kendall", covariates="crp", **QUICK).n_communities == 1
 
@@ -74,6 +77,14 @@ def test_a_few_large_values_join_no_feature_to_a_community():
     fit = fit.assign(membership=fit.membership.where(fit.feature != 50, 0))
     assert fit.nice.overlap().member[:20].any("community").all()
     assert not fit.nice.overlap().member[50].any()
+
+
+def test_outlying_samples_do_not_set_a_groups_scale_in_a_contrast():
+    x, arm = blocks(40, 80, [15]).T, np.arange(40) % 2
+    x[:, [0, 2]] += 100
+    design = Design(40, groups=arm).within(arm)
+    u = Contrast.of(design.adjust(x), np.arange(80), design).vectors.u
+    assert u[:, 4::2].std() > 0.5 * u[:, 1::2].std()
 
 
 def test_small_groups_share_their_slopes_with_a_warning():

@@ -24,6 +24,7 @@ from nicex._method.measures.standardise import (
     residuals,
     samples_spent,
     scores_by_group,
+    unit_rows,
 )
 from nicex._method.search.sources import Vectors
 
@@ -115,19 +116,21 @@ class Design:
             return self.adjust(x)
         after = self._scores(self.adjust(x), method)
         share = explained_share(after, self.covariates)
-        suspect = np.flatnonzero(has_ties(x) | (share > self._share_by_chance(x)))
+        chance = samples_spent(self.basis) / np.maximum((~np.isnan(x)).sum(axis=1) - 1, 1)
+        suspect = np.flatnonzero(has_ties(x) | (share > chance))
         before = self._scores(x[suspect], method)
         better = explained_share(before, self.covariates) < share[suspect]
         after[suspect] = self.adjust(np.where(better[:, None], before, after[suspect]))
         return after
 
     def covariates_left_in_ranks(self, adjusted: Array) -> Array:
-        """Give ``(n_features,)`` R² of the ranks of residuals on the covariates, beyond chance."""
-        share = explained_share(self._scores(adjusted, "spearman"), self.covariates)
-        return np.maximum(share - self._share_by_chance(adjusted), 0)
+        """Give ``(n_features,)`` r² beyond chance of the ranks of residuals with the covariates.
 
-    def _share_by_chance(self, x: Array) -> Array:
-        return samples_spent(self.basis) / np.maximum((~np.isnan(x)).sum(axis=1) - 1, 1)
+        The r is with the one combination of covariates that all the features follow most.
+        """
+        along = unit_rows(self._scores(adjusted, "spearman")) @ self.covariates
+        worst = np.linalg.eigh(along.T @ along)[1][:, -1]
+        return np.maximum((along @ worst) ** 2 - 1 / (self.n_samples - 1), 0)
 
     def _scores(self, x: Array, method: str) -> Array:
         """Score within each stratum. A feature that is constant in one gets 0 there."""
