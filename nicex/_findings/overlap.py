@@ -8,12 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from nicex._findings.eigen import eigenfeatures
 from nicex._method import Array
-from nicex._method.measures.components import components
 from nicex._method.measures.standardise import bands, scores, unit_rows
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.sources import Vectors
-from nicex._result import schema
 from nicex._result.result import Result
 
 _FURTHER = 3  # communities per feature; more could not be told apart in most studies
@@ -83,7 +82,7 @@ def _shares_beyond_module(
 def overlap(result: Result) -> xr.Dataset:
     """Give each feature's communities, and its standardised coefficient on each."""
     result.refuse_contrast("overlap()")
-    x = result.samples("overlap()", schema.correlated(result.fit)[0])[1]
+    _, x = result.samples("overlap()")
     count, signed = len(result.communities), bool(result.attrs["signed"])
     if len(x) * count > _MOST_CELLS:
         raise ValueError(
@@ -92,8 +91,7 @@ def overlap(result: Result) -> xr.Dataset:
         )
     loading, own = np.zeros((len(x), count)), result.membership[:, None] == result.communities
     if count:
-        parts = components(x, schema.codes_of(result.fit))
-        eigen = np.array([part.scores(x[members]) for members, part in parts])
+        eigen = eigenfeatures(result).values.T
         factors, ranked = (unit_rows(scores(eigen, method)) for method in ("pearson", "spearman"))
         free = min(x.shape[1] - result.attrs["covariate_df"], result.independent_samples)
         level, sizes = result.attrs["alpha"] / (len(x) * count), own.sum(axis=0)
