@@ -10,7 +10,7 @@ from scipy import stats
 
 from nicex._findings.eigen import eigenfeatures
 from nicex._method import Array
-from nicex._method.measures.standardise import bands, scores, unit_rows
+from nicex._method.measures.standardise import bands, scores, unit_rows, usable
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.sources import Vectors
 from nicex._result.result import Result
@@ -93,7 +93,7 @@ def overlap(result: Result) -> xr.Dataset:
     if count:
         eigen = eigenfeatures(result).values.T
         factors, ranked = (unit_rows(scores(eigen, method)) for method in ("pearson", "spearman"))
-        free = min(x.shape[1] - result.attrs["covariate_df"], result.independent_samples)
+        free = result.design.vectors(x, np.flatnonzero(usable(x)), "pearson").n
         level, sizes = result.attrs["alpha"] / (len(x) * count), own.sum(axis=0)
         everything = np.arange(len(x))
         source = Vectors.standardise(x, everything, "pearson", None)

@@ -152,3 +152,9 @@ def test_text_annotations_from_a_series(dtype, tmp_path):
     assert data.nice.fit(contrast="arm", **QUICK).contrast == "arm"
     fit.nice.save(tmp_path / "fit.nc")
     assert_array_equal(nicex.load(tmp_path / "fit.nc").symbol, symbols)
+
+
+def test_overlap_counts_the_samples_of_a_series_alike_after_kendall():
+    """Kendall's null is narrower than Pearson's, which must not pass for more samples."""
+    score = run_cell(("shifts", "kendall"), 0, 4, seed=3, follow_ups=[overlap])["overlap"]
+    assert (score.rate, score.power) == (0, 1)
