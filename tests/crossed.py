@@ -173,6 +173,44 @@ def traits(case):
     return p.values[:, :-1].ravel() <= ALPHA, p.sel(community=number, trait="true") <= 0.01
 
 
+def adjusted_traits(case):
+    """A trait that follows a community only through a covariate, and one that follows it itself."""
+    design, (c, number) = case.design, case.first
+    between = design.noise(1)[:, 0] + case.factors[:, c]
+    columns = {f"t{i}": between + null for i, null in enumerate(design.noise(10).T)}
+    columns["true"] = case.factors[:, c] + 0.5 * design.noise(1)[:, 0]
+    notes = {name: ("sample", values) for name, values in (columns | {"between": between}).items()}
+    tests = case.fit.assign_coords(notes).nice.traits(list(columns), covariates="between")
+    p = tests.p_value.sel(community=number).values
+    return p[:-1] <= ALPHA, p[-1] <= 0.01
+
+
+def feature_traits(case):
+    design, (c, _) = case.design, case.first
+    notes = {"null": ("sample", design.noise(1)[:, 0]), "true": ("sample", case.factors[:, c])}
+    p = case.fit.assign_coords(notes).nice.feature_traits(list(notes)).p_value.values
+    return p[-30:, 0] <= ALPHA, np.median(p[MEMBERS[c], 1]) <= 0.01
+
+
+def effects(case):
+    """Where levels mean nothing, each interval must hold the mean of all samples, which is 0.
+
+    Twelve levels make that mean nearly a constant.
+    """
+    design, (c, number) = case.design, case.first
+    if "shifts" in design.cell:
+        arm = np.arange(design.n) // 2 % 12
+    else:
+        arm = design.rng.permutation(design.n) % 12
+    notes = {"arm": ("sample", arm), "high": ("sample", case.factors[:, c] > 0)}
+    null, true = (
+        case.fit.assign_coords(notes).nice.effects(name).sel(community=number) for name in notes
+    )
+    return (null.low * null.high > 0).values, np.ptp(true["mean"].values) > (
+        true.high - true["mean"]
+    ).max()
+
+
 def compare(case):
     design = case.design
     p = case.fit.nice.compare("group").p_value
@@ -237,7 +275,18 @@ def overlap(case):
     return [wrong.any()], member.sel(community=pair)[IN_TWO].mean() >= 0.75
 
 
-FOLLOW_UPS = (traits, compare, survival, preservation, project, stability, overlap)
+FOLLOW_UPS = (
+    traits,
+    adjusted_traits,
+    feature_traits,
+    effects,
+    compare,
+    survival,
+    preservation,
+    project,
+    stability,
+    overlap,
+)
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
+from nicex._findings.story import Questions
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._messages import warn
@@ -27,7 +27,7 @@ def export(
     max_edges: int | str | None,
     depth: int | None,
     label: Hashable | None,
-    sets: Any,
+    asked: Questions,
 ) -> Path:
     """Write atomically, and warn of edges that a cap leaves out."""
     target = Path(path).expanduser()
@@ -36,7 +36,7 @@ def export(
     if max_edges not in ("auto", None):
         check_integer("max_edges (unless 'auto' or None)", max_edges, 0)
     cap = _DEFAULT_CAPS[suffix] if isinstance(max_edges, str) else max_edges
-    if sets is not None and suffix != ".html":
+    if asked.sets is not None and suffix != ".html":
         raise ValueError(
             "sets= is for the report, a .html file. For a table, use .nice.enrichment()."
         )
@@ -45,7 +45,7 @@ def export(
             from nicex._notebook.report import render
 
             scratch.write_text(
-                render(result, target.stem, label, cap, sets), "utf-8", "backslashreplace"
+                render(result, target.stem, label, cap, asked), "utf-8", "backslashreplace"
             )
         elif suffix == ".gmt":
             writers.write_gmt(result, scratch, label)

@@ -53,7 +53,9 @@ class FindingMethods(Methods):
 
         return hubs(self._result(community), top)
 
-    def traits(self, traits: Any = None, *, key: Hashable | None = None) -> xr.Dataset:
+    def traits(
+        self, traits: Any = None, *, key: Hashable | None = None, covariates: Any = None
+    ) -> xr.Dataset:
         """Test each community's eigenfeature against sample traits, given the fit's covariates.
 
         Parameters
@@ -63,6 +65,9 @@ class FindingMethods(Methods):
             another fit's eigenfeatures.
         key : str, optional
             The table's column of sample labels, as in :meth:`annotate`.
+        covariates : str or list of str, optional
+            Sample coordinates, or columns of the table, to adjust for too. A trait that coincides
+            with the covariates is left out, with a warning.
 
         Returns
         -------
@@ -76,7 +81,64 @@ class FindingMethods(Methods):
         """
         from nicex._findings.traits import associate_traits
 
-        return associate_traits(self._result(), traits, key)
+        return associate_traits(self._result(), traits, key, covariates)
+
+    def feature_traits(
+        self, traits: Any = None, *, key: Hashable | None = None, covariates: Any = None
+    ) -> xr.Dataset:
+        """Test each feature against sample traits: WGCNA's gene significance.
+
+        Parameters
+        ----------
+        traits, key, covariates
+            As in :meth:`traits`, whose tests these are.
+
+        Returns
+        -------
+        xarray.Dataset
+            Feature × trait: Pearson's ``correlation``, ``p_value``, the samples used, ``n``, and
+            the Benjamini–Hochberg ``q_value`` over the features of each trait. ``membership`` is a
+            coordinate.
+        """
+        from nicex._findings.traits import feature_traits
+
+        return feature_traits(self._result(), traits, key, covariates)
+
+    def effects(self, trait: Hashable, *, covariates: Any = None) -> xr.Dataset:
+        """Give each community's mean eigenfeature at each level of a trait.
+
+        Parameters
+        ----------
+        trait : str
+            A sample coordinate, such as the time point. Numbered levels are levels.
+        covariates : str or list of str, optional
+            Sample coordinates to adjust for, beside the fit's own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Community × level: the ``mean`` at average covariates, and its 95% interval from ``low``
+            to ``high``, which follows the fit's design. A level of one sample or subject has none.
+        """
+        from nicex._findings.effects import effects
+
+        return effects(self._result(), trait, covariates)
+
+    def explain(self) -> xr.Dataset:
+        """Say how many samples carry each community, and which sample coordinate accounts for it.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per community: ``n_carrying``, the effective number of samples that carry it (about 2
+            if two samples make it, and a third of all for normal data); ``rests_on``, their labels
+            if they are three or fewer, else ""; ``coordinate``, the one that accounts for most of
+            it, or ""; and ``share``, the part of the mean correlation that goes when that
+            coordinate is taken out.
+        """
+        from nicex._findings.explain import explain
+
+        return explain(self._result())
 
     def compare(self, by: Hashable) -> xr.Dataset:
         """Test whether each community's correlation differs between groups of samples.
@@ -96,7 +158,7 @@ class FindingMethods(Methods):
 
         return compare(self._result(), by)
 
-    def project(self, new: Any) -> xr.DataArray:
+    def project(self, new: Any, *, on: Hashable | None = None) -> xr.DataArray:
         """Score new samples on the fit's eigenfeatures.
 
         Parameters
@@ -104,6 +166,9 @@ class FindingMethods(Methods):
         new : xarray.Dataset, xarray.DataArray or pandas.DataFrame
             Samples × features, prepared as the fitted table was. Features are matched by label, and
             a warning counts the absent ones. The fit's covariates are taken out of it too.
+        on : str, optional
+            A feature coordinate to match by, such as the orthologue. A side that lacks it uses its
+            labels. Either way, Ensembl versions and letter case are ignored where they differ.
 
         Returns
         -------
@@ -112,7 +177,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.cohorts import project
 
-        return project(self._result(), new)
+        return project(self._result(), new, on)
 
     def survival(self, time: Hashable, event: Hashable, *, covariates: Any = None) -> xr.Dataset:
         """Regress a time to an event on each eigenfeature, by Cox's model with Efron's ties.
@@ -183,7 +248,13 @@ class FindingMethods(Methods):
         return stability(self._result(), n_resamples, fraction, seed, progress)
 
     def preservation(
-        self, other: Any, *, n_permutations: int = 499, seed: int = 0, progress: bool | str = "auto"
+        self,
+        other: Any,
+        *,
+        on: Hashable | None = None,
+        n_permutations: int = 499,
+        seed: int = 0,
+        progress: bool | str = "auto",
     ) -> xr.Dataset:
         """Test whether each community holds in a second cohort, against random sets of features.
 
@@ -195,6 +266,8 @@ class FindingMethods(Methods):
         other : xarray.Dataset, xarray.DataArray or pandas.DataFrame
             The second cohort's table, or a fit of it. Features are matched by label, and the
             fit's covariates are taken out of it too.
+        on : str, optional
+            As in :meth:`project`. Fitted features that share one match count once.
         n_permutations : int
             Random sets per community.
         seed, progress
@@ -211,10 +284,15 @@ class FindingMethods(Methods):
         """
         from nicex._findings.preservation import preservation
 
-        return preservation(self._result(), other, n_permutations, seed, progress)
+        return preservation(self._result(), other, on, n_permutations, seed, progress)
 
     def enrichment(
-        self, sets: Any, *, label: Hashable | None = None, min_size: int = 2
+        self,
+        sets: Any,
+        *,
+        on: Hashable | None = None,
+        label: Hashable | None = None,
+        min_size: int = 2,
     ) -> pd.DataFrame:
         """Test each community for known sets, offline.
 
@@ -225,9 +303,10 @@ class FindingMethods(Methods):
         ----------
         sets : path or mapping
             A GMT file, or names mapped to lists of labels.
-        label : str, optional
-            The coordinate whose names the sets use; by default the one that matches most. Features
-            that share a name count once.
+        on, label : str, optional
+            Two names for the coordinate whose values the sets use; by default the one that matches
+            most. Features that share a name count once. Ensembl versions and letter case are
+            ignored where they differ.
         min_size : int
             Skip sets with fewer members among the fitted features.
 
@@ -240,7 +319,9 @@ class FindingMethods(Methods):
         """
         from nicex._findings.enrichment import enrichment
 
-        return enrichment(self._result(), sets, label, min_size)
+        if None not in (on, label) and on != label:
+            raise ValueError(f"on={on!r} and label={label!r} mean the same. Give only one.")
+        return enrichment(self._result(), sets, label if on is None else on, min_size)
 
     def shrunk(self) -> xr.DataArray:
         """Estimate the correlation for use as numbers: positive definite, and not thresholded.

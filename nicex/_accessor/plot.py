@@ -16,6 +16,35 @@ if TYPE_CHECKING:
 class Plots(Methods):
     """Plots of a result. A community has the same colour in all of them."""
 
+    def samples(
+        self,
+        ax: Axes | None = None,
+        *,
+        by: Hashable | None = None,
+        variable: Hashable | None = None,
+    ) -> Axes:
+        """Draw ``check()``: the samples' principal components, total signal and share missing.
+
+        It takes a table, raw or prepared, or a result. Flagged samples are marked and named.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The two smaller panels take room from its right.
+        by : str, optional
+            A sample coordinate by which to colour the samples, such as the batch.
+        variable : str, optional
+            The variable of a Dataset that has several.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._checking.check import check, samples_of
+        from nicex._plots.samples import samples
+
+        return samples(check(samples_of(self._obj, variable)), ax, by)
+
     def heatmap(
         self,
         ax: Axes | None = None,
@@ -183,7 +212,7 @@ class Plots(Methods):
         from nicex._plots import traits as plots
 
         result, tested = self._result(), "q_value" in getattr(traits, "data_vars", ())
-        table = traits if tested else associate_traits(result, traits, key)
+        table = traits if tested else associate_traits(result, traits, key, None)
         return plots.traits(table, ax, {} if tested else result.hub_names(None, 1))
 
     def eigenfeature(

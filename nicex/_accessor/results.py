@@ -164,8 +164,9 @@ class ResultMethods(Methods):
             The file.
         """
         from nicex._accessor.export import export
+        from nicex._findings.story import Questions
 
-        return export(self._result(community), path, max_edges, backbone, label, sets)
+        return export(self._result(community), path, max_edges, backbone, label, Questions(sets))
 
     def save(self, path: PathLike) -> None:
         """Save the result for :func:`nicex.load`, atomically.

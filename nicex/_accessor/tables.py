@@ -10,11 +10,11 @@ import xarray as xr
 from nicex._accessor.base import Methods
 from nicex._messages import say
 from nicex._method import Method
-from nicex._options import HALF, Options
+from nicex._options import HALF, Options, as_names
 
 
 class TableMethods(Methods):
-    """Preparing, annotating and fitting."""
+    """Checking, preparing, annotating and fitting."""
 
     def fit(
         self,
@@ -187,6 +187,41 @@ class TableMethods(Methods):
         options = Options(method=method, covariates=covariates, chunks=chunks)
         return correlation(as_table(self._obj, variable, feature_dim, sample_dim), options)
 
+    def check(
+        self,
+        variable: Hashable | None = None,
+        *,
+        feature_dim: Hashable | None = None,
+        sample_dim: Hashable | None = None,
+    ) -> xr.Dataset:
+        """Find the samples that may mislead a fit: outliers, controls, empty ones and twins.
+
+        The values may be raw or prepared. ``ds.nice.plot.samples()`` draws the result.
+
+        Parameters
+        ----------
+        variable, feature_dim, sample_dim
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per sample: ``outlier``; ``control``, whose ``control_type`` is "blank", "pool" or
+            "calibrator"; ``near_empty``; and ``twin``, the label of a near-identical sample, else
+            "". Also its ``distance`` from the typical sample (1 is usual), its total ``signal``
+            (the mean, for logs), its share ``missing``, and the principal components ``pc1`` and
+            ``pc2``.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> int(nicex.datasets.planted().nice.check().outlier.sum())
+        0
+        """
+        from nicex._checking.check import check, samples_of
+
+        return check(samples_of(self._obj, variable, feature_dim, sample_dim))
+
     def prepare(
         self,
         variable: Hashable | None = None,
@@ -197,6 +232,9 @@ class TableMethods(Methods):
         floor: float | None = None,
         normalize: bool = False,
         top: int | None = None,
+        collapse: Hashable | Sequence[Hashable] | None = None,
+        blanks: Any = None,
+        controls: Any = None,
         feature_dim: Hashable | None = None,
         sample_dim: Hashable | None = None,
         quiet: bool = False,
@@ -225,6 +263,14 @@ class TableMethods(Methods):
             removes differences in loading or dilution, if most features do not change together.
         top : int, optional
             Keep this many features, those of the highest variance after the log.
+        collapse : str or list of str, optional
+            Give one feature per value of a feature coordinate, such as the gene of each probe; or
+            one sample per value of a sample coordinate, such as the specimen or the donor. Counts,
+            cells and compositions are summed before the treatment, and other values averaged.
+            Coordinates that agree are kept.
+        blanks, controls : list of labels, optional
+            Samples to remove; a mask such as ``ds.nice.check().control`` serves too. Features whose
+            mean is under three times that of the `blanks` are removed as well.
         quiet : bool
             Do not print the line that says what was done.
 
@@ -244,7 +290,8 @@ class TableMethods(Methods):
         from nicex._preparing.prepare import Recipe, prepare
 
         table = as_table(self._obj, variable, feature_dim, sample_dim)
-        recipe = Recipe(None if max_missing is HALF else max_missing, log, floor, normalize, top)
+        share = None if max_missing is HALF else max_missing
+        recipe = Recipe(share, log, floor, normalize, top, as_names(collapse), blanks, controls)
         prepared, line = prepare(with_plain_text(self._obj), table, kind, recipe)
         if not quiet:
             say(line)

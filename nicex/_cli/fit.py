@@ -4,37 +4,42 @@ from __future__ import annotations
 
 import argparse
 import io
+from collections.abc import Hashable
 from contextlib import ExitStack, redirect_stdout
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 import nicex
+from nicex._accessor.export import export
 from nicex._cli.flags import in_flags
+from nicex._cli.tables import result_tables
 from nicex._findings.enrichment import read_gmt
-from nicex._findings.story import Story, both_levels
+from nicex._findings.story import Questions
 from nicex._graphs.writers import write_table
 from nicex._messages import distinct, require, say, suggestion
-from nicex._notebook.summary import community_table
-from nicex._options import Options, check_integer
-from nicex._reading.sheets import axes_of
+from nicex._options import Options, as_names, check_integer
+from nicex._plots.samples import SIZE, samples
+from nicex._reading.sheets import aligned, axes_of
 from nicex._result.result import Result
 from nicex._store.atomic import replacing
 
 _TABLE_EDGES = 1_000_000
 _READING = "samples quantity ids duplicates annotations measurements missing decimal encoding sheet"
+_PREPARING = "log floor normalize max_missing top collapse blanks controls"
+_NAMING = "label on traits trait-covariates feature-traits effects compare survival"
 
 
 def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def _check_names(ds: xr.Dataset, flag: str, names: list[str | None]) -> None:
+def _check_names(ds: xr.Dataset, flag: str, names: tuple[Hashable, ...]) -> None:
     for name in names:
-        if name is not None and name not in ds.coords:
+        if name not in ds.coords:
             raise ValueError(
                 f"{flag} must be one of {', '.join(map(str, ds.coords))}; got {name!r}."
                 f"{suggestion(name, ds.coords)}"
@@ -49,8 +54,30 @@ def _read(path: Path, **choices: Any) -> xr.Dataset:
     return ds
 
 
+def _with_file_of_traits(ds: xr.Dataset, arguments: argparse.Namespace) -> xr.Dataset:
+    """Join the file that --traits names, if it names one, and put its columns in its place."""
+    path, sample = Path(arguments.traits[0]).expanduser(), axes_of(ds)[0]
+    if not path.is_file():
+        return ds
+    sheet = aligned(path, None, ds.get_index(sample), sample)
+    arguments.traits = list(sheet)
+    return ds.nice.annotate(sheet, dim=sample)
+
+
+def _write_checks(ds: xr.Dataset, out: Path) -> None:
+    """Write the samples' flags first, so that they are there even if the fit is refused."""
+    checked, figure = ds.nice.check(), Figure(SIZE, layout="compressed")
+    samples(checked, figure.subplots(), None)
+    out.mkdir(parents=True, exist_ok=True)
+    with replacing(out / "sample_checks.csv") as scratch:
+        write_table(checked.reset_coords(drop=True).to_dataframe().reset_index(), scratch)
+    with replacing(out / "sample_checks.png") as scratch:
+        figure.savefig(scratch, format="png", dpi=150)
+    print(f"Wrote sample_checks.csv and sample_checks.png in {out}.")
+
+
 def _load(arguments: argparse.Namespace) -> xr.Dataset:
-    """Read, join, annotate and prepare."""
+    """Read, join, annotate, check and prepare."""
     ds = _read(arguments.file, **_given(arguments, *_READING.split()))
     paths, kinds = [arguments.file, *(arguments.join or [])], arguments.kind or []
     names = distinct([path.name.partition(".")[0] for path in paths])
@@ -65,13 +92,16 @@ def _load(arguments: argparse.Namespace) -> xr.Dataset:
         ds = ds.nice.annotate(arguments.feature_sheet, dim=axes_of(ds)[-1])
         symbols = [n for n in ds.coords if n not in before and "symbol" in str(n).lower()]
         arguments.label = arguments.label or next(iter(symbols), None)
-    _check_names(ds, "--label", [arguments.label])
-    _check_names(ds, "--compare", [arguments.compare])
-    _check_names(ds, "--survival", arguments.survival or [])
-    preparing = _given(arguments, "log", "floor", "normalize", "max_missing", "top")
+    if len(arguments.traits or ()) == 1 and arguments.traits[0] not in ds.coords:
+        ds = _with_file_of_traits(ds, arguments)
+    if arguments.check:
+        _write_checks(ds, arguments.out)
+    preparing = _given(arguments, *_PREPARING.split())
     if kinds:
         preparing["kind"] = kinds[0] if len(kinds) == 1 else dict(zip(names, kinds, strict=True))
     ds = ds.nice.prepare(**preparing) if preparing else ds
+    for flag in _NAMING.split():  # now, since collapsing drops some annotations
+        _check_names(ds, f"--{flag}", as_names(getattr(arguments, flag.replace("-", "_"))))
     return ds if arguments.label is None else ds.nice.with_label(arguments.label)
 
 
@@ -82,61 +112,13 @@ def _gene_sets(paths: list[Path]) -> dict[str, list[str]]:
     )
 
 
-def _long(found: xr.Dataset | xr.DataArray) -> pd.DataFrame:
-    return found.to_dataframe().reset_index().rename(columns={"community": "number"})
-
-
-def _findings(story: Story, arguments: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    """Give one level's tidy tables, in which `number` is the community or the module."""
-    result, nice = story.result, story.result.fit.nice
-    order = result.network.display_order()
-    order = order[result.membership[order] > 0]
-    members = {"number": result.membership, "feature": result.labels}
-    members |= {
-        "label": result.names(),
-        "loading": result.network.loading,
-        "module": result.modules,
-    }
-    tables = {"members": pd.DataFrame(members).iloc[order]}
-    if story.scores is not None:
-        tables["eigenfeatures"] = _long(story.scores.reset_coords(drop=True))
-    if story.traits is not None:
-        tables["traits"] = _long(story.traits)
-    if story.enrichment is not None:
-        terms = story.enrichment.rename(columns={"community": "number"})
-        tables["enrichment"] = terms.assign(members=terms["members"].map("; ".join))
-    if by := arguments.compare or arguments.contrast:
-        tables["comparison"] = _long(nice.compare(by))
-    if arguments.survival:
-        tables["survival"] = _long(nice.survival(*arguments.survival))
-    return tables
-
-
-def _tables(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    stories = both_levels(Result(fit), None, sets)
-    tables = {"nodes": fit.nice.nodes().reset_index()}
-    for level, file in (("community", "communities"), ("module", "modules")):
-        table = community_table(stories[level].result, None)
-        table = table.assign(name=[stories[level].names[c] for c in table.index]).reset_index()
-        tables[file] = (
-            table
-            if level == "community"
-            else table.drop(columns="module").rename(columns={"community": "module"})
-        )
-    found = {level: _findings(story, arguments) for level, story in stories.items()}
-    for name in found["community"]:
-        parts = [own[name].assign(level=level) for level, own in found.items()]
-        table = pd.concat([part for part in parts if len(part)] or parts[:1])
-        tables[name] = table[["level", "number", *table.columns.drop(["level", "number"])]]
-    return tables
-
-
 def _write(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> None:
     out, cap, depth = arguments.out, arguments.max_edges, arguments.backbone
     out.mkdir(parents=True, exist_ok=True)
     fit.nice.save(out / "result.nc")  # first, so that no later fault costs the fit
     fit = fit.assign_attrs(warnings=in_flags(fit.attrs["warnings"]))
-    tables = _tables(fit, sets, arguments)
+    asked = Questions(sets, arguments.on, arguments.traits, arguments.trait_covariates)
+    tables = result_tables(fit, asked, arguments)
     for name, table in tables.items():
         with replacing(out / f"{name}.csv") as scratch:
             write_table(table, scratch)
@@ -144,7 +126,7 @@ def _write(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> None:
         out / "edges.csv", max_edges=_TABLE_EDGES if cap is None else cap, backbone=depth
     )
     fit.nice.export(out / "network.cx2", max_edges="auto" if cap is None else cap, backbone=depth)
-    fit.nice.export(out / "report.html", sets=sets)
+    export(Result(fit), out / "report.html", "auto", None, None, asked)
     say(in_flags(repr(fit.nice.summary())))
     files = ", ".join(f"{name}.csv" for name in [*tables, "edges"])
     print(f"Wrote result.nc, {files} and network.cx2 in {out}. Start with {out / 'report.html'}")

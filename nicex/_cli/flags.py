@@ -74,6 +74,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
     add("--encoding", help="the code page, such as cp1250")
     add("--sheet", help="the Excel sheet")
     add("--sample-sheet", type=Path, metavar="FILE", help="sample annotations to join")
+    add("--check", action="store_true", help="write a table and a figure of the samples as read")
     add("--key", metavar="COLUMN", help="the sample sheet's column of sample labels")
     add("--feature-sheet", type=Path, metavar="FILE", help="feature annotations, such as symbols")
     add(
@@ -107,6 +108,19 @@ def parser_of_commands() -> argparse.ArgumentParser:
         "--max-missing", type=float, metavar="SHARE", help="of samples missing or zero; default 0.5"
     )
     add("--top", type=int, metavar="N", help="keep the N most variable features")
+    add(
+        "--collapse",
+        nargs="+",
+        metavar="NAME",
+        help="combine the features, or samples, that share this annotation",
+    )
+    add(
+        "--blanks",
+        nargs="+",
+        metavar="SAMPLE",
+        help="remove these, and the features that they hold",
+    )
+    add("--controls", nargs="+", metavar="SAMPLE", help="remove these pools or calibrators")
 
     add = fit.add_argument_group("fitting (as in ds.nice.fit)").add_argument
     add("--paper", action="store_true", help="start from the published method's options")
@@ -137,6 +151,26 @@ def parser_of_commands() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a GMT file of known sets; may be repeated",
     )
+    add("--on", metavar="NAME", help="the feature annotation whose names the gene sets use")
+    add(
+        "--traits",
+        nargs="+",
+        metavar="NAME",
+        help="sample annotations to test, or a file of them; default: all",
+    )
+    add(
+        "--trait-covariates",
+        nargs="+",
+        metavar="NAME",
+        help="adjust the tests of traits, and effects, for these",
+    )
+    add(
+        "--feature-traits",
+        nargs="*",
+        metavar="NAME",
+        help="test each feature against these; default: the traits",
+    )
+    add("--effects", nargs="+", metavar="NAME", help="give the eigenfeatures' means at each level")
     add("--compare", metavar="NAME", help="test the correlations for a difference between groups")
     add("--survival", nargs=2, metavar=("TIME", "EVENT"), help="sample annotations for Cox models")
     return parser
@@ -152,7 +186,12 @@ def _flags() -> list[str]:
 _CALLS = {
     r"Call \.nice\.prepare\((.*?)\) before the fit": r"Pass \1",
     r"\.nice\.prepare\((.*?)\)": r"\1",
+    r"log=True, normalize": "log=True normalize",
     r"\.nice\.annotate\(.*?\)": "--sample-sheet",
+    r"\.nice\.check\(\) marks": "--check marks",
+    r"\.nice\.explain\(\) lists": "communities.csv lists",
+    r"with ds\.where\(ds != 0\)": "with --missing 0",
+    r"use \.nice\.traits\(\)": "use --traits",
     r"Drop it with \.drop_sel\(\)": "Delete it from the file",
     r"make it text with \.astype\(str\)": "put a letter before each number",
     r"Recode it, as in fit\.assign_coords.*": "Recode it in the sample sheet.",

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._findings.matching import Match
 from nicex._fitting import diagnostics
 from nicex._inputs import limits
+from nicex._inputs.annotations import is_missing
 from nicex._inputs.design import design_of_cohort
 from nicex._inputs.table import (
     Table,
@@ -22,10 +24,11 @@ from nicex._inputs.table import (
     looks_like_matrix,
     with_plain_text,
 )
-from nicex._messages import counted, listing, warn
+from nicex._messages import counted, listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.measures.components import components
+from nicex._preparing.collapse import group_means
 from nicex._reading.convert import from_pandas
 from nicex._result import schema
 from nicex._result.result import Result, as_keys, is_result
@@ -41,6 +44,7 @@ class Cohort:
     x: Array
     design: Design  #: what adjusts `x` as the fit was adjusted
     place: Array
+    matched: str  #: says how
 
     def correlated(self, method: str) -> tuple[Array, str]:
         """Give the adjusted values, and the measure that correlates them as `method` does."""
@@ -72,12 +76,64 @@ def _as_table(other: Any, feature: Hashable, purpose: str, correlated: bool) -> 
     sample, feature = choose_dims(array, feature if feature in array.dims else None, None)
     check_labels(array.get_index(feature), feature)
     notes = other.variables if isinstance(other, xr.Dataset) else array.coords.variables
-    coords = {name: note for name, note in notes.items() if note.dims == (sample,)}
+    coords = {name: note for name, note in notes.items() if note.dims in ((sample,), (feature,))}
     return Table(array.transpose(sample, feature), feature, sample, array.sizes[sample], coords)
 
 
-def second_cohort(result: Result, other: Any, purpose: str, *, correlated: bool) -> Cohort:
-    """Load a table, read its design, and match its features by label.
+def _keys(table: Table, result: Result, on: Hashable | None) -> tuple[pd.Index, pd.Index]:
+    """Give both sides' names: the coordinate `on`, or the labels of a side that lacks it."""
+    sides = [
+        (result.annotations(result.feature), result.labels, result.feature),
+        (table.annotations(table.feature), table.labels.to_flat_index(), table.feature),
+    ]
+    if on is not None and not any(on in notes or on == dim for notes, _, dim in sides):
+        known = list(dict.fromkeys(name for notes, _, _ in sides for name in notes))
+        raise ValueError(
+            f"on= must name a feature coordinate of the fit or of the new table; got {on!r}."
+            f"{suggestion(on, known)} Those are: {listing(known, 20) or 'none'}."
+        )
+    own, theirs = (
+        as_keys(
+            notes[on].astype(object).where(~is_missing(notes[on]), "") if on in notes else labels
+        )
+        for notes, labels, _ in sides
+    )
+    return own, theirs
+
+
+def _matched(
+    table: Table, x: Array, result: Result, on: Hashable | None
+) -> tuple[Array, Array, str]:
+    """Give the table's values, each fitted feature's row in them or -1, and how they were matched.
+
+    Features of the table with the same name, such as paralogues of one orthologue, are averaged.
+    """
+    place = table.labels.to_flat_index().get_indexer(result.labels)
+    if on is None and (place >= 0).all():
+        return x, place, f"Matched all {len(place):,} fitted features by label."
+    match = Match.of(*_keys(table, result, on))
+    codes, names = pd.factorize(match.theirs)
+    if on is not None or len(names) < len(codes):
+        place = np.full(len(place), -1)
+    place = np.where((place < 0) & match.found, names.get_indexer(match.own), place)
+    used, counts = np.unique(place[place >= 0], return_counts=True)
+    notes = []
+    if several := int((np.bincount(codes)[used] > 1).sum()):
+        notes.append(
+            f"For {counted(several, 'name')}, several features of the new table were averaged."
+        )
+    if (counts > 1).any():
+        notes.append(
+            f"{counts[counts > 1].sum():,} fitted features share their match with another."
+        )
+    x = x if len(names) == len(codes) else group_means(x, codes)
+    return x, place, match.report("label" if on is None else repr(on), " ".join(notes))
+
+
+def second_cohort(
+    result: Result, other: Any, purpose: str, on: Hashable | None, *, correlated: bool
+) -> Cohort:
+    """Load a table, read its design, and match its features by label, or by the coordinate `on`.
 
     Of another fit, take what it `correlated`, or else its measurements.
     """
@@ -85,19 +141,16 @@ def second_cohort(result: Result, other: Any, purpose: str, *, correlated: bool)
     limits.check_table(table.n_samples, table.size)
     x = features_first(table.data, np.float64)
     diagnostics.check_finite(x.T, table)
-    labels = table.labels.to_flat_index()
-    place = labels.get_indexer(result.labels)
-    if (place < 0).all() and as_keys(labels).is_unique:  # 7 on one side, and '7' on the other
-        place = as_keys(labels).get_indexer(as_keys(result.labels))
+    x, place, matched = _matched(table, x, result, on)
     adjusted = "covariate_basis" in result.fit.coords
     design = design_of_cohort(table, result.design_names) if adjusted else Design(table.n_samples)
-    return Cohort(table, x, design, place)
+    return Cohort(table, x, design, place, matched)
 
 
-def project(result: Result, new: Any) -> xr.DataArray:
+def project(result: Result, new: Any, on: Hashable | None) -> xr.DataArray:
     """Score new samples on the fit's eigenfeatures."""
     _, x = result.samples("project()")
-    cohort = second_cohort(result, new, "project()", correlated=False)
+    cohort = second_cohort(result, new, "project()", on, correlated=False)
     members, adjusted = result.membership > 0, result.design.basis is not None
     if adjusted and cohort.table.n_samples < _FEWEST_ADJUSTED:
         raise ValueError(
@@ -108,7 +161,8 @@ def project(result: Result, new: Any) -> xr.DataArray:
     if members.any() and len(absent) == members.sum():
         raise ValueError(
             f"No member is in the new table. The labels must match: these are like "
-            f"{listing(absent[:2])}, those like {listing(cohort.table.labels[:2])}."
+            f"{listing(absent[:2])}, those like {listing(cohort.table.labels[:2])}. To match by "
+            "another coordinate, name it in on=."
         )
     if (cohort.place < 0).any():
         warn(
@@ -122,8 +176,11 @@ def project(result: Result, new: Any) -> xr.DataArray:
     scores = np.array([part.scores(values[own]) for own, part in parts]).reshape(
         -1, values.shape[1]
     )
-    sample, notes = cohort.table.sample, cohort.table.coords
+    sample = cohort.table.sample
+    notes = {name: note for name, note in cohort.table.coords.items() if note.dims == (sample,)}
     coords = {name: note for name, note in notes.items() if name not in ("community", "n_absent")}
     lacking = np.array([(cohort.place[own] < 0).sum() for own, _ in parts], dtype=int)
     coords |= {"community": result.communities, "n_absent": ("community", lacking)}  # type: ignore[dict-item]
-    return xr.DataArray(scores.T, coords, (sample, "community"), "eigenfeature")
+    return xr.DataArray(
+        scores.T, coords, (sample, "community"), "eigenfeature", {"matched": cohort.matched}
+    )

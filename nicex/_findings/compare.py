@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 from scipy.sparse import csr_array
 
-from nicex._findings.traits import q_values
+from nicex._findings.association import q_values
 from nicex._inputs.annotations import is_missing
 from nicex._inputs.design import check_groups, numbered
 from nicex._messages import counted, warn

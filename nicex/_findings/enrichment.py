@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import stats
 from scipy.sparse import csr_array
 
-from nicex._findings.traits import q_values
-from nicex._messages import listing, warn
+from nicex._findings.association import q_values
+from nicex._findings.matching import Match
+from nicex._messages import listing
 from nicex._method import Array
 from nicex._options import as_names, check_integer
 from nicex._reading.grid import read_text
@@ -58,35 +59,22 @@ def as_sets(sets: Any) -> Mapping[Any, Any]:
 
 def matching_names(result: Result, sets: Any, preferred: Hashable | None) -> Hashable | None:
     """Give the coordinate that the sets' members match best, such as the human orthologue."""
-    known = {key.casefold() for members in sets.values() for key in as_keys(as_names(members))}
+    known = as_keys({member for members in sets.values() for member in as_names(members)})
     notes = result.annotations(result.feature)
     text = [
         name for name in notes if notes[name].dtype.kind == "O" or "entrez" in str(name).lower()
     ]
 
     def matches(name: Hashable | None) -> int:
-        return len(known.intersection(as_keys(result.names(name, fallback=False)).str.casefold()))
+        return int(
+            Match.of(as_keys(result.names(name, fallback=False)).unique(), known).found.sum()
+        )
 
     return max([preferred, result.feature, *text], key=matches)
 
 
 def _incidence(rows: Array, columns: Array, *shape: int) -> csr_array:
     return (csr_array((np.ones(len(rows)), (rows, columns)), shape=shape) > 0).astype(np.int64)
-
-
-def _same_case(own: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Ignore letter case if most matches need that, as between mouse and human symbols."""
-    lower = [pd.Index([name.casefold() for name in side], dtype=object) for side in (own, theirs)]
-    exact, loose = own.isin(theirs), lower[0].isin(lower[1])
-    if loose.sum() <= 2 * exact.sum():
-        return own, theirs
-    example = int((loose & ~exact).argmax())
-    warn(
-        f"The names differ from the sets' in letter case, as {own[example]!r} from "
-        f"{theirs[lower[1] == lower[0][example]][0]!r}, and were matched ignoring it. Between "
-        "species this finds most orthologues, but not all."
-    )
-    return lower[0], lower[1]
 
 
 def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int) -> pd.DataFrame:
@@ -104,7 +92,8 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
     names, membership = names[counted], result.membership[counted]
     own, listed = as_keys(names), [as_keys(members) for members in sets.values()]
     theirs = pd.Index(np.concatenate([[], *listed]), dtype=object)
-    own, theirs = _same_case(own, theirs)
+    match = Match.of(own, theirs)
+    own, theirs = match.own, match.theirs
     codes, index = pd.factorize(own)
     universe, places = names[np.unique(codes, return_index=True)[1]], index.get_indexer(theirs)
     owners = np.repeat(np.arange(len(listed)), [len(members) for members in listed])
@@ -114,7 +103,7 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
         raise ValueError(
             f"No set has {min_size} or more of the fitted features, such as "
             f"{listing(universe[:3])}, in any letter case. If the sets use other names, give the "
-            "coordinate that holds those with label=."
+            "coordinate that holds those with on= or label=."
         )
     found = _incidence(membership, codes, membership.max() + 1, len(universe))
     if np.count_nonzero(np.diff(known.indptr)) > 1:  # a set alone cannot be its own background
@@ -134,4 +123,6 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
     fold = overlap * len(universe) / (set_size * size)
     columns = c.astype(np.int64), titles[s], overlap, set_size, size, fold, p, q, members
     table = pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
-    return table.iloc[np.lexsort((s, c, p))].reset_index(drop=True)
+    table = table.iloc[np.lexsort((s, c, p))].reset_index(drop=True)
+    table.attrs["matched"] = match.report(repr(label))
+    return table

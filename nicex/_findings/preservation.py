@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,7 +118,12 @@ def _permuted(comparison: _Comparison, indices: range) -> list[Array]:
 
 
 def preservation(
-    result: Result, other: Any, n_permutations: int, seed: int, progress: bool | str
+    result: Result,
+    other: Any,
+    on: Hashable | None,
+    n_permutations: int,
+    seed: int,
+    progress: bool | str,
 ) -> xr.Dataset:
     """Compare each community in `other` with random sets of as many features.
 
@@ -126,7 +132,7 @@ def preservation(
     check_integer("n_permutations", n_permutations, 19)
     check_integer("seed", seed, 0)
     result.refuse_contrast("preservation()")
-    cohort = second_cohort(result, other, "preservation()", correlated=True)
+    cohort = second_cohort(result, other, "preservation()", on, correlated=True)
     labels, place = cohort.table.labels, cohort.place
     y, method = cohort.correlated(str(result.options().method))
     shared = np.flatnonzero((place >= 0) & usable(y)[place] & result.network.usable())
@@ -134,8 +140,12 @@ def preservation(
         raise ValueError(
             f"The cohorts share only {counted(len(shared), 'usable feature')}. Their labels must "
             f"match: these are like {listing(result.labels[:2])}, those like {listing(labels[:2])}."
+            " To match by another coordinate, name it in on=."
         )
     absent = np.setdiff1d(np.flatnonzero(result.membership), shared)
+    # Two features with one match would correlate by 1 there, so only one counts: a member, if any.
+    shared = shared[np.argsort(result.membership[shared] == 0, kind="stable")]
+    shared = np.sort(shared[np.unique(place[shared], return_index=True)[1]])
     if len(absent):
         warn(
             f"{counted(len(absent), 'member')} absent or constant in the other cohort, and left "
@@ -182,4 +192,4 @@ def preservation(
     out = out.reindex(community=result.communities).assign(
         n_shared=("community", counts.to_numpy())
     )
-    return out.assign_attrs(n_permutations=n_permutations, seed=seed)
+    return out.assign_attrs(n_permutations=n_permutations, seed=seed, matched=cohort.matched)

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from nicex._findings.association import q_values
 from nicex._findings.cox import cox
 from nicex._findings.eigen import eigenfeatures
-from nicex._findings.traits import q_values
 from nicex._inputs.annotations import as_numbers, design_columns, is_missing
 from nicex._messages import counted, listing, warn
 from nicex._method import Array

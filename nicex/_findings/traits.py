@@ -1,92 +1,91 @@
-"""Which communities follow which sample traits."""
+"""Which communities, and which features, follow which sample traits."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
+from nicex._findings.association import Trait, associate, q_values
 from nicex._findings.eigen import eigenfeatures
-from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
-from nicex._messages import listing, suggestion, warn
+from nicex._inputs.annotations import design_columns, is_missing
+from nicex._inputs.design import INPUT_NAME
+from nicex._messages import counted, listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
+from nicex._method.measures.standardise import MIN_SAMPLES, bands
 from nicex._options import as_names
 from nicex._reading.sheets import aligned
 from nicex._result.result import Result
+
+_SIGNIFICANT = 0.05
 
 
 class NoTraitError(ValueError):
     """The samples have no annotation that could be tested."""
 
 
-def q_values(p: Array) -> Array:
-    """Adjust by Benjamini and Hochberg, over all the tests that could be made."""
-    q, tested = np.full(p.shape, np.nan), ~np.isnan(p)
-    if tested.any():
-        q[tested] = stats.false_discovery_control(p[tested])
-    return q
+@dataclass(frozen=True)
+class Adjustment:
+    """The fit's design with further covariates, on the samples that have those."""
 
+    design: Design
+    samples: Array
+    columns: dict[Hashable, pd.Series | None]  #: all that is taken out; None if since dropped
 
-def _as_columns(column: pd.Series) -> tuple[Array, str] | None:
-    """Give a trait as samples × columns with NaN for gaps, and its kind; None if untestable."""
-    gaps = is_missing(column)
-    if is_quantity(column):
-        values = np.where(gaps, np.nan, as_numbers(column))
-        return (values[:, None], "numeric") if len(np.unique(values[~gaps])) > 1 else None
-    codes, levels = pd.factorize(column.astype(str).where(~gaps), sort=True)
-    if not 2 <= len(levels) <= (~gaps).sum() / 2:
-        return None
-    values = np.where(gaps[:, None], np.nan, codes[:, None] == np.arange(1, len(levels)))
-    return values, f"{levels[1]} vs {levels[0]}" if len(levels) == 2 else f"{len(levels)} groups"
+    @classmethod
+    def of(cls, result: Result, covariates: Any, sheet: pd.DataFrame | None = None) -> Adjustment:
+        """Add the `covariates`, which are columns of a `sheet` of traits or sample coordinates."""
+        further = {
+            name: sheet[name].reset_index(drop=True)
+            if sheet is not None and name in sheet
+            else result.sample_column(name, "covariate")
+            for name in as_names(covariates)
+        }
+        design, names = result.design, result.design_names
+        samples = np.arange(design.n_samples)
+        if further:
+            gaps = np.any([is_missing(column) for column in further.values()], axis=0)
+            samples = samples[~gaps]
+            if len(samples) < MIN_SAMPLES:
+                raise ValueError(
+                    f"Only {counted(len(samples), 'sample')} have all of {listing(further)}. Fill "
+                    "those covariates in, or name fewer."
+                )
+            if gaps.any():
+                warn(f"{counted(int(gaps.sum()), 'sample')} without {listing(further)} left out.")
+            columns = np.hstack([design_columns(column[~gaps]) for column in further.values()])
+            design = design.among(samples).adjusted_for(columns)
+            if len(samples) - design.covariates.shape[1] < 2:
+                raise ValueError(
+                    f"The covariates {listing(further)} leave no degrees of freedom in "
+                    f"{len(samples)} samples. Use fewer covariates or levels."
+                )
+        notes = result.annotations(result.sample_dim("This call")).infer_objects()
+        own = {result.fit[name].attrs.get(INPUT_NAME, str(name)): name for name in notes}
+        fitted = [name for name in (*names.covariates, names.strata) if name]
+        taken = {own.get(name, name): notes.get(own.get(name)) for name in fitted} | further
+        return cls(design, samples, {k: v if v is None else v[samples] for k, v in taken.items()})
 
-
-def _test(design: Design, trait: Array, scores: Array) -> Array:
-    """Give each score's (partial) correlation or correlation ratio, and its F test's p-value.
-
-    `trait` and `scores` have a row per observation. Returns ``(2, n_communities)``.
-    """
-    out = np.full((2, scores.shape[1]), np.nan)
-    if design.n_samples < MIN_SAMPLES:
-        return out
-    y, rest = (residuals(values.T, design.covariates) for values in (scores, trait))
-    directions = orthonormal(rest.T)
-    used, free = directions.shape[1], design.n_samples - design.covariates.shape[1]
-    varies = y.any(axis=1)
-    if used and free > used:
-        y = y[varies]
-        share = np.minimum(((y @ directions) ** 2).sum(axis=1) / (y * y).sum(axis=1), 1)
-        sign = np.sign(y @ rest[0]) if trait.shape[1] == 1 else 1
-        left = np.maximum(free / design.variance_inflation(y, directions.T) - used, 1)
-        out[:, varies] = sign * share**0.5, stats.beta.sf(share, used / 2, left / 2)
-    return out
-
-
-def same_gaps(scores: Array) -> Iterator[tuple[Array, Array]]:
-    """Group the rows by the samples that they have: give the rows, and those samples."""
-    patterns, which = np.unique(np.packbits(~np.isnan(scores), axis=1), axis=0, return_inverse=True)
-    for k in range(len(patterns)):
-        rows = np.flatnonzero(which.ravel() == k)
-        yield rows, ~np.isnan(scores[rows[0]])
-
-
-def _associate(design: Design, trait: Array, scores: Array) -> Array:
-    """Give ``(3, n_communities)``: correlation, p-value and the number of observations."""
-    out = np.full((3, len(scores)), np.nan)
-    out[2] = 0
-    for rows, has in same_gaps(scores):
-        seen = np.flatnonzero(has & ~np.isnan(trait).any(axis=1))
-        if len(seen):
-            own = design if len(seen) == design.n_samples else design.among(seen)
-            tested, *values = own.for_trait(trait[seen], scores[rows][:, seen].T)
-            out[:2, rows], out[2, rows] = _test(tested, *values), tested.n_samples
-    return out
+    def why_hidden(self, trait: Trait) -> str:
+        """Name the covariates that leave nothing of a trait: one that does so alone, else all."""
+        plain = Design(len(self.samples))
+        alone = [
+            name
+            for name, column in self.columns.items()
+            if column is not None and not is_missing(column).any()
+            if trait.hidden_by(plain.adjusted_for(design_columns(column)))
+        ]
+        return (
+            f"The trait {trait.name!r} coincides with {listing(alone[:1] or self.columns, 10)}, "
+            "whose effects are taken out, so the data cannot tell them apart. Leave that "
+            "adjustment out to see what they do together."
+        )
 
 
 def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None) -> pd.DataFrame:
@@ -111,41 +110,104 @@ def _chosen(result: Result, sample: Hashable, traits: Any, key: Hashable | None)
     return own[list(as_names(traits))]
 
 
-def associate_traits(
-    result: Result, traits: Any, key: Hashable | None, scores: xr.DataArray | None = None
-) -> xr.Dataset:
-    """Test each eigenfeature against each trait, given the fit's covariates."""
-    scores = eigenfeatures(result, "traits()") if scores is None else scores
-    sample = scores.dims[0]
-    frame = _chosen(result, sample, traits, key).infer_objects()
-    coded = {name: _as_columns(frame[name]) for name in frame}
-    usable = {name: trait for name, trait in coded.items() if trait is not None}
-    skipped = [name for name in coded if name not in usable]
+def _testable(
+    frame: pd.DataFrame, adjustment: Adjustment, *, named: bool
+) -> tuple[list[Trait], list[Hashable]]:
+    """Give the traits that can be tested and the names of the others, and say why they cannot."""
+    coded = {name: Trait.of(name, frame[name]) for name in frame}
+    skipped = [name for name, trait in coded.items() if trait is None]
+    # A covariate of the fit keeps its column, of NaN: that it was taken out is no news.
+    hidden = {
+        name: adjustment.why_hidden(trait)
+        for name, trait in coded.items()
+        if trait and name not in adjustment.columns and trait.hidden_by(adjustment.design)
+    }
+    usable = [trait for name, trait in coded.items() if trait and name not in hidden]
+    for note in hidden.values() if usable or not named else ():
+        warn(note)
     if not usable:
         raise NoTraitError(
-            "There is no trait to test: a trait must vary, and a categorical one needs two samples "
-            f"per level on average. Found {listing(skipped) or 'no sample annotation'}. Add traits "
-            "with .nice.annotate(sheet), or pass a table."
+            " ".join(hidden.values())
+            or "There is no trait to test: a trait must vary, and a categorical one needs two "
+            f"samples per level on average. Found {listing(skipped) or 'no sample annotation'}. "
+            "Add traits with .nice.annotate(sheet), or pass a table."
         )
-    if skipped and traits is not None:
+    if skipped and named:
         warn(f"Not tested, being constant or different for most samples: {listing(skipped)}.")
-    cells = [_associate(result.design, trait, scores.values.T) for trait, _ in usable.values()]
-    r, p, n = np.stack(cells, axis=2)
-    dims = ("community", "trait")
-    columns = {"correlation": r, "p_value": p, "q_value": q_values(p), "n": n.astype(int)}
+    return usable, [*skipped, *hidden]
+
+
+def _tests(design: Design, trait: Trait, scores: Array) -> Array:
+    parts = [associate(design, trait.columns, scores[band]) for band in bands(*scores.shape)]
+    return np.hstack([np.empty((3, 0)), *parts])
+
+
+def _warn_of_numbered_groups(
+    design: Design, column: pd.Series, scores: Array, slope_p: Array, nouns: tuple[str, str]
+) -> None:
+    """Warn where numbers such as 1, 2, 3 show as groups what they do not show as a slope."""
+    if (groups := Trait.of_numbered_groups(column.name, column)) is None:
+        return
+    lost = (q_values(_tests(design, groups, scores)[1]) <= _SIGNIFICANT) & (slope_p > _SIGNIFICANT)
+    if lost.any():
+        numbers = listing(np.unique(column.dropna()), 8)
+        warn(
+            f"The trait {column.name!r} holds the numbers {numbers}, and was tested as a slope. "
+            f"That misses {counted(int(lost.sum()), *nouns)} whose level differs between them. "
+            "To test them as groups, make it text with .astype(str)."
+        )
+
+
+def _against_traits(
+    result: Result, scores: Array, dim: Hashable, traits: Any, key: Hashable | None, covariates: Any
+) -> xr.Dataset:
+    """Test ``scores : (n_scores, n_samples)``, which lie along `dim`, against each trait."""
+    frame = _chosen(result, result.sample_dim("traits()"), traits, key).infer_objects()
+    adjustment = Adjustment.of(result, covariates, frame)
+    frame = frame.drop(columns=list(as_names(covariates)), errors="ignore").iloc[adjustment.samples]
+    usable, skipped = _testable(frame, adjustment, named=traits is not None)
+    scores = scores if len(frame) == scores.shape[1] else scores[:, adjustment.samples]
+    r, p, n = np.stack([_tests(adjustment.design, trait, scores) for trait in usable], axis=2)
+    nouns = ("community", "communities") if dim == "community" else ("feature", "features")
+    for trait, slope_p in zip(usable, p.T, strict=True):
+        _warn_of_numbered_groups(adjustment.design, frame[trait.name], scores, slope_p, nouns)
+    q = q_values(p) if dim == "community" else np.column_stack([q_values(own) for own in p.T])
+    columns = {"correlation": r, "p_value": p, "q_value": q, "n": n.astype(int)}
+    signed = [t.columns.shape[1] == 1 and frame[t.name].dtype.kind != "M" for t in usable]
     return xr.Dataset(
-        {name: (dims, values) for name, values in columns.items()},
+        {name: ((dim, "trait"), values) for name, values in columns.items()},
         {
-            "community": result.communities,
-            "trait": list(usable),
-            "kind": ("trait", [kind for _, kind in usable.values()]),
-            "signed": (
-                "trait",
-                [
-                    trait.shape[1] == 1 and frame[name].dtype.kind != "M"
-                    for name, (trait, _) in usable.items()
-                ],
-            ),
+            "trait": [trait.name for trait in usable],
+            "kind": ("trait", [trait.kind for trait in usable]),
+            "signed": ("trait", signed),
         },
         {"not_tested": ", ".join(map(str, skipped))},
+    )
+
+
+def associate_traits(
+    result: Result,
+    traits: Any,
+    key: Hashable | None,
+    covariates: Any,
+    scores: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """Test each eigenfeature against each trait, given the fit's covariates and these."""
+    scores = eigenfeatures(result, "traits()") if scores is None else scores
+    table = _against_traits(result, scores.values.T, "community", traits, key, covariates)
+    return table.assign_coords(community=result.communities)
+
+
+def feature_traits(
+    result: Result, traits: Any, key: Hashable | None, covariates: Any
+) -> xr.Dataset:
+    """Test each feature against each trait, as its eigenfeature would be."""
+    _, x = result.samples("feature_traits()")
+    table = _against_traits(result, x, result.feature, traits, key, covariates)
+    notes = result.fit["membership"].coords.to_dataset()
+    notes = notes.rename(
+        {name: f"{name}_input" for name in table.variables if name in notes.coords}
+    )
+    return table.assign_coords(notes.coords).assign_coords(
+        membership=(result.feature, result.membership)
     )

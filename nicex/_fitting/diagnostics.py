@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,17 +10,16 @@ import pandas as pd
 from nicex._inputs.table import Table, locate
 from nicex._messages import counted, listing
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES, bands, scores, unit_rows, usable
+from nicex._method.measures.standardise import MIN_SAMPLES, bands
+from nicex._method.refine.carriers import carrying
+from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 
 _TOLERANCE = 1e-4  # matrices are often saved with few digits
-_CLOSED = 0.05  # spread of the totals, where proportions were rounded or rare parts dropped
-_SCORES = 5  # small whole numbers are ratings or genotypes
-_LOGGED = 45  # logs of real measurements stay under this
-_MANY_CELLS = 200
 _FEW_SAMPLES = 10
 _ENOUGH_FEATURES = 20
 _FEW_DIRECTIONS = 3
+_LISTED = 6
 
 
 def check_finite(values: Array, table: Table) -> None:
@@ -88,69 +86,6 @@ def _spaced(keep: Array, samples: int) -> Array:
     return keep[:: max(1, len(keep) * samples // 500_000)]
 
 
-def _raw_kind(x: Array, by_rank: bool) -> tuple[str, str] | None:
-    """Say what features × samples look like, and their kind; None unless they look raw."""
-    totals = np.sum([np.nansum(x[band], axis=0) for band in bands(*x.shape)], axis=0)
-    x = x[_spaced(np.arange(len(x)), x.shape[1])]
-    x = x[usable(x)]
-    values = x[~np.isnan(x)]
-    if not len(values) or values.min() < -0.5 * values.max() or (values < 0).mean() > 0.4:
-        return None
-    low, high, zeros = values.min(), values.max(), (values == 0).mean()
-    whole = low >= 0 and (values == np.round(values)).all()
-    closed = low >= 0 and np.ptp(totals) <= _CLOSED * totals.max()
-    if closed and np.isclose(totals.max(), [1, 100], rtol=_CLOSED).any():
-        return "proportions, which tie unrelated parts together", "composition"
-    if low > high / 2:  # a narrow range, as of a scanner's signal
-        return None
-    if (
-        whole
-        and high > (_SCORES if zeros > 0.5 else _SCORES * 2)
-        and not (high > 1e5 and np.median(values[values > 0]) > 1e4)
-    ):
-        if zeros > 0.5 and x.shape[1] >= _MANY_CELLS:
-            return "raw counts of single cells, where depth makes the communities", "cells"
-        return "raw counts, where depth and a few large values decide the correlations", "counts"
-    if high <= _LOGGED:
-        return None
-    u, positive = unit_rows(scores(x, "pearson")), values[values > 0]
-    skew = np.median((u * u * u).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
-    wide = np.quantile(positive, 0.99) > 10 * np.median(positive)
-    if low == 0 and zeros > 0.01 and (wide or skew > 0.7 or np.quantile(positive, 0.01) > _LOGGED):
-        return (
-            "intensities with zeros, whose undetected values make a false community",
-            "intensities",
-        )
-    if not by_rank and (skew > 0.7 or (wide and skew > 0.1)):
-        return (
-            "unlogged intensities, where a few large values decide the correlations",
-            "intensities",
-        )
-    return None
-
-
-def scale_note(x: Array, tables: Array | None, method: Any) -> list[str]:
-    """Notice raw counts, intensities or proportions, in each table if there are several."""
-    if method == "polychoric" or callable(method):
-        return []
-    parts = {None: x} if tables is None else {t: x[tables == t] for t in dict.fromkeys(tables)}
-    if tables is not None:
-        parts = {name: part[:, ~np.isnan(part).all(axis=0)] for name, part in parts.items()}
-    found = {
-        name: raw
-        for name, part in parts.items()
-        if part.size and (raw := _raw_kind(part, method != "pearson"))
-    }
-    if not found:
-        return []
-    (looks, kind), *_ = found.values()
-    what = "The data look" if tables is None else f"The table {next(iter(found))!r} looks"
-    call = repr(kind) if tables is None else repr({name: raw[1] for name, raw in found.items()})
-    call = f"kind={call}" if np.nanmin(x) >= 0 or tables is not None else "floor=1, log=True"
-    taxa = " For counts of taxa, use kind='composition'." if kind in ("counts", "cells") else ""
-    return [f"{what} like {looks}. Call .nice.prepare({call}) before the fit.{taxa}"]
-
-
 def structure_notes(vectors: Vectors, samples: pd.Index) -> list[str]:
     """Notice too few samples, or one sample or one factor behind most correlations."""
     n, notes = len(samples), []
@@ -214,4 +149,30 @@ def single_sample_notes(removed: dict[int, Array], table: Table, keep: Array) ->
         f"{listing(table.labels[keep[features[:3]]])}, in "
         f"{listing(table.data.get_index(table.sample)[worst], 20)}. Check "
         f"{'that sample' if len(worst) == 1 else 'those samples'} for contamination or a mix-up."
+    ]
+
+
+def _is_a_group(samples: Array, notes: pd.DataFrame) -> bool:
+    """Whether two samples or more are all those of one level, as a condition's replicates are."""
+    levels = (column.map(str).to_numpy() for _, column in notes.items())
+    return len(samples) > 1 and any(
+        np.array_equal(np.flatnonzero(own == own[samples[0]]), np.sort(samples)) for own in levels
+    )
+
+
+def few_sample_notes(vectors: Vectors, communities: Partition, table: Table) -> list[str]:
+    """Name the two or three samples that a community rests on, unless they are a known group."""
+    labels, notes = table.data.get_index(table.sample), table.annotations(table.sample)
+    found = [
+        f"community {c} ({communities.sizes[c - 1]:,} features) on {listing(labels[own])}"
+        for c, own in enumerate(carrying(vectors, communities)[1], 1)
+        if len(own) and not _is_a_group(own, notes)
+    ]
+    if not found:
+        return []
+    more = f"; and {len(found) - _LISTED:,} more" * (len(found) > _LISTED)
+    return [
+        f"{counted(len(found), 'community rests', 'communities rest')} on three samples or fewer: "
+        f"{'; '.join(found[:_LISTED])}{more}. The cause may be a piece of another tissue, or a "
+        "rare subtype. Check those samples; .nice.explain() lists them all."
     ]

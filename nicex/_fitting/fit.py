@@ -16,6 +16,7 @@ from nicex._inputs.design import INPUT_NAME, read_design
 from nicex._inputs.table import Table, second
 from nicex._messages import warn
 from nicex._method.measures.standardise import samples_spent
+from nicex._method.search.sources import Vectors
 from nicex._options import SCORED_METHODS, Options
 from nicex._result import schema
 from nicex._tiles import matrices
@@ -56,9 +57,14 @@ def fit(table: Table, options: Options) -> xr.Dataset:
             warn(note)
         found = detect(runner, problem, options)
         notes = diagnostics.single_sample_notes(found.levels.single_sample, table, problem.keep)
+        if isinstance(problem.source, Vectors):
+            notes += diagnostics.few_sample_notes(
+                problem.source, found.levels.communities.sets, table
+            )
         for note in notes:
             warn(note)
-        problem.notes.extend(notes)
+        said_by_prepare = str(table.data.attrs.get(schema.RAW_WARNINGS, "")).splitlines()
+        problem.notes.extend(note for note in notes + said_by_prepare if note not in problem.notes)
         core = describe(labelled, table, whole_again(problem, table), found, options)
     stored = problem.stored
     del problem  # the lazy matrices copy the values

@@ -9,6 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from nicex._checking.advice import sample_notes
+from nicex._checking.sums import sums_note
+from nicex._checking.units import unit_notes
 from nicex._fitting import diagnostics
 from nicex._inputs import limits
 from nicex._inputs.design import DesignNames, read_design
@@ -187,7 +190,9 @@ def _from_samples(table: Table, options: Options) -> Problem:
     x = _load(table, design.basis)
     diagnostics.check_finite(x.T, table)
     diagnostics.check_not_matrix(x.T)
-    notes = diagnostics.scale_note(x, schema.tables_of(table.coords), options.method)
+    preparation = str(table.data.attrs.get(schema.PREPARATION, ""))
+    notes = unit_notes(x, schema.tables_of(table.coords), options.method, preparation)
+    notes += sums_note(x, table.labels) + sample_notes(table, x, design)
     if options.contrast is not None:
         problem = _contrasted(table, options, design, x)
         x = x if design.basis is None else _by_band(design.adjust, x, x)

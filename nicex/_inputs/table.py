@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +45,19 @@ class Table:
     def size(self) -> int:
         """The number of features."""
         return self.data.sizes[self.feature]
+
+    def annotations(self, dim: Hashable) -> pd.DataFrame:
+        """Give the 1-D variables along a dimension, by position."""
+        notes = {name: note for name, note in self.coords.items() if note.dims == (dim,)}
+        columns = {name: as_column(note) for name, note in notes.items() if name != dim}
+        return pd.DataFrame(columns, pd.RangeIndex(self.data.sizes[dim]))
+
+
+def as_column(note: xr.Variable) -> pd.Series:
+    """Give a 1-D variable as a Series, keeping categories and dates."""
+    if note.dtype.kind == "O" and not isinstance(note.dtype, pd.CategoricalDtype):
+        return pd.Series(note.values, dtype=object)
+    return pd.Series(note.to_index_variable().to_index())
 
 
 def second(dim: Hashable) -> str:
@@ -248,12 +261,17 @@ def dense(array: xr.DataArray) -> np.ndarray:
     return np.asarray(data.todense() if hasattr(data, "todense") else data)
 
 
+def sample_bands(array: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Compute samples × features, whatever backs it, a band of samples at a time."""
+    ends = np.cumsum(array.chunks[0]) if array.chunks else 1 + np.arange(len(array))
+    ends = ends[np.diff(ends * array.shape[1] // _BAND, append=-1) != 0]
+    for start, stop in zip([0, *ends[:-1]], ends, strict=True):
+        yield slice(start, stop), dense(array[start:stop])
+
+
 def features_first(array: xr.DataArray, dtype: type) -> np.ndarray:
-    """Copy samples × features, whatever backs it, into features × samples, a band at a time."""
+    """Copy samples × features, whatever backs it, into features × samples."""
     out: np.ndarray = np.empty(array.shape[::-1], dtype=dtype)
-    chunks = array.chunks[0] if array.chunks else array.shape[:1]
-    ends = np.cumsum(chunks)
-    bands = np.unique(ends[np.unique(ends * len(out) // _BAND, return_index=True)[1] - 1])
-    for start, stop in zip([0, *bands[:-1]], bands, strict=True):
-        out[:, start:stop] = dense(array[start:stop]).T
+    for band, block in sample_bands(array):
+        out[:, band] = block.T
     return out

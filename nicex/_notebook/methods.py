@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from nicex._findings.story import Questions
+from nicex._options import as_names
+
 _MEASURES = {
     "pearson": "Pearson's correlation",
     "spearman": "Spearman's correlation",
@@ -19,7 +22,7 @@ _TESTS = {
 }
 
 
-def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets: bool) -> str:
+def methods(attrs: Mapping[Any, Any], asked: Questions, *, from_samples: bool, traits: bool) -> str:
     """Describe the fit, and the follow-up tests if they are shown."""
     measure = (
         _MEASURES.get(attrs["method"], attrs["method"])
@@ -36,6 +39,7 @@ def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets:
     elif attrs.get("subject"):
         permuted += f", keeping those of each {attrs['subject']} together"
     two_levels = attrs["refine"] and attrs["format_version"] > 1 and not attrs.get("contrast")
+    sets, further = asked.sets is not None, ", ".join(map(str, as_names(asked.covariates)))
     sentences = [
         attrs.get("preparation") and f"Preparation: {attrs['preparation']}",
         f"{attrs['n_features']:,} features in {attrs['n_samples']:,} samples were analysed by NICE "
@@ -56,7 +60,8 @@ def methods(attrs: Mapping[Any, Any], *, from_samples: bool, traits: bool, sets:
         and f"Only sets that held within every {attrs['consensus']} were kept.",
         f"Edges are pairs with a local false discovery rate under {1 / (1 + attrs['odds']):.2g}.",
         traits
-        and "Each set's first principal component was tested against each trait by an F test.",
+        and "Each set's first principal component was tested against each trait by an F test"
+        + (f", adjusted for {further}." if further else "."),
         sets
         and "Enrichment is by the hypergeometric test, with the fitted features that are in any "
         "set as background (all fitted features, if there is only one set).",

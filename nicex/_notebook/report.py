@@ -8,10 +8,10 @@ import json
 from collections.abc import Hashable, Iterator
 from html import escape
 from string import Template
-from typing import Any
 
 from matplotlib.figure import Figure
 
+from nicex._findings.story import Questions
 from nicex._notebook import asset
 from nicex._notebook.summary import summarise
 from nicex._notebook.view import view_data
@@ -56,7 +56,7 @@ def _cell(value: object) -> str:
 
 
 def render(
-    result: Result, title: str, label: Hashable | None, max_edges: int | None, sets: Any
+    result: Result, title: str, label: Hashable | None, max_edges: int | None, asked: Questions
 ) -> str:
     """Give the page."""
     options = "".join(
@@ -64,7 +64,7 @@ def render(
         for name, value in result.attrs.items()
         if name != "warnings"
     )
-    summary, (data, _) = summarise(result, label), view_data(result, label, sets)
+    summary, (data, _) = summarise(result, label), view_data(result, label, asked)
     return Template(asset("report.html")).substitute(
         title=escape(title),
         headline=escape(summary.headline),

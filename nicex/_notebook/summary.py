@@ -9,6 +9,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from nicex._findings.explain import NOTABLE, explanation
 from nicex._graphs.graph import printable
 from nicex._graphs.style import colour
 from nicex._messages import counted
@@ -49,13 +50,23 @@ class Summary:
             "p-value": [*map(p_text, rows["p_tail"], rows["p_value"])],
             "module": [str(module or "-") for module in rows["module"]],
         }
-        tables = [name for name in rows if name.startswith("n_")]
+        tables = [name for name in rows if name.startswith("n_") and name != "n_carrying"]
         columns |= {f"in {name[2:]}": [*map(str, rows[name])] for name in tables}
+        if "n_carrying" in rows:
+            carried = zip(rows["n_carrying"], rows["rests_on"], strict=True)
+            columns["carried by"] = [f"{'* ' * bool(few)}{n:,.0f}" for n, few in carried]
+            if (rows["share"] >= NOTABLE).any():
+                shares = zip(rows["coordinate"], rows["share"], strict=True)
+                columns["due to"] = [
+                    f"{printable(name)[:24]} {s:.0%}" if s >= NOTABLE else "-" for name, s in shares
+                ]
         return columns | {"hubs": rows["central_members"].tolist()}
 
     def _rest(self) -> list[str]:
         more = len(self.table) - _ROWS
-        return [f"… and {more:,} more; see .nice.summary().table"] * (more > 0)
+        few = self.table.iloc[:_ROWS].get("rests_on", {})
+        flagged = [f"* Community {c} rests on {printable(on)}." for c, on in few.items() if on]
+        return [f"… and {more:,} more; see .nice.summary().table"] * (more > 0) + flagged
 
     def __repr__(self) -> str:
         lines = [self.headline, *self.facts]
@@ -85,14 +96,14 @@ class Summary:
                 )
                 parts.append(f"<tr>{row}<td {left}>{escape(hubs)}</td></tr>")
             parts.append("</tbody></table>")
-        parts += [f"<p>{line}</p>" for line in self._rest()]
+        parts += [f"<p>{escape(line)}</p>" for line in self._rest()]
         style = "border-left:3px solid #E69F00;padding-left:8px"
         parts += [f'<p style="{style}">Warning: {escape(note)}</p>' for note in self.warnings]
         return f'<div class="nicex-summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def community_table(result: Result, label: Hashable | None) -> pd.DataFrame:
-    """Give each community's members here, its fitted strength, and its most central members."""
+    """Give each community's members here, its strength, its hubs, and what it is made of."""
     fitted = result.fit[["mean_correlation", "p_value", "p_tail"]].sel(community=result.communities)
     columns = {
         "size": np.array([len(group) for group in result.groups], dtype=int),
@@ -105,7 +116,11 @@ def community_table(result: Result, label: Hashable | None) -> pd.DataFrame:
     tables = schema.tables_of(result.fit.coords)
     for name in dict.fromkeys([] if tables is None else tables):
         columns[f"n_{name}"] = [int((np.asarray(tables)[g] == name).sum()) for g in result.groups]
-    return pd.DataFrame(columns, pd.Index(result.communities, name="community"))
+    table, why = (
+        pd.DataFrame(columns, pd.Index(result.communities, name="community")),
+        explanation(result),
+    )
+    return table if why is None else table.assign(**why)
 
 
 def _dominance_advice(result: Result) -> list[str]:
@@ -187,11 +202,18 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
             "p-values are family-wise, and extend the permutations' tail; those under 0.0001 serve "
             "only to rank."
         )
+    table = community_table(result, label)
+    if len(table) and "n_carrying" in table:
+        facts.append(
+            "'Carried by' counts the samples behind a community; a third of all is usual."
+            + " 'Due to' is the share of its correlation that goes with a sample annotation."
+            * bool((table["share"].iloc[:_ROWS] >= NOTABLE).any())
+        )
     facts += _dominance_advice(result) + _detection_limit(result)
     headline = f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}"
     return Summary(
         headline,
         tuple(facts),
-        community_table(result, label),
+        table,
         tuple(str(attrs["warnings"]).splitlines()),
     )

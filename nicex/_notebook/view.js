@@ -19,6 +19,8 @@ const title = (set) => `${isModule(set) ? "Module" : "Community"} ${set.id}`;
 const holds = (set, place) => place >= set.start && place < set.start + set.size;
 const fixed = (value) => (value === null ? "" : value.toFixed(2).replace("-", "−"));
 const small = (q) => (q >= 0.001 ? q.toPrecision(2) : q.toExponential(0));
+const percent = (share) => `${Math.round(100 * share)}%`;
+const carriedBy = (set) => `${Math.round(set.carrying)}${set.restsOn && " ⚠"}`;
 const hint = (text) => make("p", { class: "hint" }, text);
 
 function grid(titles, rows) {
@@ -38,11 +40,14 @@ function strength({ traits }, [trait, r]) {
 
 function tablePanel(context) {
   const { sets, traits, state, choose, watch } = context;
+  const [explained, accounted] = [sets.some((s) => s.carrying), sets.some((s) => s.coordinate)];
   const columns = {
     set: (s) => (s.module || Infinity),
     name: (s) => s.name.toLowerCase(),
     size: (s) => s.size,
     "mean r": (s) => s.r,
+    ...(explained && { "carried by": (s) => s.carrying }),
+    ...(accounted && { "due to": (s) => -s.share }),
     ...(traits.length && { "strongest trait": (s) => s.traits[0]?.[2] ?? 2 }),
   };
   const [head, body] = [make("tr"), make("tbody")];
@@ -57,7 +62,8 @@ function tablePanel(context) {
     const trait = best?.[2] < 0.05 ? `${traits[best[0]].name} ${strength(context, best)}` : "";
     const row = line({ class: isModule(s) ? "module" : "", tabindex: 0, "data-key": s.key, title: s.name,
       onclick: () => choose(s.key), onkeydown: (event) => event.key === "Enter" && choose(s.key) },
-    isModule(s) ? `M${s.id}` : s.id, s.name, s.size, fixed(s.r), ...(traits.length ? [trait] : []));
+    isModule(s) ? `M${s.id}` : s.id, s.name, s.size, fixed(s.r), ...(explained ? [carriedBy(s)] : []),
+    ...(accounted ? [s.coordinate && `${s.coordinate} ${percent(s.share)}`] : []), ...(traits.length ? [trait] : []));
     row.cells[0].style.borderLeft = `8px solid ${s.colour}`;
     return [s, row];
   }));
@@ -274,7 +280,10 @@ function detailPanel(context) {
     panel.replaceChildren(
       make("h3", { style: `border-left: 12px solid ${set.colour}` }, `${title(set)}: ${set.name}`),
       make("p", { class: "facts" }, `${set.size} members, mean r ${fixed(set.r)}, p = ${set.p}. `,
+        set.carrying ? `Carried by about ${Math.round(set.carrying)} of ${context.sampleCount} samples. ` : "",
+        set.coordinate ? `Taking out ${set.coordinate} removes ${percent(set.share)} of its correlation. ` : "",
         module ? make("button", { class: "link", onclick: () => choose(module.key) }, `In module ${module.id}: ${module.name}`) : ""),
+      set.restsOn ? make("p", { class: "facts warning" }, `It rests on ${set.restsOn}. Check for contamination, or a rare subtype.`) : "",
       section("Network", networkPanel(context, set, members, loading)),
       section("Members", membersPanel(context, members, loading)),
       ...(set.scores ? [section("Eigenfeature", eigenfeaturePanel(context, set)), section("Traits", traitsPanel(context, set))] : []),

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nicex._findings.story import Story, both_levels
+from nicex._findings.explain import NOTABLE
+from nicex._findings.story import Questions, Story, both_levels
 from nicex._graphs.graph import one_type, printable
 from nicex._graphs.style import NEGATIVE, POSITIVE, colour
 from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
@@ -122,6 +123,13 @@ def _rows(story: Story, level: str, place: Array, samples: Array) -> Iterator[di
                 for t in (terms[number].head(_TERMS).itertuples() if number in terms else ())
             ],
         }
+        if story.explanation is not None:
+            why = story.explanation.loc[number]
+            row |= {"carrying": _number(why["n_carrying"]), "restsOn": printable(why["rests_on"])}
+            row |= {
+                "coordinate": printable(why["coordinate"]) if why["share"] >= NOTABLE else "",
+                "share": _number(why["share"]),
+            }
         if scores is not None:
             row["scores"] = _packed(
                 127 * scores[k] / (np.nanmax(np.abs(scores[k]), initial=0) or 1), "i1"
@@ -133,9 +141,11 @@ def _rows(story: Story, level: str, place: Array, samples: Array) -> Iterator[di
         yield row
 
 
-def view_data(result: Result, label: Hashable | None, sets: Any) -> tuple[dict[str, Any], Array]:
+def view_data(
+    result: Result, label: Hashable | None, asked: Questions
+) -> tuple[dict[str, Any], Array]:
     """Give what `view.js` draws, and the features in the order of their places there."""
-    stories, order = both_levels(result, label, sets), result.network.display_order()
+    stories, order = both_levels(result, label, asked), result.network.display_order()
     tight, place = stories["community"], np.argsort(order)
     count = 0 if tight.scores is None else len(tight.scores)
     samples = np.unique(np.linspace(0, count - 1, min(count, _SAMPLES)).astype(int))
@@ -185,12 +195,10 @@ def view_data(result: Result, label: Hashable | None, sets: Any) -> tuple[dict[s
         "samples": [printable(str(name)) for name in index],
         "sampleCount": count,
         "traits": traits,
-        "enriched": sets is not None,
+        "enriched": asked.sets is not None,
         "warnings": printable(str(result.attrs["warnings"])).splitlines(),
         "methods": printable(
-            methods(
-                result.attrs, from_samples=count > 0, traits=bool(traits), sets=sets is not None
-            )
+            methods(result.attrs, asked, from_samples=count > 0, traits=bool(traits))
         ),
         "signs": [NEGATIVE, POSITIVE],
     }, order

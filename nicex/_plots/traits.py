@@ -119,7 +119,7 @@ def eigenfeature(result: Result, ax: Axes | None, trait: Hashable | None, name: 
     values, number = scores.values[:, 0], int(result.communities[0])
     order, shades = np.arange(len(values)), [colour(number)] * len(values)
     if trait is not None:
-        order, shades = _by_trait(ax, result.sample_column(trait, "trait"), values)
+        order, shades = by_trait(ax, result.sample_column(trait, "trait"), values)
     places, shades = np.arange(len(values)), [shades[i] for i in order]
     if len(values) <= _MOST_BARS:
         ax.bar(places, values[order], 0.9, color=shades, linewidth=0)
@@ -135,7 +135,7 @@ def eigenfeature(result: Result, ax: Axes | None, trait: Hashable | None, name: 
     return ax
 
 
-def _by_trait(ax: Axes, column: Any, values: Any) -> tuple[Any, list[Any]]:
+def by_trait(ax: Axes, column: Any, values: Any) -> tuple[Any, list[Any]]:
     """Give the samples' order and colours, and draw their key."""
     gaps = is_missing(column)
     if is_quantity(column) and column.nunique() > 2:

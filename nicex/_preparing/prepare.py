@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from nicex._inputs.table import Labelled, Table, dense
-from nicex._messages import counted, listing
+from nicex._checking.advice import blank_labels, raw_value_notes
+from nicex._inputs.table import Labelled, Table, as_table, dense
+from nicex._messages import counted, listing, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import median
 from nicex._options import HALF, KINDS, check_between, check_choice, check_integer
+from nicex._preparing import collapse
+from nicex._preparing.controls import without_controls
 from nicex._preparing.kinds import Treated, treat
 from nicex._result import schema
 
@@ -53,6 +57,9 @@ class Recipe:
     floor: float | None
     normalize: bool
     top: int | None
+    collapse: tuple[Hashable, ...]
+    blanks: Any
+    controls: Any
 
     def __post_init__(self) -> None:
         if self.max_missing is not None:
@@ -65,6 +72,15 @@ class Recipe:
             check_between("floor", self.floor, -math.inf, math.inf)
         if self.top is not None:
             check_integer("top", self.top, 2)
+
+
+class _Part(NamedTuple):
+    """One of the joined tables."""
+
+    name: str
+    kind: str | None
+    rows: Array
+    columns: Array
 
 
 def _plain(x: xr.DataArray, recipe: Recipe) -> Treated:
@@ -109,20 +125,24 @@ def _line(done: Treated, size: int) -> str:
     return f"Kept {len(done.positions):,} of {counted(size, 'feature')}: {'; '.join(done.steps)}."
 
 
-def _each_table(
-    x: xr.DataArray, tables: Array, kind: Any, recipe: Recipe
-) -> tuple[Array, Array, str]:
-    """Prepare each of a joined Dataset's tables on the samples that it has."""
-    names, lines = list(dict.fromkeys(tables)), []
+def _joined_parts(x: xr.DataArray, tables: Array, kind: Any) -> list[_Part]:
+    """Give each of a joined Dataset's tables, on the samples that it has."""
+    names, values, parts = list(dict.fromkeys(tables)), dense(x), []
     kinds = kind if isinstance(kind, Mapping) else dict.fromkeys(names, kind)
     for name in kinds:
         check_choice("A table in kind", name, names)
-    values, out, kept = dense(x), np.full(x.shape, np.nan), []
     for name in names:
         columns = np.flatnonzero(tables == name)
         rows = np.flatnonzero(~np.isnan(values[:, columns]).all(axis=1))
+        parts.append(_Part(name, kinds.get(name), rows, columns))
+    return parts
+
+
+def _each_table(x: xr.DataArray, parts: list[_Part], recipe: Recipe) -> tuple[Array, Array, str]:
+    out, kept, lines = np.full(x.shape, np.nan), [], []
+    for name, kind, rows, columns in parts:
         try:
-            done = _one_table(x[rows, columns], kinds.get(name), recipe)
+            done = _one_table(x[rows, columns], kind, recipe)
         except ValueError as error:
             raise ValueError(f"In the table {name!r}: {error}") from error
         out[np.ix_(rows, columns[done.positions])] = done.values
@@ -132,27 +152,72 @@ def _each_table(
     return positions, out[:, positions], " ".join(lines)
 
 
+def _how_to_combine(kind: Any, recipe: Recipe) -> str:
+    if kind == "intensities":
+        return collapse.MEAN_OF_DETECTED
+    if kind is not None or recipe.log == "cpm":
+        return collapse.SUM
+    return collapse.MEAN_OF_LOGS if recipe.log else collapse.MEAN
+
+
+def _specimens(
+    obj: Labelled, table: Table, kind: Any, recipe: Recipe
+) -> tuple[Labelled, Table, list[str]]:
+    """Remove the controls, then collapse; also say what was done."""
+    axes = table.data.name if isinstance(obj, xr.Dataset) else None, table.feature, table.sample
+    lines = []
+    if recipe.blanks is not None or recipe.controls is not None:
+        obj = _with_labels(obj, table.sample)
+        obj, line = without_controls(obj, table, recipe.blanks, recipe.controls)
+        table, lines = as_table(obj, *axes), [line]
+    if recipe.collapse:
+        how = _how_to_combine(kind, recipe)
+        obj, line = collapse.collapsed(obj, table, recipe.collapse, how, recipe.floor, kind)
+        table, lines = as_table(obj, *axes), [*lines, line]
+    return obj, table, lines
+
+
+def _with_labels(obj: Labelled, dim: Hashable) -> Labelled:
+    """Keep the positions as labels, where they are the only ones, before any entry is dropped."""
+    return obj if dim in obj.coords else obj.assign_coords({dim: np.arange(obj.sizes[dim])})
+
+
+def _before_treatment(tables: list[tuple[xr.DataArray, str | None]], attrs: Any) -> dict[str, str]:
+    """Warn of what the treatments hide, and give the attributes that pass it on to the fit."""
+    blanks, notes = json.loads(attrs.get(schema.RAW_BLANKS) or "[]"), list[str]()
+    for x, kind in tables:
+        if kind != "cells":  # no blank is a cell, and reading them all again is slow
+            blanks, notes = blanks + blank_labels(x), notes + raw_value_notes(x, kind)
+    for note in notes:
+        warn(note)
+    record = {schema.RAW_BLANKS: json.dumps(blanks)} if blanks else {}
+    if notes := str(attrs.get(schema.RAW_WARNINGS, "")).splitlines() + notes:
+        record[schema.RAW_WARNINGS] = "\n".join(dict.fromkeys(notes))
+    return record
+
+
 def prepare(obj: Labelled, table: Table, kind: Any, recipe: Recipe) -> tuple[Labelled, str]:
     """Filter and transform; also say what was done."""
     for one in kind.values() if isinstance(kind, Mapping) else [kind]:
         check_choice("kind", one, (*KINDS, None))
     if table.sample is None:
         raise ValueError("prepare() works on samples; a correlation matrix needs none.")
+    obj, table, lines = _specimens(_with_labels(obj, table.feature), table, kind, recipe)
     x, tables = table.data, schema.tables_of(table.coords)
     if tables is not None:
-        positions, values, line = _each_table(x, tables, kind, recipe)
+        parts = _joined_parts(x, tables, kind)
+        positions, values, line = _each_table(x, parts, recipe)
+        raw = [(x[part.rows, part.columns], part.kind) for part in parts]
     elif isinstance(kind, Mapping):
         raise ValueError("A kind per table is for what nicex.join() returns. Give one kind.")
     else:
-        done = _one_table(x, kind, recipe)
+        done, raw = _one_table(x, kind, recipe), [(x, kind)]
         positions, values, line = done.positions, done.values, _line(done, table.size)
-    if table.feature not in obj.coords:  # positions are the only labels, so they must survive
-        obj = obj.assign_coords({table.feature: np.arange(table.size)})
-    obj = obj.isel({table.feature: positions})
+    obj, line = obj.isel({table.feature: positions}), " ".join([*lines, line])
     old = obj[x.name] if isinstance(obj, xr.Dataset) else obj
     new = old.copy(data=values if old.dims == x.dims else values.T)
-    record = {} if kind is None else {schema.PREPARATION: line}
-    new = new.assign_attrs(record)
+    record = {schema.PREPARATION: f"{x.attrs.get(schema.PREPARATION, '')} {line}".lstrip()}
+    new = new.assign_attrs(record | _before_treatment(raw, x.attrs))
     return (
         obj.assign({x.name: new}).assign_attrs(record) if isinstance(obj, xr.Dataset) else new
     ), line

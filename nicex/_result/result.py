@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from nicex._inputs.design import INPUT_NAME, DesignNames
-from nicex._inputs.table import Labelled, with_plain_text
+from nicex._inputs.table import Labelled, as_column, with_plain_text
 from nicex._messages import listing, suggestion
 from nicex._method import Array
 from nicex._method.design.design import Design
@@ -271,9 +271,7 @@ class Result:
     def annotations(self, dim: Hashable) -> pd.DataFrame:
         """Give the user's own 1-D variables along a dimension, by position."""
         columns = {
-            name: pd.Series(note.to_index_variable().to_index())
-            if note.dtype.kind != "O"
-            else pd.Series(note.values, dtype=object)
+            name: as_column(note)
             for name, note in self.fit.variables.items()
             if note.dims == (dim,) and name != dim and name not in schema.RESERVED
         }

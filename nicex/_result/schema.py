@@ -23,6 +23,9 @@ LABEL = "display_label"  # an attribute of the feature coordinate
 
 JOINED = "joined"  # an attribute of the coordinate `table`, where nicex.join made it
 PREPARATION = "preparation"  # an attribute of a table, and of its fit
+#: Attributes of a prepared table, for what only its raw values showed: the labels of blanks, as
+#: JSON, and the text of warnings.
+RAW_BLANKS, RAW_WARNINGS = "blank_samples", "warnings"
 
 MATRICES = ("correlation", "estimate", "edge", "lfdr")
 

@@ -1,8 +1,12 @@
+from pathlib import Path
+
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import LocalCluster
-from helpers import pair_f1
+from helpers import blocks, noise, pair_f1
+from numpy.testing import assert_allclose
 
 import nicex
 from nicex._cli import main
@@ -108,3 +112,43 @@ def test_one_command_gives_the_whole_analysis(nested_fit, tmp_path, monkeypatch,
     for said in (*capsys.readouterr(), (tmp_path / "raw" / "report.html").read_text()):
         assert "Pass --kind intensities" in said
         assert ".nice." not in said
+
+
+def test_checking_preparing_and_following_up(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    stage, x = np.arange(32) % 4, blocks(32, 40, [15], 0.7)
+    x[:, :15] += 2 * (stage == 1)[:, None]
+    x = 2 ** (15 + np.repeat(x, 2, axis=1) + 0.1 * noise(32, 80, 1))
+    x[30] /= 1000
+    samples, probes = [f"s{i}" for i in range(32)], [f"p{i}" for i in range(80)]
+    pd.DataFrame(x, samples, probes).rename_axis("sample").to_csv("table.csv")
+    pd.DataFrame({"probe": probes, "gene": [f"G{i // 2}" for i in range(80)]}).to_csv(
+        "probes.csv", index=False
+    )
+    notes = {"stage": [f"t{k}" for k in stage], "age": noise(32, 1, 2)[:, 0], "unasked": stage % 2}
+    pd.DataFrame(notes, samples).rename_axis("sample").to_csv("sheet.csv")
+    pd.DataFrame({"weight": np.log2(x[:, 0])}, samples).rename_axis("sample").to_csv("weights.csv")
+    Path("sets.gmt").write_text("first\t\tG0\tG1\tG2\n")
+    flags = """fit table.csv --out o --sample-sheet sheet.csv --feature-sheet probes.csv --log --check
+        --collapse gene --blanks s30 --controls s31 --n-permutations 19 --traits weights.csv
+        --trait-covariates age --feature-traits --effects stage
+        --gene-sets sets.gmt --on gene"""
+    assert main(flags.split()) == 0
+    assert pd.read_csv("o/sample_checks.csv").query("control")["sample"].tolist() == ["s30"]
+    assert Path("o/sample_checks.png").read_bytes().startswith(b"\x89PNG")
+    fit = nicex.load("o/result.nc")
+    assert fit.measurements.shape == (30, 40)
+    assert pd.read_csv("o/communities.csv").coordinate[0] in ("stage", "weight")
+    for name, expected in {
+        "traits": fit.nice.traits("weight", covariates="age").p_value,
+        "feature_traits": fit.nice.feature_traits("weight", covariates="age").p_value,
+        "effects": fit.nice.effects("stage", covariates="age").low,
+    }.items():
+        table = pd.read_csv(f"o/{name}.csv")
+        table = table.query("level == 'community'") if "level" in table else table
+        assert_allclose(table[expected.name], expected.values.ravel())
+    report = Path("o/report.html").read_text("utf-8")
+    assert "adjusted for age" in report
+    assert '"unasked"' not in report
+    assert main("fit table.csv --out o --traits wieght".split()) == 1
+    assert "--traits must be one of" in capsys.readouterr().err

@@ -4,7 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from crossed import Score, compare, overlap, preservation, project, run_cell, survival, traits
+from crossed import (
+    Score,
+    adjusted_traits,
+    compare,
+    effects,
+    feature_traits,
+    overlap,
+    preservation,
+    project,
+    run_cell,
+    survival,
+    traits,
+)
 from helpers import blocks, noise, study
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -24,7 +36,7 @@ unwarned = pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
         ("covariates+consensus", [project]),
         ("contrast+missing", [compare]),
         ("subject+nested+missing", [survival]),
-        ("subject+shifts", [traits]),
+        ("subject+shifts", [traits, adjusted_traits, feature_traits, effects]),
         ("ties", [survival, overlap]),
     ],
 )

@@ -20,6 +20,7 @@ from nicex._method.design.shuffle import scramble
 from nicex._method.design.subjects import Subjects
 from nicex._method.measures.standardise import (
     MIN_SAMPLES,
+    centre,
     orthonormal,
     residuals,
     samples_spent,
@@ -87,6 +88,11 @@ class Design:
         else:
             basis = orthonormal(np.hstack([self.covariates, strata[:, None] == np.unique(strata)]))
         return replace(self, basis=basis, strata=strata)
+
+    def adjusted_for(self, columns: Array) -> Design:
+        """Give the design with these ``(n_samples, n_columns)`` further covariates."""
+        centred = unit_rows(centre(columns.T.astype(float))).T
+        return replace(self, basis=orthonormal(np.hstack([self.covariates, centred])))
 
     def adjust(self, x: Array) -> Array:
         """Regress out the covariates, and standardise within the strata."""
@@ -250,8 +256,7 @@ class Design:
         within = ((trait - subjects.means(trait)[subjects.of]) ** 2).sum()
         if within <= _CHANGES * ((trait - trait.mean(axis=0)) ** 2).sum():
             return self.of_subjects(), subjects.means(trait), subjects.means(values)
-        basis = orthonormal(np.hstack([self.covariates, subjects.indicator.T.toarray()]))
-        return replace(self, basis=basis), trait, values
+        return self.adjusted_for(subjects.indicator.T.toarray()), trait, values
 
     def of_subjects(self) -> Design:
         """Give the design of the subjects' means."""

@@ -1,0 +1,1 @@
+"""What may mislead in a table: its samples, the dependence between them, and its units."""

@@ -1,0 +1,158 @@
+"""What `fit` and `prepare` say of samples that mislead: which they are, and the remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._checking import flags
+from nicex._checking.check import Samples
+from nicex._checking.dependence import Dependence, strongest_dependence
+from nicex._checking.profiles import Profiles, some_samples
+from nicex._checking.sums import sums_note
+from nicex._checking.units import rates_note
+from nicex._inputs.annotations import is_missing
+from nicex._inputs.table import Table
+from nicex._messages import counted, listing
+from nicex._method import Array
+from nicex._method.design.design import Design
+from nicex._result.result import as_text
+
+_NAMED = 12  # samples in one message
+
+
+def _controls_note(samples: Samples) -> list[str]:
+    kinds, labels = samples.control_type, samples.labels
+    groups = {
+        "Blank or nearly empty": kinds == "blank",
+        "Pools or calibrators": (kinds != "") & (kinds != "blank"),
+    }
+    found = [
+        f"{name}: {listing(labels[own], _NAMED)}." for name, own in groups.items() if own.any()
+    ]
+    if not found:
+        return []
+    return [
+        f"Some samples do not look like specimens. {' '.join(found)} What sets them apart "
+        "can make false communities. To remove them, name blanks in blanks= and the others in "
+        "controls= when you prepare the raw table; .nice.check() marks them all."
+    ]
+
+
+def _shared_by_twins(notes: pd.DataFrame, first: Array, second: Array) -> Hashable | None:
+    """Give the coordinate that tells the specimens apart, if twins agree in one."""
+    codes = {
+        name: pd.factorize(notes[name].map(str))[0]
+        for name in notes
+        if not is_missing(notes[name]).any()
+    }
+    shared = [
+        name
+        for name, own in codes.items()
+        if (own[first] == own[second]).all() and np.bincount(own).max() <= flags.LARGEST_TWINS
+    ]
+    return max(shared, key=lambda name: codes[name].max(), default=None)
+
+
+def _twins(samples: Samples, design: Design, specimens: Array) -> Array:
+    """Give the samples whose likeness to their twin the design does not allow for."""
+    twin = samples.twin
+    alike = specimens & specimens[twin] & (twin >= 0)
+    if design.subjects is not None:
+        alike &= design.subjects.of != design.subjects.of[twin]
+    if design.basis is not None and alike.any():
+        alike &= flags.twins(design.adjust(samples.profiles.z)) >= 0
+    return np.flatnonzero(alike)
+
+
+def _twins_note(samples: Samples, first: Array) -> list[str]:
+    if not len(first):
+        return []
+    second = samples.twin[first]
+    pairs = np.unique(np.sort(np.c_[first, second], axis=1), axis=0)
+    shown = "; ".join(
+        " and ".join(listing([label]) for label in samples.labels[pair]) for pair in pairs[:3]
+    )
+    name = _shared_by_twins(samples.notes, first, second)
+    remedy = (
+        "Drop a copy. Give replicates one value of a sample coordinate, and name that in collapse= "
+        "when you prepare the table"
+        if name is None
+        else f"They share their {name!r}: use .nice.prepare(collapse={name!r}), or subject={name!r}"
+    )
+    return [
+        f"{counted(len(np.union1d(first, second)), 'sample')} have a near-identical twin, such as "
+        f"{shown}. Counted as independent, they make p-values too small. {remedy}."
+    ]
+
+
+def _dependence_note(found: Dependence) -> str:
+    names = " and ".join(map(repr, found.coordinates))
+    between, remedy = {
+        "order": (
+            "consecutive rows",
+            "If they are in order of time, pass test='shifts'. If they are sorted by subject or "
+            "batch, name that in subject= or covariates=",
+        ),
+        "levels": (
+            f"rows of the same {names}",
+            f"For repeated measures, pass subject={names}. For a batch, or to see what varies "
+            f"within each group, pass covariates={names}",
+        ),
+        "line": (
+            f"neighbours along {names}",
+            f"For a time series, put the rows in that order and pass test='shifts'. For a trend, "
+            f"pass covariates={names}",
+        ),
+        "plane": (
+            f"neighbours in {names}",
+            "Give nearby rows one value of a sample coordinate, such as their region, and name "
+            "that in subject=, or in collapse= when you prepare the table",
+        ),
+        "values": (
+            "each row and its most similar one",
+            "If the values were smoothed or imputed, fit those from before that step. If the rows "
+            "are replicates, name what they share in subject=",
+        ),
+    }[found.kind]
+    return (
+        f"The rows are not independent: the typical feature correlates by {found.r:.2f} between "
+        f"{between}. Unrelated features then form communities too. {remedy}."
+    )
+
+
+def sample_notes(table: Table, x: Array, design: Design) -> list[str]:
+    """Notice controls, twins and dependent rows in features × samples, beyond the design's."""
+    samples = Samples.of(table, x)
+    notes = _controls_note(samples)
+    if design.series is not None:
+        return notes
+    if design.groups is not None and design.strata is None:  # a contrast works within its groups
+        design = design.within(design.groups)
+    specimens = (samples.control_type == "") & ~samples.near_empty
+    twins = _twins(samples, design, specimens)
+    notes += _twins_note(samples, twins)
+    if len(twins) >= specimens.sum() / 2:  # they are the dependence
+        return notes
+    rows = np.flatnonzero(specimens)
+    own, z = design.among(rows), samples.profiles.z[:, rows]
+    found = strongest_dependence(
+        z if own.basis is None else own.adjust(z),
+        samples.notes.iloc[rows],
+        rows if own.subjects is None else own.subjects.of,
+    )
+    return notes if found is None else [*notes, _dependence_note(found)]
+
+
+def raw_value_notes(x: xr.DataArray, kind: str | None) -> list[str]:
+    """Notice in samples × features what a treatment of this `kind` would hide from the fit."""
+    some = some_samples(x)
+    return (rates_note(some) if kind else []) + sums_note(some, x.get_index(x.dims[1]))
+
+
+def blank_labels(x: xr.DataArray) -> list[str]:
+    """Name the blanks among raw samples × features, which levelling would hide from the fit."""
+    return [as_text(label) for label in x.get_index(x.dims[0])[flags.blanks(Profiles.of(x))]]

@@ -1,0 +1,117 @@
+"""Put raw or prepared samples on one scale, on which they can be compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from nicex._checking.units import LARGEST_LOG
+from nicex._inputs.table import dense, sample_bands
+from nicex._method import Array
+from nicex._method.measures.standardise import median, usable
+
+_MOST_FEATURES = 1000  # gives a distance between two samples to about 5%
+_MOST_VALUES = 20_000_000
+_REFERENCE_SAMPLES = 300  # that give each feature its centre and spread
+_QUARTILE = 1.15  # of |z| in normal data, at three quarters
+_FARTHEST = 10  # sd; one wild value must not decide a distance
+_FOURFOLD = 2.0  # in log2
+_CLEAR = 3.0  # sd
+
+
+def some_samples(x: xr.DataArray) -> Array:
+    """Give ``(n_features, n)`` values of evenly spaced samples, in place of all."""
+    return dense(x[:: -(-len(x) // _REFERENCE_SAMPLES)]).T.astype(np.float64, copy=False)
+
+
+def scale_of(x: Array) -> str:
+    """Say whether features × samples are "counts", other "amounts", their "logs", or "other"."""
+    values = x[:: 1 + x.size // 500_000]
+    values = values[np.isfinite(values)]
+    if not len(values) or (values < 0).mean() > 0.01:
+        return "other"
+    whole = (values[values > 0] % 1 == 0).sum() > (values > 0).sum() / 2
+    if values.max() <= LARGEST_LOG and (values == 0).mean() < 0.5:
+        return "other" if whole else "logs"  # small whole numbers are ratings or genotypes
+    if values.min() < 0:
+        return "other"
+    return "counts" if whole and (values == 1).any() else "amounts"
+
+
+def _chosen_features(x: Array, raw: bool, most: int) -> Array:
+    """Draw among the features that half of the samples have; if those are few, take the best seen.
+
+    Those that every sample has would, beside blanks, be the solvent's alone.
+    """
+    seen = np.minimum((x > 0 if raw else ~np.isnan(x)).sum(axis=1), x.shape[1] / 2)
+    order = np.random.default_rng(0).permutation(np.flatnonzero(usable(x)))
+    return np.sort(order[np.argsort(-seen[order], kind="stable")[:most]])
+
+
+def _logged(x: Array, scale: str, depth: Array) -> Array:
+    """Take log2 of raw features × samples. An undetected amount lies at half of the lowest."""
+    if scale == "counts":
+        return np.log2(1 + x.clip(0) / depth.astype(x.dtype)) + np.log2(depth).astype(x.dtype)
+    lowest = np.where(x > 0, x, np.inf).min(axis=1, keepdims=True)
+    return np.log2(np.maximum(x, lowest / 2))
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Each sample's level, and its standardised values once that level is taken out."""
+
+    scale: str  #: of the table: "counts", other "amounts", their "logs", or "other"
+    z: Array  #: (n_features, n_samples) of some features, with NaN where missing
+    #: The rest are (n_samples,).
+    signal: Array  #: the total of raw values, or the mean of others
+    missing: Array  #: the share of features that are missing or, if raw, zero
+    level: Array  #: the offset from the typical sample, in log2 unless the scale is "other"
+    lower: Array  #: the share of features that are clearly under a quarter of their typical value
+    higher: Array  #: and over four times it
+
+    @property
+    def raw(self) -> bool:
+        """Whether the table is not logged."""
+        return self.scale in ("counts", "amounts")
+
+    @classmethod
+    def of(cls, table: xr.DataArray, *, one_unit: bool = True) -> Profiles:
+        """Read samples × features a band at a time. Joined tables do not have `one_unit`."""
+        n, size = table.shape
+        reference = some_samples(table)
+        scale = scale_of(reference) if one_unit else "other"
+        raw = scale in ("counts", "amounts")
+        features = _chosen_features(reference, raw, min(_MOST_FEATURES, _MOST_VALUES // n))
+        x, (signal, present) = np.empty((len(features), n), np.float32), np.zeros((2, n))
+        # Float32 would lose a small spread around a large mean.
+        centre = 0 if raw else median(reference[features])
+        for band, block in sample_bands(table):
+            has = block > 0 if raw else np.isfinite(block)
+            signal[band], present[band] = block.sum(axis=1, where=has, dtype=float), has.sum(axis=1)
+            x[:, band] = np.clip(block[:, features].T - centre, -1e30, 1e30)
+        signal = signal if raw else signal / np.where(present > 0, present, np.nan)
+        missing = 1 - present / size
+        if not len(features):
+            return cls(scale, x, signal, missing, *np.zeros((3, n)))
+        depth = np.maximum(signal, 1) / max(np.median(signal), 1) if scale == "counts" else signal
+        x = _logged(x, scale, depth) if raw else x
+        step = -(-n // _REFERENCE_SAMPLES)
+        x -= median(x[:, ::step])
+        level = np.log2(depth) if scale == "counts" else np.nan_to_num(median(x.T)[:, 0])
+        z = x - level.astype(np.float32)
+        z -= median(z[:, ::step])
+        spread = _spread(z[:, ::step])
+        clear = np.maximum(_FOURFOLD, _CLEAR * spread)
+        lower, higher = (x < -clear).mean(axis=0), (x > clear).mean(axis=0)
+        z = np.clip(z / spread, -_FARTHEST, _FARTHEST)
+        return cls(scale, z, signal, missing, level, lower, higher)
+
+
+def _spread(x: Array) -> Array:
+    """Give ``(n_features, 1)`` robust sd of centred rows; of mostly tied ones, the plain sd."""
+    sizes, count = np.sort(np.abs(x), axis=1), (~np.isnan(x)).sum(axis=1, keepdims=True)
+    robust = np.take_along_axis(sizes, (3 * count - 1) // 4, axis=1) / _QUARTILE
+    plain = np.sqrt(np.nansum(sizes.astype(float) ** 2, axis=1, keepdims=True) / count)
+    return np.where(plain > 0, np.maximum(robust, plain / _CLEAR), np.inf).astype(np.float32)

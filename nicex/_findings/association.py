@@ -1,0 +1,113 @@
+"""The F test of scores against one trait, under a design."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
+from nicex._method import Array
+from nicex._method.design.design import Design
+from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
+
+_MOST_NUMBERED_GROUPS = 8
+
+
+@dataclass(frozen=True)
+class Trait:
+    """A sample annotation, coded for a regression."""
+
+    name: Hashable
+    columns: Array  #: (n_samples, n_columns), with NaN where it is missing
+    kind: str
+
+    @classmethod
+    def of(cls, name: Hashable, column: pd.Series, most_levels: float = np.inf) -> Trait | None:
+        """Code an amount as it is, and groups against the first; None if it cannot be tested."""
+        gaps = is_missing(column)
+        if is_quantity(column):
+            values = np.where(gaps, np.nan, as_numbers(column))
+            return (
+                cls(name, values[:, None], "numeric") if len(np.unique(values[~gaps])) > 1 else None
+            )
+        codes, levels = pd.factorize(column.astype(str).where(~gaps), sort=True)
+        if not 2 <= len(levels) <= min((~gaps).sum() / 2, most_levels):
+            return None
+        values = np.where(gaps[:, None], np.nan, codes[:, None] == np.arange(1, len(levels)))
+        kind = f"{levels[1]} vs {levels[0]}" if len(levels) == 2 else f"{len(levels)} groups"
+        return cls(name, values, kind)
+
+    @classmethod
+    def of_numbered_groups(cls, name: Hashable, column: pd.Series) -> Trait | None:
+        """Code as groups the numbers that may stand for them, such as 1, 2, 3; else give None."""
+        numbers = is_quantity(column) and column.dtype.kind not in "mM"
+        if not numbers or not 2 < column.nunique() <= _MOST_NUMBERED_GROUPS:
+            return None
+        groups = column.astype(object).where(~is_missing(column))
+        return cls.of(name, groups) if groups.value_counts().min() > 1 else None
+
+    @property
+    def known(self) -> Array:
+        """The samples that have it."""
+        return np.flatnonzero(~np.isnan(self.columns).any(axis=1))
+
+    def hidden_by(self, design: Design) -> bool:
+        """Whether the design's covariates leave nothing of it to test."""
+        return not residuals(self.columns[self.known].T, design.among(self.known).covariates).any()
+
+
+def q_values(p: Array) -> Array:
+    """Adjust by Benjamini and Hochberg, over all the tests that could be made."""
+    q, tested = np.full(p.shape, np.nan), ~np.isnan(p)
+    if tested.any():
+        q[tested] = stats.false_discovery_control(p[tested])
+    return q
+
+
+def _test(design: Design, trait: Array, scores: Array) -> Array:
+    """Give each score's (partial) correlation or correlation ratio, and its F test's p-value.
+
+    `trait` and `scores` have a row per observation. Returns ``(2, n_scores)``.
+    """
+    out = np.full((2, scores.shape[1]), np.nan)
+    if design.n_samples < MIN_SAMPLES:
+        return out
+    y, rest = (residuals(values.T, design.covariates) for values in (scores, trait))
+    directions = orthonormal(rest.T)
+    used, free = directions.shape[1], design.n_samples - design.covariates.shape[1]
+    varies = y.any(axis=1)
+    if used and free > used:
+        y = y[varies]
+        share = np.minimum(((y @ directions) ** 2).sum(axis=1) / (y * y).sum(axis=1), 1)
+        sign = np.sign(y @ rest[0]) if trait.shape[1] == 1 else 1
+        left = np.maximum(free / design.variance_inflation(y, directions.T) - used, 1)
+        out[:, varies] = sign * share**0.5, stats.beta.sf(share, used / 2, left / 2)
+    return out
+
+
+def same_gaps(scores: Array) -> Iterator[tuple[Array, Array]]:
+    """Group the rows by the samples that they have: give the rows, and those samples."""
+    patterns, which = np.unique(np.packbits(~np.isnan(scores), axis=1), axis=0, return_inverse=True)
+    for k in range(len(patterns)):
+        rows = np.flatnonzero(which.ravel() == k)
+        yield rows, ~np.isnan(scores[rows[0]])
+
+
+def associate(design: Design, trait: Array, scores: Array) -> Array:
+    """Give ``(3, n_scores)``: correlation, p-value and the number of observations.
+
+    `trait` is ``(n_samples, n_columns)``, and `scores` ``(n_scores, n_samples)``; NaN is missing.
+    """
+    out = np.full((3, len(scores)), np.nan)
+    out[2] = 0
+    for rows, has in same_gaps(scores):
+        seen = np.flatnonzero(has & ~np.isnan(trait).any(axis=1))
+        if len(seen):
+            own = design if len(seen) == design.n_samples else design.among(seen)
+            tested, *values = own.for_trait(trait[seen], scores[rows][:, seen].T)
+            out[:2, rows], out[2, rows] = _test(tested, *values), tested.n_samples
+    return out

@@ -1,0 +1,100 @@
+"""Each community's mean eigenfeature at each level of a trait, with its interval."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from scipy.sparse import csr_array
+
+from nicex._findings.association import Trait, same_gaps
+from nicex._findings.eigen import eigenfeatures
+from nicex._findings.traits import Adjustment
+from nicex._inputs.annotations import is_missing
+from nicex._inputs.design import numbered
+from nicex._messages import counted, warn
+from nicex._method import Array
+from nicex._method.design.design import Design
+from nicex._method.measures.standardise import orthonormal
+from nicex._result.result import Result
+
+_MOST_LEVELS = 200
+
+
+def _regressors(design: Design, levels: Array) -> Array:
+    """Give ``(n_samples, n_columns)``: a column per level, then the centred covariates."""
+    centred = design.covariates - design.covariates.mean(axis=0)
+    covariates = orthonormal(np.where(np.abs(centred) > 1e-9, centred, 0))
+    return np.hstack([levels[:, None] == np.unique(levels), covariates])
+
+
+def _separable(design: Design, levels: Array) -> bool:
+    x = _regressors(design, levels)
+    return bool(np.linalg.matrix_rank(x, 1e-8) == x.shape[1])
+
+
+def _means(design: Design, levels: Array, scores: Array) -> tuple[Array, Array]:
+    """Give the levels' means at average covariates, and half the width of their 95% intervals.
+
+    `levels` is ``(n_samples,)``, `scores` ``(n_samples, n_scores)``, and both results
+    ``(n_levels, n_scores)``. A mean is Σ w y. Its variance is Σ (Σ w e)² / (1 − Σ w), with the
+    inner sums over each independent unit and e the residuals, on Satterthwaite's degrees of freedom
+    (after Bell and McCaffrey 2002). Without any design, that is Student's interval of each level.
+    """
+    x, count = _regressors(design, levels), len(np.unique(levels))
+    weights, free = np.linalg.pinv(x), len(x) - x.shape[1]
+    slopes = weights @ scores
+    errors = (scores - x @ slopes) * np.sqrt((len(x) - count) / max(free, 1))
+    units = csr_array((np.ones(len(x)), (design.jackknife_units(levels), np.arange(len(x)))))
+    reach = np.full((count, scores.shape[1]), np.nan)
+    for level, w in enumerate(weights[:count]):
+        share, size = units @ (w * x[:, level]), units @ w**2
+        if free and np.count_nonzero(units @ x[:, level]) > 1:
+            variance = (1 / np.maximum(1 - share, 0.01)) @ (units @ (w[:, None] * errors)) ** 2
+            freedom = np.clip(size.sum() ** 2 / (size @ size) - 1, 1, free)
+            reach[level] = stats.t.isf(0.025, freedom) * np.sqrt(variance)
+    return slopes[:count], reach
+
+
+def effects(result: Result, trait: Hashable, covariates: Any) -> xr.Dataset:
+    """Give each eigenfeature's mean at each level, given the fit's covariates and these."""
+    scores = eigenfeatures(result, "effects()").values.T
+    adjustment = Adjustment.of(result, covariates)
+    column = result.sample_column(trait, "trait")[adjustment.samples]
+    codes, levels = numbered(
+        column.where(~is_missing(column)) if is_missing(column).any() else column
+    )
+    known = np.flatnonzero(codes >= 0)
+    if not 2 <= len(levels) <= min(len(known) / 2, _MOST_LEVELS):
+        raise ValueError(
+            f"effects() needs 2 to {_MOST_LEVELS} levels, with two samples each on average, but "
+            f"{trait!r} has {counted(len(levels), 'value')} in {len(known):,} samples. For an "
+            "amount, use .nice.traits(), or cut it into groups."
+        )
+    if len(known) < len(codes):
+        warn(f"{counted(len(codes) - len(known), 'sample')} without {trait!r} left out.")
+    if not _separable(adjustment.design.among(known), codes[known]):
+        coded = Trait.of(trait, column.astype(object).where(codes >= 0))
+        assert coded is not None
+        raise ValueError(adjustment.why_hidden(coded))
+    scores = scores[:, adjustment.samples]
+    mean, reach = np.full((2, len(scores), len(levels)), np.nan)
+    for rows, has in same_gaps(scores):
+        seen = np.flatnonzero(has & (codes >= 0))
+        if len(seen) and _separable(design := adjustment.design.among(seen), codes[seen]):
+            found = _means(design, codes[seen], scores[rows][:, seen].T)
+            cells = np.ix_(rows, np.unique(codes[seen]))
+            mean[cells], reach[cells] = (values.T for values in found)
+    columns = {"mean": mean, "low": mean - reach, "high": mean + reach}
+    return xr.Dataset(
+        {name: (("community", "level"), values) for name, values in columns.items()},
+        {
+            "community": result.communities,
+            "level": levels,
+            "n": ("level", np.bincount(codes[known])),
+        },
+        {"trait": str(trait)},
+    )

@@ -1,0 +1,112 @@
+"""What each community is made of: the samples that carry it, and the coordinate behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._findings.association import Trait, associate
+from nicex._method import Array
+from nicex._method.design.design import Design
+from nicex._method.measures.standardise import unit_rows
+from nicex._method.refine.carriers import carrying
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Vectors
+from nicex._method.significance.statistic import mean_correlation
+from nicex._result import schema
+from nicex._result.result import Result, as_text
+
+NOTABLE = 0.2  #: the share from which the summary and the report name a coordinate
+
+_LEVEL = 0.05  # per community, over all the coordinates
+_AS_GOOD = 0.05  # of the correlation; within this, the coordinate of fewer levels is named
+_MOST_SAMPLES = 3000  # give a share to about 0.02
+_MOST_LEVELS = 200
+
+
+def _shares(vectors: Vectors, sets: Partition, design: Design, trait: Trait) -> Array:
+    """Give ``(n_sets,)`` 1 − r after / r before `trait` is regressed out, where it is known."""
+    samples = trait.known
+    own, design = replace(sets, members=np.arange(len(sets.members))), design.among(samples)
+    part = vectors.subset(sets.members).among(samples)
+    before, after = (
+        mean_correlation(
+            replace(part, basis=basis.astype(np.float32)).adjusted(unit_rows(part.u)), own
+        )
+        for basis in (design.covariates, design.adjusted_for(trait.columns[samples]).covariates)
+    )
+    return np.clip(1 - after / np.where(before > 0, before, np.inf), 0, 1) * (before > 0)
+
+
+def _candidates(notes: pd.DataFrame) -> list[Trait]:
+    """Code the annotations, the simplest first. Numbers with few values are tried as groups too."""
+    notes = notes.infer_objects()
+    traits = [Trait.of(name, notes[name], _MOST_LEVELS) for name in notes]
+    traits += [Trait.of_numbered_groups(name, notes[name]) for name in notes]
+    return sorted(filter(None, traits), key=lambda trait: trait.columns.shape[1])
+
+
+def _accounting(
+    vectors: Vectors, sets: Partition, design: Design, notes: pd.DataFrame, subject: Hashable
+) -> tuple[list[str], Array]:
+    """Give each set's best coordinate and its share, among those that the set follows by a test."""
+    traits = _candidates(notes)
+    shares, means = np.zeros((len(traits) + 1, len(sets))), sets.add(vectors.u).astype(float)
+    if vectors.seen is not None:
+        present = sets.with_signs(np.ones(len(sets.members))).add(vectors.seen.astype(np.float32))
+        means /= np.where(present > 0, present, np.nan)
+    for row, trait in zip(shares[1:], traits, strict=True):
+        own = replace(design, subjects=None) if trait.name == subject else design
+        follow = np.flatnonzero(associate(own, trait.columns, means)[1] <= _LEVEL / len(traits))
+        if len(follow):
+            row[follow] = _shares(vectors, sets.take(follow), design, trait)
+    # Row 0 stands for no coordinate.
+    best = (shares >= shares.max(axis=0) - _AS_GOOD).argmax(axis=0)
+    names = ["", *(str(trait.name) for trait in traits)]
+    return [names[k] for k in best], shares[best, np.arange(len(sets))]
+
+
+def explanation(result: Result) -> pd.DataFrame | None:
+    """Give `explain` as a table; None for a fit of a matrix, or a contrast, which have none."""
+    has_samples = "measurements" in result.fit.variables and not result.attrs.get("contrast")
+    return explain(result).to_dataframe() if has_samples else None
+
+
+def explain(result: Result) -> xr.Dataset:
+    """Give each community's carrying samples, and the coordinate that accounts for most of it."""
+    sample = result.sample_dim("explain()")
+    result.refuse_contrast("explain()")
+    x, method = result.correlated("explain()")
+    design, notes, members = (
+        result.design,
+        result.annotations(sample),
+        np.flatnonzero(result.membership),
+    )
+    signs = np.sign(schema.codes_of(result.fit))[members]
+    sets = Partition.from_labels(result.membership[members], signs)
+    vectors = Vectors.standardise(x, members, method, design.basis)
+    numbers, carriers = carrying(vectors, sets)
+    if design.n_samples > _MOST_SAMPLES:
+        some = np.sort(np.random.default_rng(0).permutation(design.n_samples)[:_MOST_SAMPLES])
+        vectors, design, notes = vectors.among(some), design.among(some), notes.iloc[some]
+    names, shares = [""] * len(sets), np.zeros(len(sets))
+    if len(pairs := np.flatnonzero(sets.sizes > 1)):  # a selection may have left one member
+        subject = result.coordinate_of("subject")
+        found, shares[pairs] = _accounting(vectors, sets.take(pairs), design, notes, subject)
+        for c, name in zip(pairs, found, strict=True):
+            names[c] = name
+    labels = result.fit.get_index(sample).to_flat_index()
+    columns = {
+        "n_carrying": numbers,
+        "rests_on": np.array([", ".join(map(as_text, labels[own])) for own in carriers], object),
+        "coordinate": np.array(names, dtype=object),
+        "share": shares,
+    }
+    return xr.Dataset(
+        {name: ("community", values) for name, values in columns.items()},
+        {"community": result.communities},
+    )

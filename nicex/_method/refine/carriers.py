@@ -1,0 +1,61 @@
+"""How many samples carry a community, and which, if they are only a few."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import betainc
+
+from nicex._method import Array
+from nicex._method.measures.standardise import samples_spent
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Vectors
+
+_FEW = 3
+_NAMED = 0.1  # of the sum of squares, from which a sample counts as a carrier
+_BY_CHANCE = 0.001  # per community; in 12 normal samples, three often hold most of the variance
+
+
+def _chance_of_extremes(score: Array, count: int, free: int) -> float:
+    """Bound the chance that normal samples lose so much variance with any `count` of them.
+
+    ``score : (n,)`` is sorted by falling size. For a fixed choice of samples, the share that
+    stays is Beta((free − count) / 2, count / 2); Bonferroni's bound covers the choice.
+    """
+    stays = (len(score) - count) * score[count:].var() / (len(score) * score.var())
+    return math.comb(len(score), count) * float(
+        betainc((free - count) / 2, count / 2, min(stays, 1))
+    )
+
+
+def carrying(vectors: Vectors, sets: Partition) -> tuple[Array, list[Array]]:
+    """Give each set's effective number of samples, ``(n_sets,)``; and the few that it rests on.
+
+    With t the members' mean, less its median, that number is the participation ratio (Σt²)² / Σt⁴:
+    k if k samples stand out alike, and about n / 3 for normal data. The samples are given where it
+    rounds to three or less, and normal data would hardly do that.
+    """
+    means, present = sets.add(vectors.u).astype(float), np.ones((len(sets), 1))
+    if vectors.seen is not None:
+        present = sets.with_signs(np.ones(len(sets.members))).add(vectors.seen.astype(np.float32))
+    numbers, carriers = np.full(len(sets), np.nan), [np.empty(0, dtype=int)] * len(sets)
+    for c, (total, count) in enumerate(
+        zip(means, np.broadcast_to(present, means.shape), strict=True)
+    ):
+        samples = np.flatnonzero(count)
+        # Between the sum and the mean: a sample with few of the members is neither loud nor mute.
+        score = total[samples] / np.sqrt(count[samples])
+        if not len(score) or not np.ptp(score):
+            continue
+        squares = (score - np.median(score)) ** 2
+        numbers[c] = squares.sum() ** 2 / (squares @ squares)
+        if numbers[c] < _FEW + 0.5:
+            order, free = np.argsort(-squares), len(samples) - 1 - samples_spent(vectors.basis)
+            chances = (
+                _chance_of_extremes(score[order], k, free) for k in range(1, min(_FEW + 1, free))
+            )
+            if min(chances, default=1) <= _BY_CHANCE:
+                top = order[:_FEW]
+                carriers[c] = samples[top[squares[top] >= _NAMED * squares.sum()]]
+    return numbers, carriers

@@ -1,0 +1,172 @@
+"""Combine the features, or the samples, that share a value of a coordinate."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.sparse import csr_array
+
+from nicex._inputs import limits
+from nicex._inputs.annotations import is_missing
+from nicex._inputs.table import Labelled, Table, dense, sample_bands
+from nicex._messages import counted, distinct, listing, suggestion, warn
+from nicex._method import Array
+from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._result import schema
+from nicex._result.result import as_text
+
+#: How rows are combined, and the words for it.
+SUM, MEAN, MEAN_OF_LOGS, MEAN_OF_DETECTED = (
+    "sums",
+    "means",
+    "means of logs",
+    "means of detected logs",
+)
+
+
+def _indicator(codes: Array) -> csr_array:
+    """Give groups × members; a member with the code -1 is in none."""
+    members = np.flatnonzero(codes >= 0)
+    return csr_array(
+        (np.ones(len(members)), (codes[members], members)), (codes.max() + 1, len(codes))
+    )
+
+
+def group_means(x: Array, codes: Array) -> Array:
+    """Average the rows of ``x : (n_members, n)`` that share a code, giving ``(n_groups, n)``.
+
+    Each row first loses its offset from its group, judged where all have a value. Otherwise the
+    mean would jump wherever a bright probe is missing.
+    """
+    groups, seen = _indicator(codes), ~np.isnan(x)
+    apart = x - (groups @ x / groups.sum(axis=1)[:, None])[codes]
+    offsets = np.nansum(apart, axis=1) / np.maximum((~np.isnan(apart)).sum(axis=1), 1)
+    count = groups @ seen
+    return groups @ np.where(seen, x - offsets[:, None], 0) / np.where(count > 0, count, np.nan)
+
+
+def _checked(block: Array, floor: float | None) -> Array:
+    """Refuse what the combining would hide from the treatment."""
+    if floor is None and (block < 0).any():
+        raise ValueError(
+            f"kind= and log= are for raw values, but the data go down to {np.nanmin(block):.4g}. "
+            "If they are logged already, leave both out, and collapse= takes means."
+        )
+    return block
+
+
+def _sums(x: xr.DataArray, codes: Array, samples: bool, gaps_are_zero: bool) -> Array:
+    groups = _indicator(codes).tocsc()
+    shape = (groups.shape[0], x.shape[1]) if samples else (len(x), groups.shape[0])
+    limits.check_table(*shape)
+    out = np.zeros(shape)
+    for band, block in sample_bands(x):
+        block = _checked(np.nan_to_num(block, posinf=np.inf) if gaps_are_zero else block, None)
+        if samples:
+            out += groups[:, band] @ block
+        else:
+            out[band] = block @ groups.T
+    return out
+
+
+def _means(x: xr.DataArray, codes: Array, samples: bool, how: str, floor: float | None) -> Array:
+    limits.check_table(*x.shape)
+    values = dense(x).astype(float) if samples else dense(x).T.astype(float)
+    if how == MEAN_OF_DETECTED:
+        values = np.where(_checked(values, floor) > max(floor or 0, 0), values, np.nan)
+    elif floor is not None:
+        values = values.clip(floor)
+    if how == MEAN:
+        out = group_means(values, codes)
+    else:
+        shift = int((_checked(values, None) == 0).any())  # as log=True does
+        out = np.exp2(group_means(np.log2(values + shift), codes)).clip(shift) - shift
+    return out if samples else out.T
+
+
+def _groups(table: Table, names: tuple[Hashable, ...]) -> tuple[Hashable, Array, Array]:
+    """Give the dimension, each entry's group or -1, and the groups' labels as they first come."""
+    notes = {dim: table.annotations(dim) for dim in (table.sample, table.feature)}
+    dim = next((dim for dim, own in notes.items() if all(name in own for name in names)), None)
+    if dim is None:
+        known = [name for own in notes.values() for name in own]
+        raise ValueError(
+            f"collapse= must name coordinates of {table.sample!r}, or of {table.feature!r}; got "
+            f"{listing(names)}.{suggestion(names[-1], [n for n in known if n not in names])} Those "
+            f"are: {listing(known, 20) or 'none'}. Add one with .nice.annotate()."
+        )
+    columns = notes[dim][list(names)].infer_objects()
+    gaps = np.any([is_missing(columns[name]) for name in names], axis=0)
+    if gaps.any():
+        lacking = f"{counted(int(gaps.sum()), f'{dim} label')} without {listing(names)}: "
+        lacking += listing(table.data.get_index(dim)[gaps])
+        if dim == table.sample or gaps.all():
+            raise ValueError(f"Cannot collapse {lacking}. Fill those in, or drop them.")
+        warn(f"Left out {lacking}. To keep them, fill that coordinate in.")
+    codes = np.full(len(gaps), -1)
+    codes[~gaps], keys = pd.factorize(pd.MultiIndex.from_frame(columns[~gaps]))
+    if len(names) == 1:
+        return dim, codes, np.asarray(keys.get_level_values(0))
+    return dim, codes, np.array(distinct(["_".join(map(as_text, key)) for key in keys]), object)
+
+
+def _agreeing(notes: pd.DataFrame, codes: Array) -> dict[Hashable, Array]:
+    """Give, for the annotations that have one value in each group, a member that holds it."""
+    out = {}
+    for name, column in notes.infer_objects().items():
+        known = ~is_missing(column)
+        if (
+            column.map(str)[known & (codes >= 0)].groupby(codes[known & (codes >= 0)]).nunique()
+            <= 1
+        ).all():
+            order = np.lexsort((~known, codes))[(codes < 0).sum() :]
+            out[name] = order[np.unique(codes[order], return_index=True)[1]]
+    return out
+
+
+def collapsed(
+    obj: Labelled,
+    table: Table,
+    names: tuple[Hashable, ...],
+    how: str,
+    floor: float | None,
+    kind: Any,
+) -> tuple[Labelled, str]:
+    """Give one feature or sample per value of the coordinates `names`; also say what was done."""
+    if schema.tables_of(table.coords) is not None:
+        raise ValueError(
+            "collapse= cannot be combined with joined tables. Collapse each, then join."
+        )
+    dim, codes, labels = _groups(table, names)
+    samples, x = dim == table.sample, table.data
+    if len(labels) < (least := MIN_SAMPLES if samples else 2):
+        raise ValueError(
+            f"collapse={listing(names)} leaves only {listing(labels)}, and {least} are needed. "
+            "Name a finer coordinate, or several, such as the donor and the condition."
+        )
+    if how == SUM:
+        values = _sums(x, codes, samples, kind == "composition")
+    else:
+        values = _means(x, codes, samples, how, floor)
+    notes = table.annotations(dim)
+    members = _agreeing(notes, codes)
+    kept = {name: table.coords[name][rows] for name, rows in members.items()}
+    whole = obj if isinstance(obj, xr.Dataset) else obj.coords.to_dataset()
+    lost = [
+        n for n, v in whole.variables.items() if dim in v.dims and n not in (dim, x.name, *kept)
+    ]
+    out = whole.drop_dims([dim]).assign_coords({dim: (dim, labels), **kept})
+    array = xr.Variable(x.dims, values, x.attrs)
+    if isinstance(obj, xr.Dataset):
+        new: Labelled = out.assign({x.name: array.transpose(*obj[x.name].dims)})
+    else:
+        new = xr.DataArray(array, out.coords, name=x.name).transpose(*obj.dims)
+    noun = "sample" if samples else "feature"
+    line = f"Combined {counted(int((codes >= 0).sum()), noun)} into {len(labels):,}"
+    line += f" by {listing(names)}, as {how}"
+    line += f"; dropped what differs within those: {listing(lost, 8)}." if lost else "."
+    return new, line

@@ -1,0 +1,84 @@
+"""Remove blanks and other controls, and the features that the blanks hold too."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nicex._checking.profiles import scale_of, some_samples
+from nicex._checking.units import LARGEST_LOG
+from nicex._inputs.table import Labelled, Table, sample_bands
+from nicex._messages import counted, listing, suggestion
+from nicex._method import Array
+from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._result.result import as_keys
+
+_ABOVE_BLANKS = 3  # times their mean; the usual bar in untargeted metabolomics
+
+
+def _marked(table: Table, given: Any, argument: str) -> Array:
+    """Mark the samples that a list of labels, or a mask such as ``check().control``, names."""
+    labels = table.data.get_index(table.sample).to_flat_index()
+    if given is None:
+        return np.zeros(len(labels), dtype=bool)
+    if hasattr(given, "dims") and given.dtype == bool:
+        given = given.get_index(given.dims[0])[given.values]
+    elif isinstance(given, pd.Series) and given.dtype == bool:
+        given = given.index[given]
+    names = [given] if isinstance(given, str | int) else list(getattr(given, "values", given))
+    if any(isinstance(name, bool | np.bool_) for name in names):
+        raise TypeError(
+            f"{argument}= takes sample labels, or a labelled mask; got plain True or False."
+        )
+    own, wanted = as_keys(labels), as_keys(names)
+    if len(unknown := wanted[~wanted.isin(own)]):
+        raise ValueError(
+            f"{argument}= names {listing(unknown)}, not among the labels of {table.sample!r}, such "
+            f"as {listing(labels[:3])}.{suggestion(unknown[0], labels)}"
+        )
+    return own.isin(wanted)
+
+
+def _above_blanks(table: Table, blanks: Array, specimens: Array, logged: bool) -> Array:
+    """Mark the features whose mean in the specimens is clearly above that in the blanks.
+
+    A missing value counts as 0, since it is what a clean blank gives.
+    """
+    weights, means = np.array([blanks / blanks.sum(), specimens / specimens.sum()]), 0.0
+    for band, block in sample_bands(table.data):
+        amounts = np.exp2(block, dtype=float) if logged else block
+        means = means + weights[:, band] @ np.nan_to_num(amounts).clip(0)
+    in_blanks, in_specimens = np.asarray(means)
+    return in_specimens >= _ABOVE_BLANKS * in_blanks
+
+
+def without_controls(
+    obj: Labelled, table: Table, blanks: Any, controls: Any
+) -> tuple[Labelled, str]:
+    """Drop both kinds of sample; also say what was done."""
+    blank, control = _marked(table, blanks, "blanks"), _marked(table, controls, "controls")
+    specimens = ~(blank | control)
+    if specimens.sum() < MIN_SAMPLES:
+        raise ValueError(
+            f"blanks= and controls= leave {counted(int(specimens.sum()), 'sample')}, and "
+            f"{MIN_SAMPLES} are needed. Name only the samples that are no specimens."
+        )
+    others = counted(int((control & ~blank).sum()), "other control")
+    line = f"Removed {counted(int(blank.sum()), 'blank')} and {others}"
+    kept = np.ones(table.size, dtype=bool)
+    if blank.any():
+        some = some_samples(table.data)
+        logged = scale_of(some) in ("logs", "other") and not (np.abs(some) > LARGEST_LOG).any()
+        kept = _above_blanks(table, blank, specimens, logged)
+        if kept.sum() < 2:
+            raise ValueError(
+                f"Hardly any feature is {_ABOVE_BLANKS} times higher in the specimens than in the "
+                "blanks. Check the labels in blanks=, and use the values from before any scaling."
+            )
+        line += (
+            f", and {counted(int((~kept).sum()), 'feature')} under {_ABOVE_BLANKS} times the "
+            f"blanks' mean{' (taking the values for log2)' * logged}"
+        )
+    return obj.isel({table.sample: specimens, table.feature: kept}), f"{line}."
