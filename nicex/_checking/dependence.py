@@ -21,8 +21,9 @@ from nicex._method.measures.standardise import centre
 
 _PLAIN = 0.15  # in real studies of independent samples, it is under 0.1
 _BY_CHANCE = 3.5  # over √pairs; one factor in all features gives the typical r an sd of 1 / √pairs
-#: Samples that share a few factors are alike too, so neighbours by value must be far more so.
-_SMOOTHED, _FACTORS = 0.75, 3
+#: Samples that share factors are alike too. So for neighbours by value, so many leading components
+#: are taken out first, and more is asked; real studies without replicates stay under 0.2.
+_SMOOTHED, _FACTORS = 0.3, 20
 _WINSOR = 2.5  # sd; a few odd samples in a row are no series
 _MOST_PAIRS, _MOST_FEATURES = 1000, 400
 _PAIRED_COORDINATES = 4  # the best ones alone, which are then tried as the axes of a plane
@@ -84,9 +85,8 @@ class _Rows:
     def by_values(self) -> Dependence:
         """Pair each row with its nearest in half of the features, and judge on the other half."""
         asked = self.rng.permutation(len(self.u))[: _MOST_PAIRS // 4]
-        leading = (
-            np.linalg.eigh(self.u[asked] @ self.u[asked].T)[1][:, -_FACTORS:].T @ self.u[asked]
-        )
+        some, count = self.u[asked], min(_FACTORS, min(self.u.shape) // 5)
+        leading = np.linalg.eigh(some @ some.T)[1][:, -count:].T @ some
         leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-30)
         rest = self.u - (self.u @ leading.T) @ leading
         half = rest[:, ::2] / np.maximum(np.linalg.norm(rest[:, ::2], axis=1, keepdims=True), 1e-30)

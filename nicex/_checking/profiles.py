@@ -90,7 +90,7 @@ class Profiles:
         for band, block in sample_bands(table):
             has = block > 0 if raw else np.isfinite(block)
             signal[band], present[band] = block.sum(axis=1, where=has, dtype=float), has.sum(axis=1)
-            x[:, band] = np.clip(block[:, features].T - centre, -1e30, 1e30)
+            x[:, band] = np.clip(block[:, features].T.astype(float) - centre, -1e30, 1e30)
         signal = signal if raw else signal / np.where(present > 0, present, np.nan)
         missing = 1 - present / size
         if not len(features):

@@ -36,27 +36,40 @@ def _separable(design: Design, levels: Array) -> bool:
     return bool(np.linalg.matrix_rank(x, 1e-8) == x.shape[1])
 
 
-def _means(design: Design, levels: Array, scores: Array) -> tuple[Array, Array]:
-    """Give the levels' means at average covariates, and half the width of their 95% intervals.
+def _skewness(errors: Array) -> Array:
+    """Give ``(n_scores,)`` skewness of ``(n_samples, n_scores)`` residuals, beyond chance."""
+    skewness = (errors**3).mean(axis=0) / np.maximum((errors**2).mean(axis=0), 1e-30) ** 1.5
+    return np.sign(skewness) * np.maximum(np.abs(skewness) - 2 * np.sqrt(6 / len(errors)), 0)
 
-    `levels` is ``(n_samples,)``, `scores` ``(n_samples, n_scores)``, and both results
-    ``(n_levels, n_scores)``. A mean is Σ w y. Its variance is Σ (Σ w e)² / (1 − Σ w), with the
-    inner sums over each independent unit and e the residuals, on Satterthwaite's degrees of freedom
-    (after Bell and McCaffrey 2002). Without any design, that is Student's interval of each level.
+
+def _intervals(design: Design, levels: Array, scores: Array) -> Array:
+    """Give the levels' means at average covariates, and the ends of their 95% intervals.
+
+    A mean is Σ w y. Its variance is Σ (Σ w e)² / (1 − Σ w), with the inner sums over each
+    independent unit and e the residuals, on Satterthwaite's degrees of freedom (after Bell and
+    McCaffrey 2002). Without any design, that gives Student's interval of each level. A skewness γ
+    lengthens one side by γ (2 z² + 1) / (6 √n) standard errors (Johnson 1978).
+
+    `levels` is ``(n_samples,)``, and `scores` ``(n_samples, n_scores)``. Returns
+    ``(3, n_scores, n_levels)``.
     """
     x, count = _regressors(design, levels), len(np.unique(levels))
     weights, free = np.linalg.pinv(x), len(x) - x.shape[1]
     slopes = weights @ scores
     errors = (scores - x @ slopes) * np.sqrt((len(x) - count) / max(free, 1))
     units = csr_array((np.ones(len(x)), (design.jackknife_units(levels), np.arange(len(x)))))
-    reach = np.full((count, scores.shape[1]), np.nan)
+    out, skewness = np.full((3, scores.shape[1], count), np.nan), _skewness(errors)
+    out[0] = slopes[:count].T
     for level, w in enumerate(weights[:count]):
         share, size = units @ (w * x[:, level]), units @ w**2
         if free and np.count_nonzero(units @ x[:, level]) > 1:
             variance = (1 / np.maximum(1 - share, 0.01)) @ (units @ (w[:, None] * errors)) ** 2
-            freedom = np.clip(size.sum() ** 2 / (size @ size) - 1, 1, free)
-            reach[level] = stats.t.isf(0.025, freedom) * np.sqrt(variance)
-    return slopes[:count], reach
+            n = size.sum() ** 2 / (size @ size)
+            t = stats.t.isf(0.025, np.clip(n - 1, 1, free))
+            longer = skewness * (2 * stats.norm.isf(0.025) ** 2 + 1) / (6 * np.sqrt(n))
+            ends = np.array([np.minimum(longer, 0) - t, np.maximum(longer, 0) + t])
+            out[1:, :, level] = slopes[level] + ends * np.sqrt(variance)
+    return out
 
 
 def effects(result: Result, trait: Hashable, covariates: Any) -> xr.Dataset:
@@ -81,14 +94,13 @@ def effects(result: Result, trait: Hashable, covariates: Any) -> xr.Dataset:
         assert coded is not None
         raise ValueError(adjustment.why_hidden(coded))
     scores = scores[:, adjustment.samples]
-    mean, reach = np.full((2, len(scores), len(levels)), np.nan)
+    out = np.full((3, len(scores), len(levels)), np.nan)
     for rows, has in same_gaps(scores):
         seen = np.flatnonzero(has & (codes >= 0))
         if len(seen) and _separable(design := adjustment.design.among(seen), codes[seen]):
-            found = _means(design, codes[seen], scores[rows][:, seen].T)
-            cells = np.ix_(rows, np.unique(codes[seen]))
-            mean[cells], reach[cells] = (values.T for values in found)
-    columns = {"mean": mean, "low": mean - reach, "high": mean + reach}
+            found = _intervals(design, codes[seen], scores[rows][:, seen].T)
+            out[:, rows[:, None], np.unique(codes[seen])] = found
+    columns = dict(zip(("mean", "low", "high"), out, strict=True))
     return xr.Dataset(
         {name: (("community", "level"), values) for name, values in columns.items()},
         {

@@ -207,7 +207,7 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
         facts.append(
             "'Carried by' counts the samples behind a community; a third of all is usual."
             + " 'Due to' is the share of its correlation that goes with a sample annotation."
-            * bool((table["share"].iloc[:_ROWS] >= NOTABLE).any())
+            * bool((table["share"] >= NOTABLE).any())
         )
     facts += _dominance_advice(result) + _detection_limit(result)
     headline = f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}"

@@ -129,9 +129,9 @@ def test_checking_preparing_and_following_up(tmp_path, monkeypatch, capsys):
     pd.DataFrame(notes, samples).rename_axis("sample").to_csv("sheet.csv")
     pd.DataFrame({"weight": np.log2(x[:, 0])}, samples).rename_axis("sample").to_csv("weights.csv")
     Path("sets.gmt").write_text("first\t\tG0\tG1\tG2\n")
-    flags = """fit table.csv --out o --sample-sheet sheet.csv --feature-sheet probes.csv --log --check
-        --collapse gene --blanks s30 --controls s31 --n-permutations 19 --traits weights.csv
-        --trait-covariates age --feature-traits --effects stage
+    flags = """fit table.csv --out o --sample-sheet sheet.csv --feature-sheet probes.csv
+        --log --check --collapse gene --blanks s30 --controls s31 --n-permutations 19
+        --traits weights.csv --trait-covariates age --feature-traits --effects stage
         --gene-sets sets.gmt --on gene"""
     assert main(flags.split()) == 0
     assert pd.read_csv("o/sample_checks.csv").query("control")["sample"].tolist() == ["s30"]

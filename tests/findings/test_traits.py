@@ -108,3 +108,11 @@ def test_effects_count_each_subject_once():
     means = fit.nice.eigenfeatures().values[:, 0].reshape(20, 3).mean(axis=1)
     expected = stats.ttest_1samp(means[::2], 0).confidence_interval()
     assert_allclose(fit.nice.effects("arm")[["low", "high"]].to_dataarray()[:, 0, 0], expected)
+
+
+def test_effects_of_a_skewed_eigenfeature_keep_their_coverage():
+    x = np.exp(1.2 * blocks(240, 40, [20], 0.9))
+    fit = study(x).nice.fit(method="spearman", **QUICK)
+    arms = (np.random.default_rng(seed).permutation(240) % 12 for seed in range(40))
+    found = [fit.assign_coords(arm=("sample", arm)).nice.effects("arm") for arm in arms]
+    assert np.mean([one.low[0] * one.high[0] > 0 for one in found]) < 0.08
