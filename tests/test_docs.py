@@ -52,6 +52,7 @@ def test_readme(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*are left out:nicex.NiceWarning")
 @pytest.mark.filterwarnings("ignore:Not reported as communities:nicex.NiceWarning")
+@pytest.mark.filterwarnings("ignore:.*rest on three samples:nicex.NiceWarning")
 def test_liver_from_files_to_hubs(public, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("liver_expression.csv.gz", "liver_traits.csv"):

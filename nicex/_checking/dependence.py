@@ -24,6 +24,7 @@ _BY_CHANCE = 3.5  # over √pairs; one factor in all features gives the typical 
 #: Samples that share factors are alike too. So for neighbours by value, so many leading components
 #: are taken out first, and more is asked; real studies without replicates stay under 0.2.
 _SMOOTHED, _FACTORS = 0.3, 20
+_PER_FACTOR = 5  # samples, and features
 _WINSOR = 2.5  # sd; a few odd samples in a row are no series
 _MOST_PAIRS, _MOST_FEATURES = 1000, 400
 _PAIRED_COORDINATES = 4  # the best ones alone, which are then tried as the axes of a plane
@@ -85,7 +86,7 @@ class _Rows:
     def by_values(self) -> Dependence:
         """Pair each row with its nearest in half of the features, and judge on the other half."""
         asked = self.rng.permutation(len(self.u))[: _MOST_PAIRS // 4]
-        some, count = self.u[asked], min(_FACTORS, min(self.u.shape) // 5)
+        some, count = self.u[asked], min(_FACTORS, len(self.u) // _PER_FACTOR)
         leading = np.linalg.eigh(some @ some.T)[1][:, -count:].T @ some
         leading /= np.maximum(np.linalg.norm(leading, axis=1, keepdims=True), 1e-30)
         rest = self.u - (self.u @ leading.T) @ leading
@@ -120,6 +121,8 @@ def strongest_dependence(z: Array, notes: pd.DataFrame, subjects: Array) -> Depe
     tests = [*_by_coordinates(rows, notes), rows.test("order", (), order[:-1], order[1:])]
     plain = [test for test in tests if test.plain]
     if not plain:
-        return test if (test := rows.by_values()).plain else None
+        # Among few features, taking out the components would itself tie the two halves together.
+        enough = len(u) >= _PER_FACTOR * _FACTORS
+        return test if enough and (test := rows.by_values()).plain else None
     # One coordinate is a simpler cause than two, and a named one is more useful than the order.
     return next(test for test in plain if test.r >= 0.9 * max(one.r for one in plain))

@@ -18,6 +18,7 @@ _EMPTY_LEVEL, _EMPTY_SD = 4.0, 5.0  # in log2 and in sd; real specimens, such as
 _EMPTY_SHARE = 0.25  # of the features that the median sample has
 _BLANK_DISTANCE = 4.0  # times the median sample's
 _BLANK_LOWER = 0.1  # of the features; in LC-MS, most of the others are background
+_ONE_SIDED = 10  # times as many lower as higher features
 _NEAR = 0.2  # of a squared distance; unrelated people's samples stay above 0.3
 LARGEST_TWINS = 6  # more alike samples than this are a group of the study
 
@@ -55,7 +56,9 @@ def blanks(profiles: Profiles) -> Array:
     """
     if profiles.scale not in ("amounts", "logs") or len(profiles.z) < FEWEST_FEATURES:
         return np.zeros(len(profiles.level), dtype=bool)
-    lacking = (profiles.lower >= _BLANK_LOWER) & (profiles.lower >= 10 * profiles.higher)
+    # In a short panel, one community that is low in a specimen would be such a share.
+    least = max(_BLANK_LOWER, FEWEST_FEATURES / len(profiles.z))
+    lacking = (profiles.lower >= least) & (profiles.lower >= _ONE_SIDED * profiles.higher)
     return near_empty(profiles) | (lacking & (distances(profiles.z) >= _BLANK_DISTANCE))
 
 

@@ -14,6 +14,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 from scipy.spatial import KDTree
+from sklearn.datasets import load_breast_cancer, load_digits
 
 import nicex
 from nicex._checking import flags
@@ -191,6 +192,13 @@ def test_sound_studies_get_no_word(n):
         checked = data.nice.check()
         assert said(data) == ""
         assert not (checked.control | (checked.twin != "")).any()
+
+
+@pytest.mark.parametrize("load", [load_breast_cancer, load_digits])
+def test_short_real_tables_have_no_blanks_and_no_smoothing(load):
+    warned = said(study(load().data), method="spearman")
+    assert "specimens" not in warned
+    assert "independent" not in warned
 
 
 def test_a_noisy_sample_is_an_outlier_and_few_others_are():
