@@ -12,7 +12,7 @@ import xarray as xr
 
 from nicex._checking import flags
 from nicex._checking.marks import marked_controls
-from nicex._checking.profiles import Profiles
+from nicex._checking.profiles import Profiles, drawn
 from nicex._inputs.table import Labelled, Table, as_table
 from nicex._method import Array
 from nicex._method.measures.standardise import centre
@@ -77,7 +77,7 @@ def _principal_components(z: Array) -> tuple[Array, Array]:
     """Give ``(2, n_samples)`` scores of features × samples, and shares of variance."""
     z = np.pad(np.nan_to_num(centre(z), copy=False), ((0, 2), (0, 0)))
     axes, singular, _ = np.linalg.svd(
-        z[:, :: -(-z.shape[1] // _COMPONENT_SAMPLES)], full_matrices=False
+        z[:, drawn(z.shape[1], _COMPONENT_SAMPLES)], full_matrices=False
     )
     return axes[:, :2].T @ z, singular[:2] ** 2 / ((singular**2).sum() or 1)
 

@@ -91,7 +91,8 @@ def _copies(z: Array) -> Array:
 def twins(z: Array) -> Array:
     """Give each sample of ``z : (n_features, n_samples)`` its near-identical one, or -1.
 
-    Twins are a few samples that are far nearer to each other than to the next, and than most pairs.
+    Twins are a few samples that are far nearer to each other than to the next, and than neighbours
+    usually are: two that share a few extreme values are far from the rest too.
     """
     n = z.shape[1]
     if len(z) < FEWEST_FEATURES or n < 3:
@@ -99,11 +100,10 @@ def twins(z: Array) -> Array:
     if n > ALL_PAIRS_UP_TO:
         return _copies(z)
     between, most = _between_samples(z), max(min(LARGEST_TWINS, n // 4), 2)
-    known = between[:: 1 + n // 300][np.isfinite(between[:: 1 + n // 300])]
     nearest = np.sort(np.partition(between, most - 1, axis=1)[:, :most], axis=1)
-    near = nearest[:, :-1] < _NEAR * np.minimum(
-        nearest[:, 1:], np.median(known) if len(known) else 0
-    )
+    known = nearest[np.isfinite(nearest[:, -1]), -1]
+    typical = np.median(known) if len(known) else 0
+    near = nearest[:, :-1] < _NEAR * np.minimum(nearest[:, 1:], typical)
     return np.where(near.any(axis=1), between.argmin(axis=1), _copies(z))
 
 
@@ -113,7 +113,7 @@ def pools(z: Array) -> Array:
     An untreated group may be central too, but treated samples are nearer to their own replicates.
     """
     n, marked = z.shape[1], np.zeros(z.shape[1], dtype=bool)
-    if len(z) < FEWEST_FEATURES or n > ALL_PAIRS_UP_TO:
+    if len(z) < FEWEST_FEATURES or not 3 <= n <= ALL_PAIRS_UP_TO:
         return marked
     from_mean = distances(centre(z))
     ordered = np.sort(from_mean)[: n // 3 + 1]

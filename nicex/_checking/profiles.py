@@ -21,9 +21,14 @@ _FOURFOLD = 2.0  # in log2
 _CLEAR = 3.0  # sd
 
 
+def drawn(n: int, most: int) -> Array | slice:
+    """Pick at most so many of n samples; at random, since a stride could meet one group only."""
+    return slice(None) if n <= most else np.sort(np.random.default_rng(0).permutation(n)[:most])
+
+
 def some_samples(x: xr.DataArray) -> Array:
-    """Give ``(n_features, n)`` values of evenly spaced samples, in place of all."""
-    return dense(x[:: -(-len(x) // _REFERENCE_SAMPLES)]).T.astype(np.float64, copy=False)
+    """Give ``(n_features, n)`` values of some of the samples × features, in place of all."""
+    return dense(x[drawn(len(x), _REFERENCE_SAMPLES)]).T.astype(np.float64, copy=False)
 
 
 def scale_of(x: Array) -> str:
@@ -97,12 +102,12 @@ class Profiles:
             return cls(scale, x, signal, missing, *np.zeros((3, n)))
         depth = np.maximum(signal, 1) / max(np.median(signal), 1) if scale == "counts" else signal
         x = _logged(x, scale, depth) if raw else x
-        step = -(-n // _REFERENCE_SAMPLES)
-        x -= median(x[:, ::step])
+        some = drawn(n, _REFERENCE_SAMPLES)
+        x -= median(x[:, some])
         level = np.log2(depth) if scale == "counts" else np.nan_to_num(median(x.T)[:, 0])
         z = x - level.astype(np.float32)
-        z -= median(z[:, ::step])
-        spread = _spread(z[:, ::step])
+        z -= median(z[:, some])
+        spread = _spread(z[:, some])
         clear = np.maximum(_FOURFOLD, _CLEAR * spread)
         lower, higher = (x < -clear).mean(axis=0), (x > clear).mean(axis=0)
         z = np.clip(z / spread, -_FARTHEST, _FARTHEST)

@@ -87,11 +87,11 @@ def _load(arguments: argparse.Namespace) -> xr.Dataset:
         ds = nicex.join(**dict(zip(names, [ds, *map(_read, paths[1:])], strict=True)))
     if arguments.sample_sheet:
         ds = ds.nice.annotate(arguments.sample_sheet, key=arguments.key, dim=axes_of(ds)[0])
+    symbols = []
     if arguments.feature_sheet:
         before = set(ds.coords)
         ds = ds.nice.annotate(arguments.feature_sheet, dim=axes_of(ds)[-1])
         symbols = [n for n in ds.coords if n not in before and "symbol" in str(n).lower()]
-        arguments.label = arguments.label or next(iter(symbols), None)
     if len(arguments.traits or ()) == 1 and arguments.traits[0] not in ds.coords:
         ds = _with_file_of_traits(ds, arguments)
     if arguments.check:
@@ -100,6 +100,7 @@ def _load(arguments: argparse.Namespace) -> xr.Dataset:
     if kinds:
         preparing["kind"] = kinds[0] if len(kinds) == 1 else dict(zip(names, kinds, strict=True))
     ds = ds.nice.prepare(**preparing) if preparing else ds
+    arguments.label = arguments.label or next((n for n in symbols if n in ds.coords), None)
     for flag in _NAMING.split():  # now, since collapsing drops some annotations
         _check_names(ds, f"--{flag}", as_names(getattr(arguments, flag.replace("-", "_"))))
     return ds if arguments.label is None else ds.nice.with_label(arguments.label)

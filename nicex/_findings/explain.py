@@ -55,10 +55,8 @@ def _accounting(
 ) -> tuple[list[str], Array]:
     """Give each set's best coordinate and its share, among those that the set follows by a test."""
     traits = _candidates(notes)
-    shares, means = np.zeros((len(traits) + 1, len(sets))), sets.add(vectors.u).astype(float)
-    if vectors.seen is not None:
-        present = sets.with_signs(np.ones(len(sets.members))).add(vectors.seen.astype(np.float32))
-        means /= np.where(present > 0, present, np.nan)
+    shares, present = np.zeros((len(traits) + 1, len(sets))), vectors.members_present(sets)
+    means = sets.add(vectors.u).astype(float) / np.where(present > 0, present, np.nan)
     for row, trait in zip(shares[1:], traits, strict=True):
         own = replace(design, subjects=None) if trait.name == subject else design
         follow = np.flatnonzero(associate(own, trait.columns, means)[1] <= _LEVEL / len(traits))
@@ -81,11 +79,8 @@ def explain(result: Result) -> xr.Dataset:
     sample = result.sample_dim("explain()")
     result.refuse_contrast("explain()")
     x, method = result.correlated("explain()")
-    design, notes, members = (
-        result.design,
-        result.annotations(sample),
-        np.flatnonzero(result.membership),
-    )
+    design, notes = result.design, result.annotations(sample)
+    members = np.flatnonzero(result.membership)
     signs = np.sign(schema.codes_of(result.fit))[members]
     sets = Partition.from_labels(result.membership[members], signs)
     vectors = Vectors.standardise(x, members, method, design.basis)

@@ -160,6 +160,8 @@ def collapsed(
         n for n, v in whole.variables.items() if dim in v.dims and n not in (dim, x.name, *kept)
     ]
     out = whole.drop_dims([dim]).assign_coords({dim: (dim, labels), **kept})
+    if dim in whole.coords and (chosen := whole[dim].attrs.get(schema.LABEL)) in kept:
+        out[dim].attrs[schema.LABEL] = chosen
     array = xr.Variable(x.dims, values, x.attrs)
     if isinstance(obj, xr.Dataset):
         new: Labelled = out.assign({x.name: array.transpose(*obj[x.name].dims)})

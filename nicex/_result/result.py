@@ -275,6 +275,10 @@ class Result:
             for name, note in self.fit.variables.items()
             if note.dims == (dim,) and name != dim and name not in schema.RESERVED
         }
+        if dim == self.feature:  # only samples' categories have a use; tables get plain values
+            columns = {
+                k: v.astype(object) if v.dtype.kind == "O" else v for k, v in columns.items()
+            }
         return pd.DataFrame(columns, index=pd.RangeIndex(self.fit.sizes[dim]))
 
     def nodes(self) -> pd.DataFrame:

@@ -64,8 +64,8 @@ def test_no_control_is_a_dilute_specimen_another_tissue_or_an_untreated_group():
     x[1] += 3 * noise(1, 300, 2)[0]
     checked = study(2**x).nice.check()
     assert (flagged(checked.control), flagged(checked.outlier)) == ([], [1])
-    effects = np.vstack([np.zeros(300), 3 * noise(7, 300, 3)])
-    assert not study(np.repeat(effects, 3, axis=0) + noise(24, 300)).nice.check().control.any()
+    effects = np.vstack([np.zeros(300), 4 * noise(11, 300, 3)])
+    assert not study(np.repeat(effects, 3, axis=0) + noise(36, 300)).nice.check().control.any()
 
 
 @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ def test_sound_studies_get_no_word(n):
 
 
 @pytest.mark.parametrize("load", [load_breast_cancer, load_digits])
-def test_short_real_tables_have_no_blanks_and_no_smoothing(load):
+def test_short_real_tables_have_no_blanks_twins_or_smoothing(load):
     warned = said(study(load().data), method="spearman")
     assert "specimens" not in warned
     assert "independent" not in warned

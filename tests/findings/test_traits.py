@@ -88,6 +88,8 @@ def test_effects_are_students_intervals(staged):
     for level in (1, 2, 3):
         expected = stats.ttest_1samp(scores[STAGE == level], 0).confidence_interval()
         assert_allclose(found[["low", "high"]].sel(level=level).to_dataarray(), expected)
+    ordered = staged.assign_coords(stage=("sample", pd.Categorical(STAGE, [3, 1, 2])))
+    assert ordered.nice.effects("stage").level.values.tolist() == [3, 1, 2]
     with pytest.raises(ValueError, match="'age' has 60 values"):
         staged.nice.effects("age")
 

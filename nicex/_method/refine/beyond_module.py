@@ -67,7 +67,7 @@ def fill_from_modules(vectors: Vectors, modules: Partition) -> Vectors:
     """
     if vectors.seen is None or not len(modules):
         return vectors
-    present = modules.with_signs(np.ones(len(modules.members))).add(vectors.seen.astype(np.float32))
+    present = vectors.members_present(modules)
     means, u = modules.add(vectors.u) / np.maximum(present, 1), vectors.u.copy()
     for band in bands(len(modules.members), u.shape[1]):
         members, mean = modules.members[band], means[modules.owner[band]]

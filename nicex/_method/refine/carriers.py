@@ -36,13 +36,9 @@ def carrying(vectors: Vectors, sets: Partition) -> tuple[Array, list[Array]]:
     k if k samples stand out alike, and about n / 3 for normal data. The samples are given where it
     rounds to three or less, and normal data would hardly do that.
     """
-    means, present = sets.add(vectors.u).astype(float), np.ones((len(sets), 1))
-    if vectors.seen is not None:
-        present = sets.with_signs(np.ones(len(sets.members))).add(vectors.seen.astype(np.float32))
+    totals, present = sets.add(vectors.u).astype(float), vectors.members_present(sets)
     numbers, carriers = np.full(len(sets), np.nan), [np.empty(0, dtype=int)] * len(sets)
-    for c, (total, count) in enumerate(
-        zip(means, np.broadcast_to(present, means.shape), strict=True)
-    ):
+    for c, (total, count) in enumerate(zip(totals, present, strict=True)):
         samples = np.flatnonzero(count)
         # Between the sum and the mean: a sample with few of the members is neither loud nor mute.
         score = total[samples] / np.sqrt(count[samples])

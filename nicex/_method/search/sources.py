@@ -154,6 +154,13 @@ class Vectors:
             out[band] = np.einsum("ij,ij->i", u, others)
         return out
 
+    def members_present(self, partition: Partition) -> Array:
+        """Count, as ``(n_communities, n_samples)``, the members that have a value."""
+        if self.seen is None:
+            return np.broadcast_to(partition.sizes[:, None], (len(partition), self.u.shape[1]))
+        unsigned = partition.with_signs(np.ones(len(partition.members)))
+        return unsigned.add(self.seen.astype(np.float32))
+
     def cross_sums(self, partition: Partition) -> Array:
         """Sum the signed correlations between each two communities; the diagonal means nothing."""
         totals = partition.add(self.u)
