@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
-CORE_TESTS := tests/findings $(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
+CORE_TESTS := tests/checking tests/findings tests/preparing/test_specimens.py \
+	$(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
 
 .PHONY: demo test test-slow test-oldest test-newest lint docs tutorials cytoscape table1 accuracy biology levels sweep speed
 

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 import nicex
 
 QUICK = {"n_permutations": 39}
-unwarned = pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
 
 
 def home(fit, features):
@@ -82,20 +81,7 @@ def test_selections_and_fits_without_an_answer(fit, empty_fit, matrix_fit, data)
         data.nice.fit(contrast="batch", n_permutations=19).nice.explain()
 
 
-@unwarned
-def test_the_report_shows_it_and_keeps_names_as_text(page, tmp_path):
-    data = contaminated(40, [1, 2], **{"<i>arm": np.arange(40) % 2})
-    data[:, :40] += 3 * data["<i>arm"]
-    fit = data.assign_coords(sample=[f"<b>{i}" for i in range(40)]).nice.fit(**QUICK)
-    assert "<b>" not in fit.nice.summary()._repr_html_()
-    page.goto(fit.nice.export(tmp_path / "report.html").as_uri())
-    assert "<i>arm" in page.inner_text(f"tr[data-key=c{home(fit, slice(40))}] td:nth-child(6)")
-    page.click(f"tr[data-key=c{home(fit, slice(100, 160))}]")
-    assert "Carried by about 2 of 40 samples" in page.inner_text(".detail")
-    assert "<b>1" in page.inner_text(".detail .warning")
-
-
-@unwarned
+@pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
 def test_two_livers_hold_muscle(public):
     fit = nicex.read(public / "liver_expression.csv.gz").nice.fit()
     assert "features) on 'F2_80', 'F2_81';" in fit.warnings

@@ -8,8 +8,9 @@ import sys
 import time
 
 import nbformat
+import numpy as np
 import pytest
-from helpers import AWKWARD
+from helpers import AWKWARD, blocks, study
 from playwright.sync_api import expect
 
 expect.set_options(timeout=60_000)
@@ -33,6 +34,22 @@ def test_report_keeps_text_as_text_and_stays_offline(page, awkward_fit, tmp_path
         page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 3
     )
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
+
+
+@pytest.mark.filterwarnings("ignore:1 community rests on")
+def test_report_explains_communities_and_keeps_those_names_as_text(page, tmp_path):
+    x, arm = blocks(40, 300, [40], 0.8), np.arange(40) % 2
+    x[:, :40] += 3 * arm[:, None]
+    x[1:3, 100:160] += 7
+    data = study(x, **{"<i>arm": arm}).assign_coords(sample=[f"<b>{i}" for i in range(40)])
+    fit = data.nice.fit(n_permutations=39)
+    assert "<b>" not in fit.nice.summary()._repr_html_()
+    page.goto(fit.nice.export(tmp_path / "report.html").as_uri())
+    by_arm, of_two = (f"tr[data-key=c{number}]" for number in fit.membership.values[[0, 100]])
+    expect(page.locator(f"{by_arm} td:nth-child(6)")).to_contain_text("<i>arm")
+    page.click(of_two)
+    expect(page.locator(".detail")).to_contain_text("Carried by about 2 of 40 samples")
+    expect(page.locator(".detail .warning")).to_contain_text("<b>1")
 
 
 def test_every_interaction_of_the_view(page, nested_fit, tmp_path):
