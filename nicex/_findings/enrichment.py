@@ -57,7 +57,7 @@ def as_sets(sets: Any) -> Mapping[Any, Any]:
     return sets
 
 
-def matching_names(result: Result, sets: Any, preferred: Hashable | None) -> Hashable | None:
+def matching_names(result: Result, sets: Any, preferred: Hashable | None) -> Hashable:
     """Give the coordinate that the sets' members match best, such as the human orthologue."""
     known = as_keys({member for members in sets.values() for member in as_names(members)})
     notes = result.annotations(result.feature)
@@ -65,12 +65,12 @@ def matching_names(result: Result, sets: Any, preferred: Hashable | None) -> Has
         name for name in notes if notes[name].dtype.kind == "O" or "entrez" in str(name).lower()
     ]
 
-    def matches(name: Hashable | None) -> int:
+    def matches(name: Hashable) -> int:
         return int(
             Match.of(as_keys(result.names(name, fallback=False)).unique(), known).found.sum()
         )
 
-    return max([preferred, result.feature, *text], key=matches)
+    return max([preferred or result.label or result.feature, result.feature, *text], key=matches)
 
 
 def _incidence(rows: Array, columns: Array, *shape: int) -> csr_array:
@@ -124,5 +124,5 @@ def enrichment(result: Result, sets: Any, label: Hashable | None, min_size: int)
     columns = c.astype(np.int64), titles[s], overlap, set_size, size, fold, p, q, members
     table = pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
     table = table.iloc[np.lexsort((s, c, p))].reset_index(drop=True)
-    table.attrs["matched"] = match.report(repr(label))
+    table.attrs["matched"] = match.report("label" if label == result.feature else repr(label))
     return table

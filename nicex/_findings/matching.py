@@ -62,7 +62,7 @@ class Match:
         if self.ignored:
             text += f" The names differ in {'; and in '.join(self.ignored)}. That was ignored."
         if any(example.startswith("letter") for example in self.ignored):
-            text += " Between species this finds most orthologues; on= takes a list of your own."
+            text += " Between species this finds most orthologues; or name your own in on=."
         text += f" {combined}" * bool(combined)
         if self.ignored or combined:
             warn(text)

@@ -33,7 +33,7 @@ def spelt(data, pattern, name="feature"):
 )
 def test_all_three_calls_bridge_a_spelling_and_say_so(numbered, own, theirs, words):
     fit, other = spelt(numbered, own), spelt(OTHER, theirs)[:, ::-1]
-    message = f"Matched 60 of 60 fitted features.*{words}"
+    message = f"Matched 60 of 60 fitted features by label.*{words}"
     with pytest.warns(nicex.NiceWarning, match=message):
         assert_allclose(fit.nice.project(other), numbered.nice.project(OTHER))
     with pytest.warns(nicex.NiceWarning, match=message):
