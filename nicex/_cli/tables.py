@@ -62,8 +62,9 @@ def result_tables(
         )
         tables["feature_traits"] = tests.to_dataframe().reset_index()
     for level, file in (("community", "communities"), ("module", "modules")):
-        table = community_table(stories[level].result, None)
-        table = table.assign(name=[stories[level].names[c] for c in table.index]).reset_index()
+        story = stories[level]
+        table = community_table(story.result, None, story.explanation)
+        table = table.assign(name=[story.names[c] for c in table.index]).reset_index()
         tables[file] = (
             table
             if level == "community"

@@ -9,7 +9,7 @@ import anywidget
 import numpy as np
 import traitlets
 
-from nicex._findings.story import Questions
+from nicex._findings.story import Questions, both_levels
 from nicex._graphs.graph import plain
 from nicex._messages import listing
 from nicex._notebook import asset
@@ -43,7 +43,8 @@ class Explorer(anywidget.AnyWidget):
     _picture: Any = traitlets.Dict().tag(sync=True)
 
     def __init__(self, result: Result, label: Hashable | None = None, sets: Any = None) -> None:
-        data, self._order = view_data(result, label, Questions(sets))
+        asked = Questions(sets)
+        data, self._order = view_data(both_levels(result, label, asked), label, asked)
         self._network, self._known = result.network, result.communities.tolist()
         self._labels, self._membership = result.labels[self._order], result.membership[self._order]
         self._following = False

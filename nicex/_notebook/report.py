@@ -11,7 +11,7 @@ from string import Template
 
 from matplotlib.figure import Figure
 
-from nicex._findings.story import Questions
+from nicex._findings.story import Questions, both_levels
 from nicex._notebook import asset
 from nicex._notebook.summary import summarise
 from nicex._notebook.view import view_data
@@ -64,7 +64,9 @@ def render(
         for name, value in result.attrs.items()
         if name != "warnings"
     )
-    summary, (data, _) = summarise(result, label), view_data(result, label, asked)
+    stories = both_levels(result, label, asked)
+    summary = summarise(result, label, stories["community"].explanation)
+    data, _ = view_data(stories, label, asked)
     return Template(asset("report.html")).substitute(
         title=escape(title),
         headline=escape(summary.headline),

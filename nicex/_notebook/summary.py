@@ -102,8 +102,10 @@ class Summary:
         return f'<div class="nicex-summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def community_table(result: Result, label: Hashable | None) -> pd.DataFrame:
-    """Give each community's members here, its strength, its hubs, and what it is made of."""
+def community_table(
+    result: Result, label: Hashable | None, why: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Give each community's members here, its strength and its hubs, beside its `explanation`."""
     fitted = result.fit[["mean_correlation", "p_value", "p_tail"]].sel(community=result.communities)
     columns = {
         "size": np.array([len(group) for group in result.groups], dtype=int),
@@ -116,10 +118,7 @@ def community_table(result: Result, label: Hashable | None) -> pd.DataFrame:
     tables = schema.tables_of(result.fit.coords)
     for name in dict.fromkeys([] if tables is None else tables):
         columns[f"n_{name}"] = [int((np.asarray(tables)[g] == name).sum()) for g in result.groups]
-    table, why = (
-        pd.DataFrame(columns, pd.Index(result.communities, name="community")),
-        explanation(result),
-    )
+    table = pd.DataFrame(columns, pd.Index(result.communities, name="community"))
     return table if why is None else table.assign(**why)
 
 
@@ -155,8 +154,13 @@ def _detection_limit(result: Result) -> list[str]:
     ]
 
 
-def summarise(result: Result, label: Hashable | None = None) -> Summary:
-    """Gather the overview, without a pass over a large matrix."""
+def summarise(
+    result: Result, label: Hashable | None = None, why: pd.DataFrame | None = None
+) -> Summary:
+    """Gather the overview, without a pass over a large matrix.
+
+    `why` is the result's `explanation`, if the caller has it already.
+    """
     attrs, size, members = result.attrs, len(result.labels), int((result.membership > 0).sum())
     found = (
         counted(len(result.communities), "community", "communities")
@@ -202,7 +206,7 @@ def summarise(result: Result, label: Hashable | None = None) -> Summary:
             "p-values are family-wise, and extend the permutations' tail; those under 0.0001 serve "
             "only to rank."
         )
-    table = community_table(result, label)
+    table = community_table(result, label, explanation(result) if why is None else why)
     if len(table) and "n_carrying" in table:
         facts.append(
             "'Carried by' counts the samples behind a community; a third of all is usual."

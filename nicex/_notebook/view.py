@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nicex._findings.explain import NOTABLE
-from nicex._findings.story import Questions, Story, both_levels
+from nicex._findings.story import Questions, Story
 from nicex._graphs.graph import one_type, printable
 from nicex._graphs.style import NEGATIVE, POSITIVE, colour
 from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
@@ -21,7 +21,6 @@ from nicex._method.network import Network
 from nicex._method.search.scan import sparse_network
 from nicex._notebook.methods import methods
 from nicex._notebook.summary import p_text
-from nicex._result.result import Result
 from nicex._tiles.edges import each_once, strongest_of_each
 from nicex._tiles.runner import Runner
 
@@ -142,11 +141,12 @@ def _rows(story: Story, level: str, place: Array, samples: Array) -> Iterator[di
 
 
 def view_data(
-    result: Result, label: Hashable | None, asked: Questions
+    stories: dict[str, Story], label: Hashable | None, asked: Questions
 ) -> tuple[dict[str, Any], Array]:
     """Give what `view.js` draws, and the features in the order of their places there."""
-    stories, order = both_levels(result, label, asked), result.network.display_order()
-    tight, place = stories["community"], np.argsort(order)
+    tight = stories["community"]
+    result, order = tight.result, tight.result.network.display_order()
+    place = np.argsort(order)
     count = 0 if tight.scores is None else len(tight.scores)
     samples = np.unique(np.linspace(0, count - 1, min(count, _SAMPLES)).astype(int))
     rows = list(_rows(tight, "community", place, samples))
