@@ -88,6 +88,7 @@ def test_two_livers_hold_muscle(public):
 
 
 def test_blood_cells_follow_their_type_or_the_interferon(public):
+    pytest.importorskip("anndata", reason="a plain install cannot read .h5ad files")
     cells = nicex.read(public / "pbmc_interferon.h5ad").nice.prepare(kind="cells", top=1000)
     modules = cells.nice.fit().nice.modules()
     numbers = modules.membership.sel(feature=["ISG15", "NKG7"]).values
