@@ -12,10 +12,10 @@ import xarray as xr
 
 from nicex._checking import flags
 from nicex._checking.marks import marked_controls
-from nicex._checking.profiles import Profiles, drawn
+from nicex._checking.profiles import Profiles
 from nicex._inputs.table import Labelled, Table, as_table
 from nicex._method import Array
-from nicex._method.measures.standardise import centre
+from nicex._method.measures.standardise import centre, drawn
 from nicex._result import schema
 from nicex._result.result import Result, as_text, is_result
 

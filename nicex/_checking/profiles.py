@@ -10,7 +10,7 @@ import xarray as xr
 from nicex._checking.units import LARGEST_LOG
 from nicex._inputs.table import dense, sample_bands
 from nicex._method import Array
-from nicex._method.measures.standardise import median, usable
+from nicex._method.measures.standardise import drawn, median, usable
 
 _MOST_FEATURES = 1000  # gives a distance between two samples to about 5%
 _MOST_VALUES = 20_000_000
@@ -21,14 +21,11 @@ _FOURFOLD = 2.0  # in log2
 _CLEAR = 3.0  # sd
 
 
-def drawn(n: int, most: int) -> Array | slice:
-    """Pick at most so many of n samples; at random, since a stride could meet one group only."""
-    return slice(None) if n <= most else np.sort(np.random.default_rng(0).permutation(n)[:most])
-
-
 def some_samples(x: xr.DataArray) -> Array:
     """Give ``(n_features, n)`` values of some of the samples × features, in place of all."""
-    return dense(x[drawn(len(x), _REFERENCE_SAMPLES)]).T.astype(np.float64, copy=False)
+    if len(x) > _REFERENCE_SAMPLES:
+        x = x[drawn(len(x), _REFERENCE_SAMPLES)]
+    return dense(x).T.astype(np.float64, copy=False)
 
 
 def scale_of(x: Array) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
-from scipy.sparse import csr_array
 
 from nicex._findings.association import q_values
 from nicex._inputs.annotations import is_missing
@@ -16,7 +15,7 @@ from nicex._inputs.design import check_groups, numbered
 from nicex._messages import counted, warn
 from nicex._method import Array
 from nicex._method.measures.association import mean_association
-from nicex._method.measures.standardise import scores_by_group, usable
+from nicex._method.measures.standardise import indicator, scores_by_group, usable
 from nicex._result import schema
 from nicex._result.result import Result
 
@@ -30,7 +29,7 @@ def _left_out(x: Array, units: Array) -> Array:
     That scale keeps the variance of the mean nearly the same at any correlation.
     """
     seen, x = ~np.isnan(x), np.nan_to_num(x)
-    held = csr_array((np.ones(len(units)), (units + 1, np.arange(len(units)))))
+    held = indicator(units + 1)
     count, total, squares = (v.sum(axis=1) - held @ v.T for v in (seen.astype(float), x, x * x))
     mean = total / np.maximum(count, 1)
     variance = squares / np.maximum(count, 1) - mean**2

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy import stats
-from scipy.sparse import csr_array
 
 from nicex._findings.association import Trait, same_gaps
 from nicex._findings.eigen import eigenfeatures
@@ -18,7 +17,7 @@ from nicex._inputs.design import numbered
 from nicex._messages import counted, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import orthonormal
+from nicex._method.measures.standardise import indicator, orthonormal
 from nicex._result.result import Result
 
 _MOST_LEVELS = 200
@@ -57,7 +56,7 @@ def _intervals(design: Design, levels: Array, scores: Array) -> Array:
     weights, free = np.linalg.pinv(x), len(x) - x.shape[1]
     slopes = weights @ scores
     errors = (scores - x @ slopes) * np.sqrt((len(x) - count) / max(free, 1))
-    units = csr_array((np.ones(len(x)), (design.jackknife_units(levels), np.arange(len(x)))))
+    units = indicator(design.jackknife_units(levels))
     out, skewness = np.full((3, scores.shape[1], count), np.nan), _skewness(errors)
     out[0] = slopes[:count].T
     for level, w in enumerate(weights[:count]):

@@ -12,7 +12,7 @@ import xarray as xr
 from nicex._findings.association import Trait, associate
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import unit_rows
+from nicex._method.measures.standardise import drawn, unit_rows
 from nicex._method.refine.carriers import carrying
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Vectors
@@ -86,7 +86,7 @@ def explain(result: Result) -> xr.Dataset:
     vectors = Vectors.standardise(x, members, method, design.basis)
     numbers, carriers = carrying(vectors, sets)
     if design.n_samples > _MOST_SAMPLES:
-        some = np.sort(np.random.default_rng(0).permutation(design.n_samples)[:_MOST_SAMPLES])
+        some = drawn(design.n_samples, _MOST_SAMPLES)
         vectors, design, notes = vectors.among(some), design.among(some), notes.iloc[some]
     names, shares = [""] * len(sets), np.zeros(len(sets))
     if len(pairs := np.flatnonzero(sets.sizes > 1)):  # a selection may have left one member

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,9 +48,15 @@ class Table:
 
     def annotations(self, dim: Hashable) -> pd.DataFrame:
         """Give the 1-D variables along a dimension, by position."""
-        notes = {name: note for name, note in self.coords.items() if note.dims == (dim,)}
-        columns = {name: as_column(note) for name, note in notes.items() if name != dim}
-        return pd.DataFrame(columns, pd.RangeIndex(self.data.sizes[dim]))
+        return columns_along(self.coords, dim, self.data.sizes[dim])
+
+
+def columns_along(variables: Mapping[Any, xr.Variable], dim: Hashable, size: int) -> pd.DataFrame:
+    """Give the variables that lie along one dimension, but for its labels, by position."""
+    notes = {name: note for name, note in variables.items() if note.dims == (dim,) and name != dim}
+    return pd.DataFrame(
+        {name: as_column(note) for name, note in notes.items()}, pd.RangeIndex(size)
+    )
 
 
 def as_column(note: xr.Variable) -> pd.Series:

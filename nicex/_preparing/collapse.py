@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse import csr_array
 
 from nicex._inputs import limits
 from nicex._inputs.annotations import is_missing
 from nicex._inputs.table import Labelled, Table, dense, sample_bands
 from nicex._messages import counted, distinct, listing, suggestion, warn
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._method.measures.standardise import MIN_SAMPLES, indicator
 from nicex._result import schema
 from nicex._result.result import as_text
 
@@ -28,21 +27,13 @@ SUM, MEAN, MEAN_OF_LOGS, MEAN_OF_DETECTED = (
 )
 
 
-def _indicator(codes: Array) -> csr_array:
-    """Give groups × members; a member with the code -1 is in none."""
-    members = np.flatnonzero(codes >= 0)
-    return csr_array(
-        (np.ones(len(members)), (codes[members], members)), (codes.max() + 1, len(codes))
-    )
-
-
 def group_means(x: Array, codes: Array) -> Array:
     """Average the rows of ``x : (n_members, n)`` that share a code, giving ``(n_groups, n)``.
 
     Each row first loses its offset from its group, judged where all have a value. Otherwise the
     mean would jump wherever a bright probe is missing.
     """
-    groups, seen = _indicator(codes), ~np.isnan(x)
+    groups, seen = indicator(codes), ~np.isnan(x)
     apart = x - (groups @ x / groups.sum(axis=1)[:, None])[codes]
     offsets = np.nansum(apart, axis=1) / np.maximum((~np.isnan(apart)).sum(axis=1), 1)
     count = groups @ seen
@@ -60,7 +51,7 @@ def _checked(block: Array, floor: float | None) -> Array:
 
 
 def _sums(x: xr.DataArray, codes: Array, samples: bool, gaps_are_zero: bool) -> Array:
-    groups = _indicator(codes).tocsc()
+    groups = indicator(codes).tocsc()
     shape = (groups.shape[0], x.shape[1]) if samples else (len(x), groups.shape[0])
     limits.check_table(*shape)
     out = np.zeros(shape)

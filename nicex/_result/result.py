@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from nicex._inputs.design import INPUT_NAME, DesignNames
-from nicex._inputs.table import Labelled, as_column, with_plain_text
+from nicex._inputs.table import Labelled, columns_along, with_plain_text
 from nicex._messages import listing, suggestion
 from nicex._method import Array
 from nicex._method.design.design import Design
@@ -270,16 +270,12 @@ class Result:
 
     def annotations(self, dim: Hashable) -> pd.DataFrame:
         """Give the user's own 1-D variables along a dimension, by position."""
-        columns = {
-            name: as_column(note)
-            for name, note in self.fit.variables.items()
-            if note.dims == (dim,) and name != dim and name not in schema.RESERVED
-        }
-        if dim == self.feature:  # only samples' categories have a use; tables get plain values
-            columns = {
-                k: v.astype(object) if v.dtype.kind == "O" else v for k, v in columns.items()
-            }
-        return pd.DataFrame(columns, index=pd.RangeIndex(self.fit.sizes[dim]))
+        own = {k: v for k, v in self.fit.variables.items() if k not in schema.RESERVED}
+        notes = columns_along(own, dim, self.fit.sizes[dim])
+        if dim != self.feature:
+            return notes
+        # Only samples' categories have a use; tables of features get plain values.
+        return notes.astype({name: object for name in notes if notes[name].dtype.kind == "O"})
 
     def nodes(self) -> pd.DataFrame:
         """List the features with their community, module and annotations."""

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
-from nicex._method.measures.standardise import bands
+from nicex._method.measures.standardise import bands, indicator
 from nicex._method.search.sources import Vectors
 
 _STRATUM = 8  # subjects that trade places at least; two features then rarely keep their pairing
@@ -51,7 +51,7 @@ class Subjects:
     @cached_property
     def indicator(self) -> csr_array:
         """Subjects × samples."""
-        return csr_array((np.ones(len(self.of)), (self.of, np.arange(len(self.of)))))
+        return indicator(self.of)
 
     def means(self, values: Array) -> Array:
         """Average ``values : (n_samples, n_columns)`` over each subject."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from nicex._method import Array
 
@@ -14,6 +15,18 @@ def bands(rows: int, width: int, cells: int = 2_000_000) -> list[slice]:
     """Cut `rows` rows of `width` values into runs of about `cells` values."""
     step = max(1, cells // max(width, 1))
     return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+
+def drawn(n: int, most: int) -> Array:
+    """Pick at most so many of n positions; at random, since a stride could meet one group only."""
+    return np.sort(np.random.default_rng(0).permutation(n)[:most])
+
+
+def indicator(codes: Array) -> csr_array:
+    """Give groups × members for ``codes : (n_members,)``; a member with the code -1 is in none."""
+    members = np.flatnonzero(codes >= 0)
+    shape = codes.max() + 1, len(codes)
+    return csr_array((np.ones(len(members)), (codes[members], members)), shape)
 
 
 def usable(x: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.measures.standardise import unit_rows
+from nicex._method.measures.standardise import drawn, unit_rows
 from nicex._method.refine.winsorise import winsorise
 from nicex._method.search.sources import Matrix, Source, Vectors
 
@@ -24,7 +24,7 @@ def with_samples_at_most(vectors: Vectors, most: int) -> Vectors:
     samples = vectors.u.shape[1]
     if samples <= most:
         return vectors
-    return vectors.among(np.sort(np.random.default_rng(0).permutation(samples)[:most]))
+    return vectors.among(drawn(samples, most))
 
 
 def effective_samples(u: Array) -> float:
