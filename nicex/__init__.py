@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from nicex import baselines, datasets
     from nicex._estimator import NICE
     from nicex._reading.convert import from_anndata, from_pandas
-    from nicex._reading.join import join
     from nicex._reading.read import read
+    from nicex._reading.sheets.join import join
     from nicex._store.saving import load
 
 __all__ = [
@@ -39,7 +39,7 @@ _HOMES = {
     "NICE": "_estimator",
     "from_anndata": "_reading.convert",
     "from_pandas": "_reading.convert",
-    "join": "_reading.join",
+    "join": "_reading.sheets.join",
     "load": "_store.saving",
     "read": "_reading.read",
 }

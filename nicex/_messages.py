@@ -55,13 +55,14 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def require(module: str, purpose: str) -> ModuleType:
+def require(module: str, purpose: str, package: str | None = None) -> ModuleType:
     """Import an optional dependency, or say how to get it."""
+    package = package or module
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ImportError(
-            f"{purpose} needs the package {module!r}. Run `pip install {module}`, "
+            f"{purpose} needs the package {package!r}. Run `pip install {package}`, "
             "or install nicex with its `all` extra."
         ) from error
 

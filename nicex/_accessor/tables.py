@@ -298,9 +298,17 @@ class TableMethods(Methods):
         return prepared
 
     def annotate(
-        self, sheet: Any, *, key: Hashable | None = None, dim: Hashable | None = None
+        self,
+        sheet: Any,
+        *,
+        key: Hashable | None = None,
+        dim: Hashable | None = None,
+        worksheet: str | int | None = None,
     ) -> Any:
         """Join a sheet of samples or features by key, as coordinates; warn of those it lacks.
+
+        Labels that R, a path, a suffix or the length of a TCGA barcode has changed are matched too,
+        where only one row fits. A line says how.
 
         Parameters
         ----------
@@ -310,15 +318,18 @@ class TableMethods(Methods):
             The column that holds the labels; by default whichever matches best, or the index.
         dim : str, optional
             The dimension that the sheet describes; by default whichever matches best.
+        worksheet : str or int, optional
+            The sheet of a workbook, or the object in an R workspace; by default whichever matches
+            best.
 
         Returns
         -------
         xarray.Dataset or xarray.DataArray
             A new object with a coordinate per column.
         """
-        from nicex._reading.sheets import annotate
+        from nicex._reading.sheets.annotate import annotate
 
-        return annotate(self._obj, sheet, key, dim)
+        return annotate(self._obj, sheet, key, dim, worksheet)
 
     def with_label(self, name: Hashable | None) -> Any:
         """Choose, once, the coordinate that names features in hubs, plots, exports and the report.
@@ -333,6 +344,6 @@ class TableMethods(Methods):
         xarray.Dataset or xarray.DataArray
             The table or the result, with the choice recorded. ``label=`` still overrides it.
         """
-        from nicex._reading.sheets import with_label
+        from nicex._reading.sheets.annotate import with_label
 
         return with_label(self._obj, name)

@@ -23,7 +23,7 @@ from nicex._graphs.writers import write_table
 from nicex._messages import distinct, require, say, suggestion
 from nicex._options import Options, as_names, check_integer
 from nicex._plots.samples import SIZE, samples
-from nicex._reading.sheets import aligned, axes_of
+from nicex._reading.sheets.annotate import aligned, axes_of
 from nicex._result.result import Result
 from nicex._store.atomic import replacing
 
@@ -86,7 +86,8 @@ def _load(arguments: argparse.Namespace) -> xr.Dataset:
     if arguments.join:
         ds = nicex.join(**dict(zip(names, [ds, *map(_read, paths[1:])], strict=True)))
     if arguments.sample_sheet:
-        ds = ds.nice.annotate(arguments.sample_sheet, key=arguments.key, dim=axes_of(ds)[0])
+        choices = _given(arguments, "key", "worksheet")
+        ds = ds.nice.annotate(arguments.sample_sheet, dim=axes_of(ds)[0], **choices)
     symbols = []
     if arguments.feature_sheet:
         before = set(ds.coords)

@@ -72,10 +72,11 @@ def parser_of_commands() -> argparse.ArgumentParser:
     add("--missing", nargs="+", metavar="WORD", help="further spellings of a missing value")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
     add("--encoding", help="the code page, such as cp1250")
-    add("--sheet", help="the Excel sheet")
+    add("--sheet", help="the Excel sheet, or the object in an R workspace")
     add("--sample-sheet", type=Path, metavar="FILE", help="sample annotations to join")
     add("--check", action="store_true", help="write a table and a figure of the samples as read")
     add("--key", metavar="COLUMN", help="the sample sheet's column of sample labels")
+    add("--worksheet", metavar="NAME", help="the sample sheet's place in its workbook")
     add("--feature-sheet", type=Path, metavar="FILE", help="feature annotations, such as symbols")
     add(
         "--join",

@@ -16,7 +16,7 @@ from nicex._findings.matching import Match
 from nicex._messages import listing
 from nicex._method import Array
 from nicex._options import as_names, check_integer
-from nicex._reading.grid import read_text
+from nicex._reading.grids.decoding import read_text
 from nicex._result.result import Result, as_keys
 
 SMALLEST_SET = 2  #: the default of `min_size`, and what the command and the report use

@@ -20,7 +20,7 @@ from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.measures.standardise import MIN_SAMPLES, bands
 from nicex._options import as_names
-from nicex._reading.sheets import aligned
+from nicex._reading.sheets.annotate import aligned
 from nicex._result.result import Result
 
 _SIGNIFICANT = 0.05

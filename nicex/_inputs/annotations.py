@@ -18,6 +18,8 @@ _LABELS = re.compile(
     r"|flowcell|study|lab|operator|id)([\W_]?(id|no|nr|num|number|code|\d))?",
     re.IGNORECASE,
 )
+#: What cBioPortal and TCGA write in a gap.
+UNRECORDED = "[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]", "[Discrepancy]"
 
 
 def _named_like_labels(column: pd.Series) -> bool:
@@ -43,10 +45,10 @@ def as_numbers(column: pd.Series) -> Array:
 
 
 def is_missing(column: pd.Series) -> Array:
-    """Mark the gaps in an annotation; in text, an empty string is one."""
+    """Mark the gaps in an annotation; in text, these are the empty string and TCGA's marks."""
     if is_quantity(column):
         return ~np.isfinite(as_numbers(column))
-    return (column.isna() | column.isin([""])).to_numpy(dtype=bool)
+    return (column.isna() | column.isin(["", *UNRECORDED])).to_numpy(dtype=bool)
 
 
 def sample_column(table: Table, name: Hashable, role: str) -> pd.Series:

@@ -13,8 +13,8 @@ import xarray as xr
 from nicex._messages import counted, distinct, listing, warn
 from nicex._method import Array
 from nicex._options import check_choice
-from nicex._reading import vocabulary
-from nicex._reading.orientation import by_labels
+from nicex._reading.tables import vocabulary
+from nicex._reading.tables.orientation import by_labels
 from nicex._result.result import Result
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,9 +11,22 @@ import pandas as pd
 import xarray as xr
 
 from nicex._messages import distinct, listing, warn
-from nicex._reading.vocabulary import EXCEL_DATE
+from nicex._reading.tables.vocabulary import EXCEL_DATE
 
 REMEDIES = (None, "mean", "sum", "first", "rename")
+_SUFFIXES = re.compile(
+    r"(([._ -]+(bam|sam|cram|fastq|fq|cel|idat|mzml|mzxml|mzdata|cdf|raw|wiff2?|dia|txt|tsv|csv|tab"
+    r"|out|sf|gz|bz2|sort(ed)?|dedup|markdup|trimmed|htseq(.?counts?)?|counts?|quant|genes|isoforms"
+    r"|results|abundance|salmon|kallisto|star|rsem|sortedbycoord|peak.(area|height)))"
+    r"|[._-]?(aligned|readspergene)|\.d)+$",
+    re.IGNORECASE,
+)
+
+
+def file_stem(label: str) -> str:
+    """Drop the folders before a file's name, and the suffixes that programs put after it."""
+    name = re.split(r"[/\\]", label.rstrip("/\\"))[-1]
+    return _SUFFIXES.sub("", name) or name
 
 
 def warn_of_dates(names: Iterable[Any], where: str) -> None:

@@ -13,15 +13,18 @@ from nicex._inputs import limits
 from nicex._inputs.table import choose_dims, choose_variable, looks_like_matrix
 from nicex._messages import counted, distinct, listing, say
 from nicex._options import PathLike, as_names, check_choice
-from nicex._reading import formats, quantities, vocabulary
-from nicex._reading.cells import typed_labels
-from nicex._reading.containers import open_dataset
+from nicex._reading import formats
+from nicex._reading.containers.arrays import open_dataset
+from nicex._reading.containers.biom import read_biom
+from nicex._reading.containers.folders import read_folder
+from nicex._reading.containers.single_cell import read_cells
 from nicex._reading.convert import labelled_table
-from nicex._reading.grid import read_grid
+from nicex._reading.grids import read_grid
 from nicex._reading.labels import REMEDIES, settle_duplicates, warn_of_dates
-from nicex._reading.parsed import Axis, Hints, Parsed, Source
-from nicex._reading.single_cell import read_cells
-from nicex._reading.strays import without_totals
+from nicex._reading.tables import quantities, vocabulary
+from nicex._reading.tables.cells import typed_labels
+from nicex._reading.tables.parsed import Axis, Hints, Parsed, Source, refuse_quantity
+from nicex._reading.tables.strays import without_totals
 
 _ARRAYS = (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
@@ -51,9 +54,8 @@ def _dataset(parsed: Parsed) -> xr.Dataset:
     )
 
 
-def _read_table(source: Source) -> tuple[xr.Dataset, list[str], bool]:
-    """Read a grid of cells; also say how, and whether its samples may share a name."""
-    parsed = without_totals(formats.parse(source))
+def _as_table(parsed: Parsed) -> tuple[xr.Dataset, list[str], tuple[str, ...]]:
+    """Label the values; also say how they were read, and where a name may repeat."""
     ds = _dataset(parsed)
     for title, note in ds.coords.items():
         if note.dims == ("feature",) and vocabulary.heads(str(title)) == "features":
@@ -78,6 +80,8 @@ def _read_container(path: Path, hints: Hints) -> tuple[xr.Dataset, list[str]] | 
     """Read a file or folder of arrays; None for one of cells."""
     try:
         found = read_cells(path, hints.quantity)
+        if found is None and path.is_file() and (found := read_biom(path)):
+            refuse_quantity(hints.quantity, path.name)
         if found is not None and hints.samples == "columns":
             raise ValueError(f"{path.name} says itself where its samples are. Leave samples= out.")
         if found is None and path.suffix.lower() in _ARRAYS:
@@ -145,18 +149,21 @@ def read(
 ) -> xr.Dataset:
     """Read a table of measurements, and say in one line how it was understood.
 
-    Reads wide and long tables as text (also compressed), Excel or Parquet; the exports of common
-    sequencing, proteomics and metabolomics tools; 10x Genomics, AnnData, netCDF and Zarr.
+    Reads wide and long tables as text (also compressed), Excel, Parquet or R data; the exports of
+    common sequencing, proteomics and metabolomics tools; a folder with a file per sample; BIOM,
+    10x Genomics, AnnData, netCDF and Zarr.
 
     Parameters
     ----------
     path : str or path
-        The file, or a 10x or Zarr folder.
+        The file, or a folder: 10x, Zarr, or the output of HTSeq, STAR, salmon, kallisto or RSEM.
     samples : {"rows", "columns"}, optional
-        Where the samples are. By default the header tells, or else it is guessed.
+        Where the samples are. By default the headers, the labels and the values tell, and a
+        warning says if they leave doubt.
     quantity : str, optional
         Which to read where there are several per sample: a family of columns, a column of a long
-        table, an AnnData layer or a 10x feature type. By default the field's usual one.
+        table, a strand, an AnnData layer, ``"raw"``, or a feature type. By default the field's
+        usual one; the line names the others.
     ids : str, optional
         The column, or the annotation, that labels the rows or the features.
     duplicates : {"mean", "sum", "first", "rename"}, optional
@@ -170,11 +177,11 @@ def read(
     decimal : {".", ","}, optional
         The decimal mark, where the file leaves it open.
     encoding : str, optional
-        The code page of text that is neither Unicode nor Windows-1252.
+        The code page of text that is not Unicode, if the one that is detected is wrong.
     sheet : str or int, optional
-        The Excel sheet; by default the largest.
+        The Excel sheet, or the object in an R workspace; by default the largest.
     quiet : bool
-        Do not print the line.
+        Do not print the line. Warnings still show.
 
     Returns
     -------
@@ -198,19 +205,18 @@ def read(
             raise TypeError(f"{name} must be a name; got {value!r}.")
     noted, measured = ([str(name) for name in as_names(v)] for v in (annotations, measurements))
     hints = Hints(samples, noted, measured, quantity, ids, duplicates, decimal, as_names(missing))
-    found, repeats = _read_container(path, hints), False
+    found, repeats = _read_container(path, hints), tuple[str, ...]()
     if found is not None:
         ds, how = found
     elif path.is_dir():
-        raise ValueError(
-            f"{path} is a folder, but not one of 10x or Zarr. Name the table inside it."
-        )
+        ds, how, repeats = _as_table(read_folder(path, hints, encoding))
     else:
-        ds, how, repeats = _read_table(Source(read_grid(path, encoding, sheet), path.name, hints))
+        source = Source(read_grid(path, encoding, sheet), path.name, hints)
+        ds, how, repeats = _as_table(without_totals(formats.parse(source)))
     if "measurements" in ds:
         for dim in ("feature", "sample"):
             if dim in ds.dims and ds.get_index(dim).has_duplicates:
-                remedy = duplicates or ("rename" if repeats and dim == "sample" else None)
+                remedy = duplicates or ("rename" if dim in repeats else None)
                 ds = settle_duplicates(ds, dim, remedy)
                 how.append(f"duplicate {dim}s: {remedy}")
     if not quiet:

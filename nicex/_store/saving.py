@@ -16,7 +16,7 @@ import xarray as xr
 from nicex._inputs.table import Labelled, with_plain_text
 from nicex._messages import require
 from nicex._options import PathLike
-from nicex._reading.containers import open_dataset, quiet_zarr
+from nicex._reading.containers.arrays import open_dataset, quiet_zarr
 from nicex._result import schema
 from nicex._result.result import Result, is_result
 from nicex._store.atomic import replacing, set_aside

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import nicex
-from nicex._reading import grid
+from nicex._reading.grids import decoding
 
 CLEAN = (
     "gene,name,s1,s2,s3\n007,µ-crystallin,1234.5,2,0.25\nHBB,globin,NA,5,-6\nNA,none,7,8.125,9\n"
@@ -202,7 +202,7 @@ def test_duplicates(read, remedy, labels, values):
 
 
 def test_size_limit_counts_unpacked_bytes(read, monkeypatch):
-    monkeypatch.setattr(grid, "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr(decoding, "MAX_TEXT_BYTES", 1000)
     for content in (CLEAN * 20, gzip.compress(CLEAN.encode() * 20)):
         with pytest.raises(ValueError, match="too large"):
             read(content)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nicex._reading.header import Headed
-from nicex._reading.parsed import (
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import (
     Parsed,
     Source,
     samples_in_rows,

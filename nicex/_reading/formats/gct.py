@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nicex._reading.header import find_header
-from nicex._reading.parsed import Parsed, Source, features_in_rows
+from nicex._reading.tables.header import find_header
+from nicex._reading.tables.parsed import Parsed, Source, features_in_rows
 
 _NO_VALUE = "-666"  # in the annotations of version 1.3
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from nicex._method import Array
-from nicex._reading.cells import Reading
-from nicex._reading.header import find_header
-from nicex._reading.parsed import Axis, Parsed, Source, add_fields, features_in_rows
+from nicex._reading.tables.cells import Reading
+from nicex._reading.tables.header import find_header
+from nicex._reading.tables.parsed import Axis, Parsed, Source, add_fields, features_in_rows
 
 
 def _describe(preamble: Array, samples: Axis, reading: Reading) -> None:

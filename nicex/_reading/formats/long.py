@@ -1,6 +1,8 @@
-"""Long tables, with a row per sample and feature: Olink, DIA-NN, Spectronaut, tidy data."""
+"""Long tables, with a row per sample and feature: Olink, Spectronaut, tidy data."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +10,10 @@ import pandas as pd
 from nicex._inputs import limits
 from nicex._messages import listing
 from nicex._method import Array
-from nicex._reading import quantities, vocabulary
-from nicex._reading.cells import Reading
-from nicex._reading.header import Headed
-from nicex._reading.parsed import (
+from nicex._reading.tables import quantities, vocabulary
+from nicex._reading.tables.cells import Reading
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import (
     Axis,
     Parsed,
     Source,
@@ -23,8 +25,8 @@ _SAMPLES = "sampleid rfilename run originalrun filename replicatename sample sam
 _FEATURES = (
     "olinkid pgproteingroups pgproteinaccessions proteingroup proteinname protein geneid assay"
 ).split()
-_USUAL = "npx pgmaxlfq pgquantity pgnormalised quantifiedvalue logintensities value".split()
-_TOOLS = {"npx": "Olink", "pgmaxlfq": "DIA-NN", "pgquantity": "Spectronaut"}
+_USUAL = "npx pgmaxlfq pgnormalised pgquantity quantifiedvalue logintensities value".split()
+_TOOLS = {"npx": "Olink", "pgquantity": "Spectronaut"}
 _WIDEST = 300  # columns; a table with more is a wide one
 _REPEATING = 0.7  # distinct values per row, under which a column can be one axis of a long table
 _FILLED = 0.02  # of samples × features; sparser pairs are two annotations, not two axes
@@ -104,7 +106,7 @@ def _quantity(source: Source, offered: dict[str, int]) -> str:
     return (usual or ranked)[0]
 
 
-def _pivot(
+def _spread(
     source: Source, values: Array, samples: tuple[Array, Array], features: tuple[Array, Array]
 ) -> Array:
     (rows, names), (columns, ids), remedy = samples, features, source.hints.duplicates
@@ -115,7 +117,7 @@ def _pivot(
         raise ValueError(
             f"{source.name} has several different values for the sample {names[i]!r} and the "
             f"feature {ids[j]!r}. Pass duplicates='mean', 'sum' or 'first', or name a finer column "
-            "of features with ids=."
+            "of features with ids=. If it is a sample sheet, join it with .nice.annotate()."
         )
     cells = (
         groups.sum(min_count=1)
@@ -127,22 +129,33 @@ def _pivot(
     return out.reshape(len(names), len(ids))
 
 
+def _numeric(source: Source, table: Headed) -> list[int]:
+    some = table.body.cells[:: max(1, len(table.body.cells) // 500)]
+    read = [Reading.of(mark, source.hints.missing).numbers(some) for mark in ".,"]
+    mostly = [(~np.isnan(values)).sum(axis=0) > words.sum(axis=0) for values, words in read]
+    return np.flatnonzero(np.any(mostly, axis=0)).tolist()
+
+
 def parse(source: Source) -> Parsed | None:
-    """Pivot the table. A column that is constant for each sample or feature describes that."""
+    """Find the columns of samples and of features, and pivot the table."""
     if source.grid.cells.shape[1] > _WIDEST or source.hints.samples is not None:
         return None
-    table = source.table
+    axes = _axes(source, _Columns(source.table), _numeric(source, source.table))
+    parsed = axes and pivot(source, source.table, *axes[:2])
+    if axes and parsed and axes[2]:
+        return replace(parsed, remarks=(axes[2], *parsed.remarks))
+    return parsed
+
+
+def pivot(
+    source: Source, table: Headed, sample: int, feature: int, tool: str | None = None
+) -> Parsed | None:
+    """Pivot by these two columns; give None if no number varies with both.
+
+    A column that is constant for each sample, or for each feature, describes that.
+    """
     header, cells, columns = table.header, table.body.cells, _Columns(table)
-    some = cells[:: max(1, len(cells) // 500)]
-    read = [Reading.of(mark, source.hints.missing).numbers(some) for mark in ".,"]
-    mostly = np.any(
-        [(~np.isnan(values)).sum(axis=0) > words.sum(axis=0) for values, words in read], axis=0
-    )
-    numeric = np.flatnonzero(mostly).tolist()
-    axes = _axes(source, columns, numeric)
-    if axes is None:
-        return None
-    sample, feature, remark = axes
+    numeric = _numeric(source, table)
     rest = [j for j in range(len(header)) if j not in (sample, feature) and header[j]]
     notes = {j: axis for j in rest for axis in (feature, sample) if columns.describes(j, axis)}
     offered = {header[j]: j for j in rest if j in numeric and j not in notes}
@@ -164,10 +177,8 @@ def parse(source: Source) -> Parsed | None:
     for j, axis in notes.items():
         labelled[axis].add_note(header[j], reading.annotation(cells[columns.first_rows(axis), j]))
     unused = [header[j] for j in rest if j not in notes and header[j] != used]
-    remarks = [remark, f"set aside {listing(unused)} (quantity= takes another)" * bool(unused)]
-    tool = _TOOLS.get(vocabulary.squashed(used), "a")
+    remarks = (f"set aside {listing(unused)} (quantity= takes another)",) * bool(unused)
+    tool = tool or _TOOLS.get(vocabulary.squashed(used), "a")
     why = f"{tool} long table: {used!r} by {header[sample]!r} and {header[feature]!r}"
-    wide = _pivot(source, values[:, 0], columns[sample], columns[feature])
-    return Parsed(
-        wide.T, labelled[feature], labelled[sample], "long", why, tuple(filter(None, remarks))
-    )
+    wide = _spread(source, values[:, 0], columns[sample], columns[feature])
+    return Parsed(wide.T, labelled[feature], labelled[sample], "long", why, remarks)

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from nicex._messages import counted
-from nicex._reading import quantities
-from nicex._reading.grid import Grid
-from nicex._reading.parsed import Axis, Parsed, Source, features_in_rows
+from nicex._method import Array
+from nicex._reading.grids.grid import Grid
+from nicex._reading.tables import quantities
+from nicex._reading.tables.parsed import Axis, Parsed, Source, features_in_rows
 
 _INTENSITIES = (
     r"lfq intensity (.+)",
@@ -21,6 +22,7 @@ _INTENSITIES = (
 _PROTEIN_KEYS = ("protein ids", "majority protein ids")
 _FLAGS = {"reverse": ("reverse", "decoy"), "contaminant": ("potential contaminant", "contaminant")}
 _PREFIXES = {"reverse": "REV__", "contaminant": "CON__"}
+_BY_SITE = "only identified by site"
 #: Lists of peptide and spectrum numbers, which point into MaxQuant's other tables.
 _POINTERS = re.compile(r"id|.*ms.ms.*|peptide is razor|(?!majority).* ids|.* site positions|.*/.*")
 
@@ -52,6 +54,12 @@ def _without_totals(header: list[str], starts: dict[int, int]) -> dict[int, int]
     return {j: start for j, start in starts.items() if names[j] not in totals}
 
 
+def _gene_names(fasta_headers: Array) -> Array:
+    """Give each protein group's genes, from the GN= fields of UniProt's headers."""
+    found = (re.findall(r"\bGN=([^\s;]+)", cell) for cell in fasta_headers.tolist())
+    return np.array([";".join(dict.fromkeys(genes)) for genes in found], dtype=object)
+
+
 def _announced(grid: Grid) -> bool:
     return any(
         set(_folded([cell for cell in row if cell[-3:].lower() == "ids"])) & set(_PROTEIN_KEYS)
@@ -61,7 +69,7 @@ def _announced(grid: Grid) -> bool:
 
 
 def parse(source: Source) -> Parsed | None:
-    """Read the best kind of intensity, without reverse hits and contaminants."""
+    """Read the best kind of intensity, without the rows that MaxQuant flags."""
     if not _announced(source.grid):
         return None
     source.fixed_layout("columns", quantities=True)
@@ -76,7 +84,9 @@ def parse(source: Source) -> Parsed | None:
         marks = cells[:, [j for j, cell in enumerate(header) if cell in titles]]
         by_name = np.strings.startswith(cells[:, keys[0]], _PREFIXES[kind])
         flagged[kind] = (marks == "+").any(axis=1) if marks.size else by_name
-    rows = np.flatnonzero(~(flagged["reverse"] | flagged["contaminant"]))
+    removed = flagged["reverse"] | flagged["contaminant"]
+    by_site = (cells[:, [cell == _BY_SITE for cell in header]] == "+").any(axis=1) & ~removed
+    rows = np.flatnonzero(~(removed | by_site))
     families = quantities.families(table.header, range(len(header)))
     per_sample = tuple(header[j][start - 1 :] for j, start in starts.items())
     notes = [
@@ -93,6 +103,13 @@ def parse(source: Source) -> Parsed | None:
     parsed, _ = features_in_rows(source, table, rows, np.array(list(starts)), notes, keys[0])
     remarks = [" and ".join(counted(int(f.sum()), f"{kind} row") for kind, f in flagged.items())]
     remarks[0] = f"removed {remarks[0]}"
+    if by_site.any():
+        remarks[0] += f", and {counted(int(by_site.sum()), 'row')} {_BY_SITE}"
+    if "gene names" not in header and "fasta headers" in header:
+        genes = _gene_names(cells[rows, header.index("fasta headers")])
+        if any(genes):
+            parsed.rows.add_note("Gene names", genes)
+            remarks.append("'Gene names' are from the FASTA headers")
     if "count" not in used.lower() and "peptides" not in used.lower():
         parsed.values[parsed.values == 0] = np.nan
         remarks.append("0 is read as missing")

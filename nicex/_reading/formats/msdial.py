@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from nicex._messages import counted
-from nicex._reading import vocabulary
-from nicex._reading.header import Headed
-from nicex._reading.parsed import Parsed, Source, features_in_rows
+from nicex._reading.tables import vocabulary
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import Parsed, Source, features_in_rows
 
 
 def parse(source: Source) -> Parsed | None:

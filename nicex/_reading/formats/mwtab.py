@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from nicex._reading.grid import Grid
-from nicex._reading.header import Headed
-from nicex._reading.parsed import Parsed, Source, add_fields, features_in_rows
+from nicex._messages import distinct, listing, warn
+from nicex._reading.grids.grid import Grid
+from nicex._reading.tables import quantities
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import Parsed, Source, add_fields, features_in_rows
+
+_MARK = "#METABOLOMICS WORKBENCH"
+_DATA = re.compile(r"(MS|NMR)_\w+_DATA_START")
 
 
 def _section(grid: Grid, first: list[str], start: int, name: str) -> Headed:
@@ -26,18 +32,45 @@ def _pairs(text: str, between: str, within: str) -> list[tuple[str, str]]:
     return [(key, value) for key, mark, value in parts if mark and key.strip()]
 
 
+def _one_analysis(source: Source) -> Source:
+    """Keep one analysis, such as one ion mode, of a study's file that holds several."""
+    grid, wanted = source.grid, source.hints.quantity
+    first = [cell.upper() for cell in grid.cells[:, 0].tolist()]
+    tops = [i for i, cell in enumerate(first) if cell.startswith(_MARK)]
+    parts: dict[str, slice] = {}
+    for k, (top, end) in enumerate(pairwise([*tops, len(first)]), 1):
+        named = re.search(r"AN\d{6}", " ".join(grid.cells[top].tolist()))
+        parts[distinct([named[0] if named else f"analysis {k}"], parts)[0]] = slice(top, end)
+    if len(parts) == 1:
+        return source
+    filled = [name for name, part in parts.items() if any(map(_DATA.fullmatch, first[part]))]
+    used = quantities.named(wanted or (filled or list(parts))[0], parts, source.name)
+    if wanted is None:
+        warn(
+            f"{source.name} holds the analyses {listing(parts)}. Read {used!r}; pass quantity= for "
+            "another, and put them together with nicex.join()."
+        )
+    return replace(source, grid=grid.rows(parts[used])).with_hints(quantity=None)
+
+
 def parse(source: Source) -> Parsed | None:
     """Read the block of data, with the samples' factors and the metabolites' own block."""
-    grid, name = source.grid, source.name
-    if not any(c.upper().startswith("#METABOLOMICS WORKBENCH") for c in grid.cells[:5, 0].tolist()):
+    if not any(cell.upper().startswith(_MARK) for cell in source.grid.cells[:5, 0].tolist()):
         return None
+    source = _one_analysis(source)
+    grid, name = source.grid, source.name
     source.fixed_layout("columns")
     first = [cell.upper() for cell in grid.cells[:, 0].tolist()]
-    starts = [i for i, cell in enumerate(first) if re.fullmatch(r"(MS|NMR)_\w+_DATA_START", cell)]
+    starts = [i for i, cell in enumerate(first) if _DATA.fullmatch(cell)]
     if not starts:
         raise ValueError(
             f"{name} is an mwTab file that describes a study but holds no values. Read the results "
             "file that it names."
+        )
+    if len(starts) > 1:
+        warn(
+            f"{name} has a second analysis from line {grid.lines[starts[1]]}, which was not read. "
+            "Download each analysis as a file of its own."
         )
     table = _section(grid, first, starts[0], name)
     columns = np.flatnonzero([bool(cell) for cell in table.header])[1:]

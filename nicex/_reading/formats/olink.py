@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nicex._reading import vocabulary
-from nicex._reading.header import Headed
-from nicex._reading.parsed import (
+from nicex._reading.tables import vocabulary
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import (
     Parsed,
     Source,
     samples_in_rows,
@@ -38,7 +38,5 @@ def parse(source: Source) -> Parsed | None:
     above = {grid.cells[i, 0]: grid.cells[i] for i in [*heads, *range(end, len(first))] if first[i]}
     table = Headed(assays.tolist(), grid.rows(slice(heads[-1] + 1, end)))
     # Olink writes this where a sample failed on a panel.
-    source = replace(
-        source, hints=replace(source.hints, missing=[*source.hints.missing, "no data"])
-    )
+    source = source.with_hints(missing=[*source.hints.missing, "no data"])
     return replace(samples_in_rows(source, above, table, columns, 0, ids[0]), why="Olink, wide")

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nicex._reading import vocabulary
-from nicex._reading.header import Headed
-from nicex._reading.parsed import Parsed, Source, features_in_rows
+from nicex._reading.tables import vocabulary
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import Parsed, Source, features_in_rows
 
 _MARK = re.compile(r"#!\{(?:([CN]):)?(.*?)\}(.*)", re.DOTALL | re.IGNORECASE)
 _KEYS = ("proteinids", "majorityproteinids", "proteingroups", "uniqueidentifier", "id", "name")

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nicex._messages import distinct, listing, suggestion, warn
 from nicex._method import Array
-from nicex._reading.cells import Reading, decimal_mark
-from nicex._reading.grid import Grid
-from nicex._reading.header import Headed, find_header
+from nicex._reading.grids.grid import Grid
+from nicex._reading.tables.cells import Reading, decimal_mark
+from nicex._reading.tables.header import Headed, find_header
+from nicex._reading.tables.vocabulary import squashed
+
+_TOP, _LEFT = 60, 80  # the rows and columns within which a format shows what it is
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,10 @@ class Parsed:
     values: Array
     rows: Axis
     columns: Axis
-    samples: str  #: 'rows', 'columns', 'matrix', or 'long' (pivoted to samples in columns)
+    samples: str  #: 'rows', 'columns', 'matrix', or 'long' (gathered, with samples in columns)
     why: str
     remarks: tuple[str, ...] = ()
-    repeats: bool = False  #: whether the format lets samples, such as controls, share a name
+    repeats: tuple[str, ...] = ()  #: 'sample' or 'feature', if the format lets them share a name
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,18 @@ class Source:
     def table(self) -> Headed:
         """The cells as one header over one body."""
         return find_header(self.grid, self.name)
+
+    def with_hints(self, **hints: Any) -> Source:
+        """Give the same cells, with more of `read`'s arguments settled."""
+        return replace(self, hints=replace(self.hints, **hints))
+
+    def find_row(self, *names: str) -> int | None:
+        """Give the first of the top rows that has all these names, written as `squashed` does."""
+        return next((i for i, row in enumerate(self._top) if row.issuperset(names)), None)
+
+    @cached_property
+    def _top(self) -> list[set[str]]:
+        return [set(map(squashed, row)) for row in self.grid.cells[:_TOP, :_LEFT].tolist()]
 
     def reading(self, cells: Array) -> Reading:
         """Judge how numbers are written by these cells, which should be the measurements."""
@@ -190,7 +206,7 @@ def samples_in_rows(
     for j in np.setdiff1d(np.flatnonzero((cells != "").any(axis=0)), [key, *columns]):
         samples.add_note(table.header[j] or f"column_{j + 1}", reading.annotation(cells[:, j]))
     remarks = ("decimal commas",) * (reading.decimal == ",")
-    return Parsed(values, samples, features, "rows", "", remarks, repeats=True)
+    return Parsed(values, samples, features, "rows", "", remarks, repeats=("sample",))
 
 
 def add_fields(axis: Axis, fields: Sequence[Sequence[tuple[str, str]]], reading: Reading) -> None:

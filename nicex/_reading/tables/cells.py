@@ -9,14 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from nicex._inputs.annotations import UNRECORDED
 from nicex._messages import warn
 from nicex._method import Array
 from nicex._method.measures.standardise import bands
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "nd"}
-    | {"n.d.", "missing", "filtered", "#n/a", "#na", "#nv", "#null!", "\\n"}
+    | {"n.d.", "missing", "filtered", "#n/a", "#na", "#nv", "#null!", "\\n", "---", "'--"}
+    | {mark.lower() for mark in UNRECORDED}
 )
+#: In a column of text these stay as they are written.
+_KEPT_AS_TEXT = {"none", "nd", "-", "--", "---", "filtered", *map(str.lower, UNRECORDED)}
 
 _GAPS = " '’\u00a0\u202f\u2009"
 _NUMBER = {
@@ -160,7 +164,7 @@ class Reading:
                 return days.to_numpy("datetime64[ns]")
         values = [self.number(cell) for cell in text]
         if None in values or any(re.match(r"0\d", cell) for cell in text):
-            gaps = self.missing - {"none", "nd", "-", "--", "filtered"}  # these may be categories
+            gaps = self.missing - _KEPT_AS_TEXT
             return np.array(["" if cell.lower() in gaps else cell for cell in text], dtype=object)
         if all(_INTEGER.fullmatch(cell) for cell in text):
             return np.array(text, dtype=np.int64)

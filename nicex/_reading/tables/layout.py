@@ -6,12 +6,15 @@ import numpy as np
 
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
-from nicex._reading import quantities, refusals, vocabulary
-from nicex._reading.cells import Reading, is_failed_measurement, resembles_number
-from nicex._reading.header import Headed
-from nicex._reading.orientation import is_matrix, orient
-from nicex._reading.parsed import Axis, Parsed, Source, refuse_quantity, refuse_words
-from nicex._reading.strays import stray_columns
+from nicex._reading.tables import quantities, refusals, vocabulary
+from nicex._reading.tables.cells import Reading, is_failed_measurement, resembles_number
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.ids import counts_rows, id_column
+from nicex._reading.tables.orientation import Layout, is_matrix, orient
+from nicex._reading.tables.parsed import Axis, Parsed, Source, refuse_quantity, refuse_words
+from nicex._reading.tables.strays import named_alone, pass_for_samples, stray_columns, summaries
+
+_ABBREVIATION = 3  # letters; so short a technical word, as RT or SD, may be a sample's name
 
 
 def _is_text(cells: Array, numbers: Array, words: Array) -> Array:
@@ -46,49 +49,6 @@ def _text_rows(table: Headed, numbers: Array, words: Array, columns: Array) -> A
     return text
 
 
-def _counts_rows(values: Array) -> bool:
-    return bool((np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1))
-
-
-def _better_ids(table: Headed, text: Array, key: int | None) -> int | None:
-    """Pass over a column that is often blank, a flag or a serial number, for one that has IDs."""
-    cells = table.body.cells
-    if key is None:
-        return None
-    own = cells[:, key].tolist()
-    serial = all(len(cell) > 15 and cell.lstrip("-").isdigit() for cell in own[:20])
-    flag = len(own) > 20 and len(set(own)) <= 3
-    if own.count("") <= max(1, len(own) // 100) and not serial and not flag:
-        return key
-    for j in sorted(
-        np.flatnonzero(text).tolist(), key=lambda j: not vocabulary.heads_ids(table.header[j])
-    ):
-        ids = set(cells[:, j].tolist())
-        if len(ids) == len(cells) and "" not in ids:
-            return j
-    return key
-
-
-def _id_column(table: Headed, values: Array, text: Array) -> int | None:
-    header, cells = table.header, table.body.cells
-    counting = _counts_rows(values)
-    named = [int(j) for j in np.flatnonzero(text) if vocabulary.heads_ids(header[j])]
-    if counting and not vocabulary.heads(header[0]) and len(header) > 1 and text[1]:
-        if 1 in named or len(set(cells[:, 1].tolist())) == len(cells):
-            return 1  # row numbers come first, as R and pandas write them
-    if text[0] and not vocabulary.heads_ids(header[0]):
-        repeats = len(set(cells[:, 0].tolist())) < len(cells)
-        if repeats and (named or vocabulary.squashed(header[0]) in vocabulary.SAMPLE_NOTES):
-            return named[0] if named else None
-    padded = any(len(c) > 1 and c[0] == "0" and c.isdigit() for c in cells[:, 0].tolist())
-    peaks = vocabulary.heads_mass(header[0]) and len(set(cells[:, 0].tolist())) < len(cells)
-    if peaks and any(vocabulary.squashed(cell) in ("rt", "rtmed") for cell in header):
-        return named[0] if named else None  # a mass recurs at several times, and is no ID
-    if text[0] or counting or padded or vocabulary.heads_ids(header[0]):
-        return 0
-    return named[0] if named else None
-
-
 def _refuse_headless(table: Headed, reading: Reading, key: int | None, name: str) -> None:
     first = [reading.number(cell) for cell in table.header[key is not None :]]
     if None in first or (key is not None and vocabulary.heads_ids(table.header[key])):
@@ -103,8 +63,8 @@ def _refuse_headless(table: Headed, reading: Reading, key: int | None, name: str
 class _Table:
     """A table's cells as numbers or words, and which rows and columns are annotations so far."""
 
-    def __init__(self, source: Source) -> None:
-        table, hints, name = source.table, source.hints, source.name
+    def __init__(self, source: Source, table: Headed) -> None:
+        hints, name = source.hints, source.name
         cells, reading = table.body.cells, source.reading(source.grid.cells)
         self.table, self.reading, self.hints, self.name = table, reading, hints, name
         self.names = list(table.header)  #: of the columns, without their quantity
@@ -115,12 +75,11 @@ class _Table:
         self.values, self.words = reading.numbers(cells)
         numbers = ~np.isnan(self.values)
         self.text_columns = _text_columns(cells, numbers, self.words)
-        key = _id_column(table, self.values, self.text_columns)
-        key = (
-            _better_ids(table, self.text_columns, key)
-            if hints.ids is None
-            else source.key(table.header, 0)
-        )
+        self.text_columns |= np.isin(table.header, source.grid.factors)
+        if hints.ids is None:
+            key = id_column(table, self.values, self.text_columns, hints.measurements, name)
+        else:
+            key = source.key(table.header, 0)
         self.key = key
         self.ids = [""] * len(cells) if key is None else cells[:, key].tolist()
         for option in ("annotations", "measurements"):
@@ -130,8 +89,12 @@ class _Table:
         if key is not None:
             self.noted_columns[key] = True
             self.noted_columns[0] |= key > 0 and (
-                _counts_rows(self.values) or vocabulary.heads_ids(table.header[0])
+                counts_rows(self.values)
+                or vocabulary.heads_ids(table.header[0])
+                or vocabulary.squashed(table.header[0]) in ("x", "1")  # row numbers, read and saved
             )
+        if table.unnamed_last and key != len(self.names) - 1:
+            self.noted_columns[-1] = self.text_columns[-1] = True
         self.text_rows = _text_rows(table, numbers, self.words, self.columns)
         self.noted_rows = self._overruled(self.text_rows, self.ids)
         if key is not None:
@@ -158,6 +121,24 @@ class _Table:
     def measurements(self) -> Array:
         return self.values[np.ix_(self.rows, self.columns)]
 
+    def layout(self, *, several_quantities: bool) -> Layout:
+        """Give what tells where the samples are."""
+        header, key = self.table.header, self.key
+        text = [j for j in np.flatnonzero(self.text_columns) if j != key]
+        # Lengths and masses would pass for a scale that differs between the columns.
+        names = self.labels()[1]
+        described = vocabulary.describe(names, "features")
+        described |= np.array([quantities.is_statistic(name) for name in names], dtype=bool)
+        return Layout(
+            values=self.measurements()[:, ~described],
+            corner="" if key is None else header[key],
+            row_labels=None if key is None else self.ids,
+            column_names=[name for j, name in enumerate(header) if j != key],
+            text_rows=dict(zip(self.ids[:3], self.text_rows.tolist(), strict=False)),
+            text_columns={header[j]: self.table.body.cells[:, j] for j in text},
+            several_quantities=several_quantities,
+        )
+
     def note_known_names(self, samples: str) -> None:
         """Set aside the numbers that a name, such as Length or age, shows to be annotations."""
         subjects = ("samples", "features") if samples == "rows" else ("features", "samples")
@@ -174,33 +155,69 @@ class _Table:
             else quantities.named(wanted, found, self.name)
         )
         others = [j for j in range(len(self.names)) if j not in found[used]]
-        self.noted_columns[others] |= self._overruled(np.ones(len(self.names), bool), self.names)[
-            others
-        ]
+        everything = np.ones(len(self.names), dtype=bool)
+        self.noted_columns[others] |= self._overruled(everything, self.names)[others]
         self.dropped = {j for members in found.values() for j in members} - set(found[used])
         if len(found) > 1:
             self.names = [found[used].get(j, name) for j, name in enumerate(self.names)]
         self.remarks += quantities.others(used, found)
         return used
 
-    def note_strays(self) -> None:
-        """With samples in columns, set aside what their names or values show to be no sample."""
-        header, free = self.table.header, ~np.isin(self.table.header, list(self.hints.measurements))
-        self.noted_columns |= free & np.array([quantities.is_statistic(name) for name in header])
-        terse = refusals.result_statistics(header)[1]
-        self.noted_columns[terse] |= free[terse]
-        columns = self.columns
-        if not (len(columns) and len(self.rows)):
-            return
-        empty, odd = stray_columns(self.measurements(), self.labels()[1])
-        wordy = self.words[np.ix_(self.rows, columns)].any(
-            axis=0
-        )  # those get an error of their own
-        self.noted_columns[columns] = (empty | odd) & free[columns] & ~wordy
-        if unlike := [header[j] for j in columns[odd & free[columns] & ~wordy]]:
+    def note_statistics(self) -> None:
+        """With samples in columns, set aside those headed by technical words alone."""
+        header = self.table.header
+        technical = np.array([quantities.is_statistic(name) for name in header])
+        technical[refusals.result_statistics(header)[1]] = True
+        self.noted_columns |= self._overruled(technical, header)
+
+    def restore_samples(self, numeric: Array) -> None:
+        """Take back the columns that a name set aside, such as RT, but that hold a sample's values.
+
+        `numeric` lists the columns that were measurements before any name was heeded.
+        """
+        header, asked = self.table.header, set(self.hints.annotations)
+        doubted = [
+            j
+            for j in np.setdiff1d(numeric, [*self.columns, *self.dropped])
+            if header[j] not in asked
+            and not quantities.names_summary(header[j])
+            and not (quantities.is_statistic(header[j]) and len(header[j]) > _ABBREVIATION)
+        ]
+        values = self.values[self.rows]
+        passing = pass_for_samples(values[:, doubted], values[:, self.columns])
+        alike = np.array(doubted, dtype=int)[passing]
+        names = [header[j] for j in numeric]
+        alike = np.setdiff1d(
+            alike, numeric[summaries(values[:, numeric], names, np.isin(numeric, alike))]
+        )
+        if not self.dropped:
+            self.noted_columns[alike] = False
+        elif len(alike):
             warn(
-                f"In {self.name}, set aside as annotations, since neither name nor values are like "
-                f"the samples': {listing(unlike, 10)}. Name any sample among them in measurements=."
+                f"In {self.name}, {listing(header[j] for j in alike)} have values like the "
+                "samples', but name no quantity, and were set aside as annotations. Name any "
+                "sample among them in measurements=."
+            )
+
+    def note_strays(self, *, one_quantity: bool) -> None:
+        """With samples in columns, set aside what their names or values show to be no sample."""
+        columns, names, values = self.columns, self.labels()[1], self.measurements()
+        if not values.size:
+            return
+        free = ~np.isin(np.array(self.table.header)[columns], list(self.hints.measurements))
+        words, cells = self.words[np.ix_(self.rows, columns)], self.table.body.cells
+        for k in np.flatnonzero(words.any(axis=0)):  # a spoilt number gets an error of its own
+            kinds = set(cells[self.rows[words[:, k]], columns[k]].tolist())
+            free[k] &= not any(resembles_number(c) or is_failed_measurement(c) for c in kinds)
+        blank = np.isnan(values).all(axis=0) & ~words.any(axis=0)
+        empty = free & blank & named_alone(names) & ~blank.all() & (not one_quantity)
+        stray = free & (summaries if one_quantity else stray_columns)(values, names)
+        self.noted_columns[columns] = empty | stray
+        if (empty | stray).any():
+            warn(
+                f"In {self.name}, set aside as annotations, since they are empty, summaries or "
+                f"unlike the samples: {listing(np.compress(empty | stray, names), 10)}. Name any "
+                "sample among them in measurements=."
             )
 
     def check(self) -> None:
@@ -249,33 +266,45 @@ def _families(table: _Table) -> dict[str, dict[int, str]]:
     found = quantities.families(table.table.header, table.columns.tolist())
     measured = any(quantities.preference(title) > 0 for title in found)
     inside = sum(map(len, found.values()))
-    # One family among many other columns is part of a wider set of samples or features.
-    whole = len(found) > 1 or 3 * inside >= (~np.isnan(table.measurements())).any(axis=0).sum()
+    # Families among many other columns are part of a wider set, as the genes TPM1 and STAT3 are.
+    filled = (~np.isnan(table.measurements())).any(axis=0).sum()
+    whole = inside >= filled / (3 if len(found) == 1 else 10)
     return found if (measured and whole) or table.hints.quantity is not None else {}
 
 
-def parse_table(source: Source) -> Parsed:
-    """Read a table of no particular format."""
-    table, headed, hints, name = _Table(source), source.table, source.hints, source.name
-    found, numeric = _families(table), table.labels()[1]
+def parse_table(source: Source, headed: Headed) -> Parsed:
+    """Read the header and body of a table of no particular format."""
+    table, hints, name = _Table(source, headed), source.hints, source.name
+    found, numeric, numeric_names = _families(table), table.columns, table.labels()[1]
+    doubtful = False
     if hints.samples is not None:
         samples, why = hints.samples, "as asked"
     else:
         _refuse_headless(headed, table.reading, table.key, name)
-        shape = len(table.rows), len(table.columns)
-        samples, why = orient(headed, table.key, table.text_rows, shape, len(found) > 1)
         if is_matrix(table.measurements(), *table.labels()):
-            samples = "matrix"
+            samples, why = "matrix", ""
+        else:
+            samples, why, doubtful = orient(table.layout(several_quantities=len(found) > 1))
     if samples == "columns" and found:
         why += f"; the {table.choose_quantity(found)!r} columns"
     else:
         refuse_quantity(hints.quantity, name)
     if samples != "matrix":
         table.note_known_names(samples)
-    if samples == "columns" and not found:
-        table.note_strays()
-        if not hints.measurements and hints.samples is None:
-            refusals.refuse_statistics(headed.header, numeric, table.labels()[1], name)
+    if samples == "columns":
+        if not found:
+            table.note_statistics()
+        table.restore_samples(numeric)
+        table.note_strays(one_quantity=bool(found))
+        if not (found or hints.measurements or hints.samples):
+            refusals.refuse_statistics(headed.header, numeric_names, table.labels()[1], name)
     table.check()
+    if doubtful:
+        other = "rows" if samples == "columns" else "columns"
+        warn(
+            f"Neither the labels nor the shape or the values of {name} settle where its samples "
+            f"are. They were taken to be in {samples}; pass samples={other!r} if that is wrong, or "
+            f"samples={samples!r} to confirm."
+        )
     remarks = *table.remarks, *["decimal commas"] * (table.reading.decimal == ",")
     return Parsed(table.measurements(), *table.axes(), samples, why, remarks)

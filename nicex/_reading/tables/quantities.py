@@ -36,6 +36,11 @@ _WORD = re.compile(
     r"(?i:max ?lfq|ibaq|empai|ms[/. ]ms|m/z|[pq][-._ ]?val(ue)?|log(2|10)|psms?|kda|aas)(?![a-z])"
     r"|[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+|[^\W\d_]+"
 )
+#: Not SD, SE or FC alone, which also name strains, treatments and tissues.
+_SUMMARY = re.compile(
+    r"\b(mean|average|avg|median|stdev|stdv|std (dev|err)\w*|variance|fold ?change|log ?(fc|fold)"
+    r"|[pq]val(ue)?|p ?adj|fdr|t ?test|anova|vs|versus|basemean|aveexpr|ave expr)\b"
+)
 BARE = "raw"  #: the name of a family whose columns are headed by the samples' names alone
 
 
@@ -48,6 +53,11 @@ def is_statistic(title: str) -> bool:
     """Whether a header is made of technical words alone, as 'NumberPSM' or 'Protein Length'."""
     words = {word for word, *_ in _words(title)}
     return words <= _KNOWN and bool(words & _ABOUT or (words & _AMOUNTS.keys() and len(words) > 1))
+
+
+def names_summary(title: str) -> bool:
+    """Whether a header names a statistic over samples, as 'Mean WT' or 'log2FC KO vs WT' do."""
+    return bool(_SUMMARY.search(" ".join(word for word, *_ in _words(title))))
 
 
 def is_amount(title: str) -> bool:

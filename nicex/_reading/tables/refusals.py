@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from nicex._messages import listing
-from nicex._reading import quantities, vocabulary
-from nicex._reading.grid import Grid
+from nicex._reading.grids.grid import Grid
+from nicex._reading.tables import quantities, vocabulary
 
 _MERGE = "Read a merged table, with a column per sample."
 _ONE_SAMPLE = {
@@ -37,7 +37,19 @@ def refuse_single_sample(grid: Grid, name: str) -> None:
         words = set(map(vocabulary.squashed, row))
         tools += [tool for tool, marks in _ONE_SAMPLE.items() if marks <= words and width < 15]
     if tools:
-        raise ValueError(f"{name} is {tools[0]}'s table of a single sample. {_MERGE}")
+        remedy = _MERGE if tools[0] == "StringTie" else "Read the folder of all the samples' files."
+        raise ValueError(f"{name} is {tools[0]}'s table of a single sample. {remedy}")
+
+
+def refuse_identifications(grid: Grid, name: str) -> None:
+    """Refuse MaxQuant's tables of single measurements of peptides."""
+    if {"rawfile", "sequence", "modifications", "pep"} <= set(
+        map(vocabulary.squashed, grid.cells[0, :200].tolist())
+    ):
+        raise ValueError(
+            f"{name} is MaxQuant's table of single identifications, with no value per sample and "
+            "protein. Read proteinGroups.txt from the same folder."
+        )
 
 
 def result_statistics(header: Sequence[str]) -> tuple[str | None, list[int]]:

@@ -12,12 +12,14 @@ import xarray as xr
 
 from nicex._inputs import limits
 from nicex._messages import listing, require
-from nicex._reading import quantities
-from nicex._reading.containers import quiet_zarr
+from nicex._method import Array
+from nicex._reading.containers.arrays import quiet_zarr
 from nicex._reading.convert import from_anndata, kept_sparse, labelled_table
-from nicex._reading.grid import read_text
+from nicex._reading.grids.decoding import read_text
+from nicex._reading.tables import quantities
 
 _GENES = "Gene Expression"
+_RNA = _GENES, "GEX"
 _HDF5 = b"\x89HDF"
 
 Read = tuple[xr.Dataset, list[str]]
@@ -91,6 +93,23 @@ def _tenx_hdf5(file: Any, quantity: str | None, name: str) -> Read:
     return _tenx(matrix, group["barcodes"].asstr()[:], about, quantity, name)
 
 
+def _is_recent(store: Any) -> bool:
+    return "encoding-type" in store["var"].attrs
+
+
+def _feature_types(var: Any) -> Array:
+    """Give each feature's type if there are several, as with antibodies beside genes; else none."""
+    title = next((name for name in ("feature_types", "feature_type") if name in var), None)
+    types = np.array([] if title is None else var[title].astype(str), dtype=object)
+    return types if len(set(types)) > 1 and set(types) & set(_RNA) else types[:0]
+
+
+def _holds_counts(stored: Any) -> bool:
+    """Whether the first values of a dense or sparse matrix on disk are whole numbers."""
+    values = stored[:20] if hasattr(stored, "shape") else stored["data"][:10_000]
+    return bool((values >= 0).all() and (values % 1 == 0).all())
+
+
 def _anndata(store: Any, path: Path, quantity: str | None) -> Read:
     """Read the annotations and the one matrix that is wanted."""
     anndata = require("anndata", "Reading AnnData")
@@ -99,17 +118,31 @@ def _anndata(store: Any, path: Path, quantity: str | None) -> Read:
     if not offered:
         raise ValueError(f"{path.name} is AnnData with neither X nor a layer, so it has no values.")
     usual = "X" if "X" in offered else max(offered, key=quantities.preference)
-    used = quantities.named(quantity or usual, offered, path.name)
-    stored = store["X" if used == "X" else f"layers/{used}"]
+    raw = "raw" in store and "X" in getattr(store["raw"], "keys", tuple)() and "raw" not in offered
+    offered += ["raw"] * raw
+    types = _feature_types(anndata.io.read_elem(store["var"]) if _is_recent(store) else {})
+    choices = [*offered, *dict.fromkeys(types)]
+    asked = quantities.named(quantity or usual, choices, path.name)
+    used = asked if asked in offered else usual
+    owner = store["raw"] if raw and used == "raw" else store
+    stored = owner["X"] if used == "X" or owner is not store else store[f"layers/{used}"]
     if hasattr(stored, "shape"):
         limits.check_table(*stored.shape)
-    if "encoding-type" in stored.attrs:
-        x, obs, var = map(anndata.io.read_elem, (stored, store["obs"], store["var"]))
-        adata: Any = SimpleNamespace(X=x, obs=obs, var=var, layers={})
-        ds = from_anndata(adata)
+    if "encoding-type" in stored.attrs or owner is not store:
+        x, obs, var = map(anndata.io.read_elem, (stored, store["obs"], owner["var"]))
     else:  # written before AnnData named its encodings
-        ds = from_anndata(anndata.read_h5ad(path), layer=None if used == "X" else used)
-    return ds, [f"AnnData, {used!r}, cells or samples in rows", *quantities.others(used, offered)]
+        adata = anndata.read_h5ad(path)
+        x, obs, var = adata.X if used == "X" else adata.layers[used], adata.obs, adata.var
+    how = [f"AnnData, {used!r}, cells or samples in rows"]
+    if raw and used != "raw" and _holds_counts(store["raw/X"]) and not _holds_counts(stored):
+        how.append(f"{used!r} holds no counts, but raw does: pass quantity='raw' for those")
+    types = _feature_types(var)
+    kind = asked if asked not in offered else next((t for t in _RNA if t in types), None)
+    if kind is not None and len(types):
+        x, var = x[:, types == kind], var[types == kind]
+        how.append(f"kept the {kind!r} features alone")
+    ds = from_anndata(SimpleNamespace(X=x, obs=obs, var=var, layers={}))
+    return ds, [*how, *quantities.others(used, [c for c in choices if c != kind])]
 
 
 def read_cells(path: Path, quantity: str | None) -> Read | None:

@@ -12,7 +12,7 @@ from nicex._method import Array
 
 _FEATURE_WORDS = FEATURE_NAMES | set(
     "symbol ensembl entrez uniprot probeset compound peptide mass otu asv taxon cpg locus tx "
-    "idref mirna lipid analyte".split()
+    "idref mirna lipid analyte taxa clade biochemical".split()
 )
 _SAMPLE_WORDS = SAMPLE_NAMES | set("participant donor animal specimen barcode scan".split())
 _ID_WORDS = {"id", "name", "index", "row", "rowname", "identifier", "accession", "unnamed", "no"}
@@ -24,8 +24,10 @@ FEATURE_NOTES = frozenset(
     "mzmed mzmin mzmax rt rtmed rtmin rtmax retentiontime rowid rowmz rowretentiontime mass "
     "charge npeaks basemean logfc log2fc log2foldchange pvalue padj qvalue fdr description "
     "total sum mean average efflength txlength genename genesymbol symbol ensemblid taxid lfcse "
-    "logcpm aveexpr pval adjpval nsequences nproteotypicsequences molweight mw".split()
+    "logcpm aveexpr pval adjpval nsequences nproteotypicsequences molweight mw "
+    "chromosomename startposition endposition biotype pepmass exactmass ccs pubchem".split()
 )
+_OWNER = re.compile(r"^(gene|transcript|tx|exon|probe|feature|protein)")  # as in gene_start
 #: Numbers under these names describe a sample, and are not one more feature.
 SAMPLE_NOTES = frozenset(
     "age sex gender bmi batch plate group class label condition treatment dose diagnosis "
@@ -40,12 +42,17 @@ _FEATURE_LIKE = re.compile(
     r"ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d|CHEBI:|OID\d{5}|FBgn\d|AT[1-5]G\d{5}|.*_at$"
     r"|Y[A-P][LR]\d{3}[WC]|[OPQ]\d[A-Z\d]{3}\d(;|-\d|$)|A0A[A-Z\d]{7}|(sp|tr)\||[kdpgs]__|K\d{5}$"
     r"|(Bacteria|Archaea|Eukaryota|Fungi)[;|]|M\d+T\d+|[a-z]{3}-(miR|let)-|[0-9a-f]{32}$|[ACGT]{40}"
-    r"|[Gg]_?\d+$"
+    r"|WBGene\d|UniRef\d|(?i:otu|asv)_?\d+$|IPI\d{8}|A_\d\d_P\d|LOC\d{5}"
 )
 _SAMPLE_LIKE = re.compile(
     r"(GSM|[SED]R[RSX]|SAM[NED][A-Z]?)\d|TCGA-|GTEX-|\d{4}-\d\d-\d\d|[ACGT]{12,18}(-\d+)?$"
     r"|.*\.(bam|cel|raw|mzml|mzxml|wiff|fastq|d)\b|s_?\d+$|.*[\W_]rep(licate)?[\W_]?\d+$",
     re.IGNORECASE,
+)
+#: Species, chemicals and lipids. Samples are named so too, but seldom.
+_SUBSTANCE_LIKE = re.compile(
+    r"[A-Z][a-z]{3,}[ _.][a-z]{4,}(us|um|is|ae|ii|ans|ens|a|i)\b"
+    r"|.*[a-z]{2}(ine|ate|ol|ose|one|ide|ic[ _.]acid|aceae|ales|bacter|coccus|ella|ium)$|.*\d:\d"
 )
 #: Few tables of genes lack all of these, and no one names samples so.
 _COMMON_GENES = frozenset(
@@ -85,15 +92,34 @@ def heads_ids(name: str) -> bool:
         return True
     words = set(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", "", name.lower())))
     known = _FEATURE_WORDS | _SAMPLE_WORDS | _ID_WORDS
-    return bool(words & {"id", "name"}) or (
+    return bool(words & {"id", "name"} or re.search(r"[a-z]I[Dd]$", name)) or (
         not re.search(r"\d", name) and bool(_words(squashed(name)) & known)
     )
 
 
 def describe(names: Sequence[str], subject: str) -> Array:
     """Mark the names under which numbers describe the 'samples' or the 'features'."""
-    known = SAMPLE_NOTES if subject == "samples" else FEATURE_NOTES
-    return np.array([squashed(name) in known for name in names], dtype=bool)
+    plain = [squashed(name) for name in names]
+    if subject == "samples":
+        return np.array([name in SAMPLE_NOTES for name in plain], dtype=bool)
+    return np.array([bool({name, _OWNER.sub("", name)} & FEATURE_NOTES) for name in plain], bool)
+
+
+def are_accessions(labels: Sequence[str]) -> bool:
+    """Whether most labels are a database's IDs of features."""
+    some = labels[:: max(1, len(labels) // 50)]
+    return sum(bool(_FEATURE_LIKE.match(label)) for label in some) > len(some) / 2
+
+
+def name_substances(labels: Sequence[str]) -> bool:
+    """Whether many labels look like the names of species or chemicals."""
+    some = labels[:: max(1, len(labels) // 50)]
+    return sum(bool(_SUBSTANCE_LIKE.match(label)) for label in some) > max(2, len(some) / 3)
+
+
+def pattern(label: str) -> str:
+    """Give a label with each of its numbers as 9, so that S1 and S12 are alike."""
+    return re.sub(r"\d+", "9", label.lower())
 
 
 def heads_mass(name: str) -> bool:
@@ -106,7 +132,7 @@ def resemble(labels: Sequence[str]) -> str | None:
     some = labels[:: max(1, len(labels) // 50)]
 
     def role(label: str) -> str | None:
-        if _FEATURE_LIKE.match(label) or re.fullmatch(r"\d+[.,]\d+", label):
+        if _FEATURE_LIKE.match(label) or re.fullmatch(r"\d+[.,]\d+|[Gg]_?\d+", label):
             return "features"
         return "samples" if _SAMPLE_LIKE.match(label) else heads(label)
 

@@ -1,0 +1,42 @@
+"""mothur's shared file: a row per sample and distance, with the number of OTUs at that distance."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from nicex._reading.tables import quantities
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import Parsed, Source, samples_in_rows
+
+_USUAL = "0.03"  # the distance of 97% identity
+
+
+def parse(source: Source) -> Parsed | None:
+    """Read the samples at one distance."""
+    head = source.find_row("label", "group")
+    header = [] if head is None else source.grid.cells[head].tolist()
+    if head is None or len(header) < 4 or [c.lower() for c in header[:2]] != ["label", "group"]:
+        return None
+    if not header[2].lower().startswith("num") or source.hints.ids or source.hints.annotations:
+        return None
+    source.fixed_layout("rows", quantities=True)
+    body = source.grid.rows(slice(head + 1, None))
+    body = body.rows(body.cells[:, 2] != header[2])  # each label may repeat the header
+    labels = list(dict.fromkeys(body.cells[:, 0].tolist()))
+    usual = _USUAL if _USUAL in labels else next(iter(labels), "")
+    used = quantities.named(source.hints.quantity or usual, labels, source.name)
+    body = body.rows(body.cells[:, 0] == used)
+    counted = (body.cells[:, 3:] != "").sum(axis=1)
+    if (short := counted < counted.max()).any():
+        raise ValueError(
+            f"{source.name}, line {body.lines[short][0]}: {counted[short][0]:,} counts where other "
+            f"samples have {counted.max():,}. Fetch the file again if it is cut short."
+        )
+    columns = 3 + np.arange(counted.max())
+    body.cells[:, [0, 2]] = ""  # the label and the number of OTUs describe no sample
+    names = {"OTU": source.grid.cells[head]}
+    parsed = samples_in_rows(source, names, Headed(header, body), columns, 1, "OTU")
+    remarks = *quantities.others(used, labels), *parsed.remarks
+    return replace(parsed, why=f"mothur, at the label {used!r}", remarks=remarks, repeats=())

@@ -1,0 +1,50 @@
+"""Progenesis QI's measurements, in blocks of columns under the name of each quantity."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nicex._reading.tables import quantities
+from nicex._reading.tables.header import Headed
+from nicex._reading.tables.parsed import Parsed, Source, features_in_rows
+from nicex._reading.tables.vocabulary import squashed
+
+_USUAL = "normalisedabundance", "normalizedabundance", "rawabundance"
+#: The columns that follow the last block with no title above them.
+_AFTER = "acceptedcompoundid", "acceptedid", "accepteddescription", "adducts", "formula", "score"
+
+
+def parse(source: Source) -> Parsed | None:
+    """Read one block. A row of conditions may stand between the titles and the header."""
+    cells = source.grid.cells
+    top = next((i for name in _USUAL if (i := source.find_row(name)) is not None), None)
+    if top is None or cells[top, 0] or source.hints.samples == "rows":
+        return None
+    head = top + int((cells[top : top + 4, 0] != "").argmax())
+    if head == top:
+        return None
+    table = Headed(cells[head].tolist(), source.grid.rows(slice(head + 1, None)))
+    titles = pd.Series(cells[top].tolist()).replace("", None).ffill()
+    first = int(titles.notna().argmax())
+    ended = [j > first and squashed(cell) in ("", *_AFTER) for j, cell in enumerate(table.header)]
+    titles = titles.mask(pd.Series(ended).groupby(titles.fillna("")).cummax())
+    blocks = {title: np.flatnonzero(titles == title) for title in titles.dropna().unique()}
+    # Every block holds the samples of the first; 'Tags' and the like do not.
+    runs = [table.header[j] for j in next(iter(blocks.values()))]
+    blocks = {t: b[: len(runs)] for t, b in blocks.items() if table.header[b[0]] == runs[0]}
+    usual = next((title for name in _USUAL for title in blocks if squashed(title) == name), None)
+    if usual is None:
+        return None
+    used = quantities.named(source.hints.quantity or usual, blocks, source.name)
+    inside = np.concatenate(list(blocks.values()))
+    notes = [j for j, cell in enumerate(table.header) if j and cell and j not in inside]
+    rows = np.arange(len(table.body.cells))
+    parsed, _ = features_in_rows(source, table, rows, blocks[used], notes)
+    if head > top + 1:
+        conditions = pd.Series(cells[top + 1, blocks[used]].tolist()).replace("", None).ffill()
+        parsed.columns.add_note("Progenesis condition", conditions.fillna("").to_numpy(object))
+    remarks = *quantities.others(used, blocks), *parsed.remarks
+    return replace(parsed, why=f"Progenesis, {used!r} columns", remarks=remarks)

@@ -1,0 +1,59 @@
+"""Step 1: from a file's bytes to a grid of cells, however it was saved."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from nicex._messages import listing, suggestion, warn
+from nicex._reading.grids import r_data, spreadsheets, text
+from nicex._reading.grids.grid import Grid, Worksheet
+
+_WORKBOOKS = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
+#: Where Metabolon puts the measured values, among sheets of derived ones.
+_METABOLON_SHEETS = "OrigScale", "Peak Area Data"
+
+
+def worksheets(path: Path, encoding: str | None = None) -> dict[str, Worksheet]:
+    """Give a file's tables, known by its content and not its name. Text has one, named ''."""
+    with open(path, "rb") as file:
+        start = file.read(4)
+    if start in _WORKBOOKS:
+        return spreadsheets.read_excel(path, _WORKBOOKS[start])
+    if r_data.is_r_data(path):
+        return r_data.read_tables(path)
+    parquet = start == b"PAR1"
+    grid = spreadsheets.read_parquet(path) if parquet else text.read_delimited(path, encoding)
+    return {"": Worksheet(grid.cells.size, lambda: grid)}
+
+
+def named_worksheet(
+    sheets: dict[str, Worksheet], wanted: str | int, argument: str, path: Path
+) -> Worksheet:
+    """Give the worksheet that the user's `argument` names, or numbers from 0."""
+    names = list(sheets)
+    if names == [""]:
+        raise ValueError(
+            f"{argument}= is for Excel workbooks and R workspaces, and {path.name} is not one."
+        )
+    name = names[wanted] if isinstance(wanted, int) and 0 <= wanted < len(names) else wanted
+    if not isinstance(name, str) or name not in sheets:
+        raise ValueError(
+            f"{argument} must be one of {listing(names, 20)}; got {wanted!r}."
+            f"{suggestion(wanted, names)}"
+        )
+    return sheets[name]
+
+
+def read_grid(path: Path, encoding: str | None = None, sheet: str | int | None = None) -> Grid:
+    """Read the worksheet that is named, or else the one likeliest to hold the measurements."""
+    sheets = worksheets(path, encoding)
+    if sheet is not None:
+        return named_worksheet(sheets, sheet, "sheet", path).read()
+    usual = next((name for name in _METABOLON_SHEETS if name in sheets), None)
+    chosen = usual or max(sheets, key=lambda name: sheets[name].size)
+    if sum(worksheet.size > 0 for worksheet in sheets.values()) > 1:
+        warn(
+            f"{path.name} has the sheets {listing(sheets)}. Read the "
+            f"{'measured values' if usual else 'largest'}, {chosen!r}; pass sheet= for another."
+        )
+    return sheets[chosen].read()

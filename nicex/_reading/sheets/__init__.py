@@ -1,0 +1,1 @@
+"""Step 4: sample sheets, and tables that are joined by their samples."""

@@ -1,0 +1,152 @@
+"""Match a table's labels to a sheet's keys, where programs have spelt them differently."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import takewhile
+
+import numpy as np
+
+from nicex._method import Array
+from nicex._reading.labels import file_stem
+
+Spelling = Callable[[str], str]
+
+_TCGA = re.compile(r"(TCGA|TARGET)[-._]\w\w[-._][A-Z\d]{4,}", re.IGNORECASE)
+_ACCESSION = re.compile(r"(?<![A-Za-z])(GSM|[SED]R[RXS])\d{4,}")
+#: Illumina's sample number, lane and read; Bruker's vial, injection and serial number.
+_INSTRUMENT = re.compile(
+    r"(_S\d+)?(_L00\d)(_R[12])?(_001)?$|_S\d+_R[12]_001$|_([A-Z]{1,2}\d+|P\d-[A-H]-\d+)_\d\d?_\d{3,}$"
+)
+
+
+def _r_name(label: str) -> str:
+    """Spell a label as R's make.names does."""
+    name = re.sub(r"[^\w.]", ".", label)
+    return name if re.match(r"[^\W\d_]|\.(?!\d)", label) else f"X{name}"
+
+
+def _loose(label: str) -> str:
+    """Drop R's X, a spreadsheet's lost zeros, case, and the choice between separators."""
+    label = re.sub(r"^X(?=\d)", "", label)
+    return label.lstrip("0") if label.isdigit() else re.sub(r"[-_. ]", ".", label).casefold()
+
+
+def _stem(label: str) -> str:
+    return _loose(file_stem(label))
+
+
+def _library(label: str) -> str:
+    return _loose(_INSTRUMENT.sub("", file_stem(label)))
+
+
+def _accession(label: str) -> str:
+    found = {match[0] for match in _ACCESSION.finditer(label)}
+    return found.pop() if len(found) == 1 else label
+
+
+@dataclass
+class Matching:
+    """Each label's row of the sheet, or −1, and how those that are not spelt alike were found."""
+
+    rows: Array
+    ways: dict[str, list[int]] = field(default_factory=dict)  #: the labels that each rule matched
+    torn: dict[int, list[int]] = field(default_factory=dict)  #: labels that several rows would fit
+
+    @property
+    def count(self) -> int:
+        """The number of labels that have a row."""
+        return int((self.rows >= 0).sum())
+
+    def add(self, way: str, fits: dict[int, list[int]], *, shared: bool = False) -> None:
+        """Give open labels the one row that fits. Only if `shared` may a row serve several."""
+        fits = {i: rows for i, rows in fits.items() if self.rows[i] < 0 and i not in self.torn}
+        claims = Counter(self.rows.tolist()) + Counter(r for rows in fits.values() for r in rows)
+        for i, rows in fits.items():
+            if len(rows) > 1:
+                self.torn[i] = rows
+            elif rows and (shared or claims[rows[0]] == 1):
+                self.rows[i] = rows[0]
+                self.ways.setdefault(way, []).append(i)
+
+
+def _alike(labels: Sequence[str], keys: Sequence[str]) -> dict[int, list[int]]:
+    """Give, for each label, the keys that equal it."""
+    places: dict[str, list[int]] = {}
+    for row, key in enumerate(keys):
+        places.setdefault(key, []).append(row)
+    return {i: places[label] for i, label in enumerate(labels) if label and label in places}
+
+
+def _barcodes(labels: Sequence[str], keys: Sequence[str]) -> dict[int, list[int]]:
+    """Give, for each TCGA barcode, the keys that are longer or shorter forms of it."""
+    patients = [[m[0] if (m := _TCGA.match(x)) else "" for x in xs] for xs in (labels, keys)]
+    return {
+        i: [r for r in rows if labels[i].startswith(keys[r]) or keys[r].startswith(labels[i])]
+        for i, rows in _alike(*patients).items()
+    }
+
+
+def _shared_start(words: list[list[str]]) -> int:
+    places = zip(*words, strict=False)
+    return len(list(takewhile(lambda place: len(set(place)) == 1, places)))
+
+
+def _without_shared_words(names: Sequence[str]) -> Iterator[list[str]]:
+    """Yield the names less some of the words with which they all begin, or all end."""
+    words = [re.split(r"[./\\:]", name) for name in names]
+    ahead = _shared_start(words)
+    behind = _shared_start([own[::-1] for own in words])
+    if len(set(names)) > 1:
+        for start, end in np.ndindex(ahead + 1, behind + 1):
+            rest = [".".join(own[start : len(own) - end]) for own in words]
+            # What is left of mouse_1 could as well be a row number or a cage.
+            yield ["" if name.replace(".", "").isdigit() else name for name in rest]
+
+
+def _by_shared_words(labels: Sequence[str], keys: Sequence[str]) -> dict[int, list[int]]:
+    """Match after one side, not both, has lost words: tumour_P1 is not normal_P1."""
+    found: list[dict[int, list[int]]] = [{}]
+    for spell in (_loose, _stem):
+        ours, theirs = list(map(spell, labels)), list(map(spell, keys))
+        found += [_alike(shorter, theirs) for shorter in _without_shared_words(ours)]
+        found += [_alike(ours, shorter) for shorter in _without_shared_words(theirs)]
+    return max(found, key=len)
+
+
+def _folder(label: str) -> str:
+    return _stem(re.split(r"[/\\]", f"/{label}")[-2])
+
+
+def match_exactly(labels: Sequence[str], keys: Sequence[str]) -> Matching:
+    """Match the labels that a key equals. A repeated key leaves its label torn."""
+    matching = Matching(np.full(len(labels), -1))
+    matching.add("", _alike(labels, keys), shared=True)
+    matching.ways.clear()
+    return matching
+
+
+def match_loosely(labels: Sequence[str], keys: Sequence[str]) -> Matching:
+    """Match exactly, and then the rest by each rule in turn, from the strictest."""
+    matching = match_exactly(labels, keys)
+
+    def respelt(ours: Spelling, theirs: Spelling) -> dict[int, list[int]]:
+        return _alike(list(map(ours, labels)), list(map(theirs, keys)))
+
+    matching.add("as R spells names", respelt(_r_name, str) | respelt(str, _r_name))
+    matching.add("ignoring case, separators and leading zeros", respelt(_loose, _loose))
+    matching.add("without folders and file suffixes", respelt(_stem, _stem))
+    barcodes = _barcodes(list(map(_loose, labels)), list(map(_loose, keys)))
+    matching.add("by TCGA barcodes of another length", barcodes, shared=True)
+    libraries = respelt(_library, _stem) | respelt(_stem, _library)
+    matching.add("without the instrument's suffix", libraries, shared=True)
+    accessions = respelt(_accession, str) | respelt(str, _accession)
+    matching.add("by the accession inside them", accessions, shared=True)
+    if not matching.count:
+        matching.add("without the words that all share", _by_shared_words(labels, keys))
+    if not matching.count:
+        matching.add("by the name of their folder", respelt(_folder, _loose))
+    return matching

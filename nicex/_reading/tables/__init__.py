@@ -1,0 +1,1 @@
+"""Step 2: from a grid of cells to a table of labelled measurements."""
