@@ -20,6 +20,7 @@ import nicex
 
 X = (2 ** (12 + 2 * noise(1, 24) + 0.3 * noise(5, 24, 1))).round(2)
 SAMPLES, IDS = ["a1", "a2", "a3", "b1", "b2"], [f"x{i}" for i in range(24)]
+NUMBERED = list(enumerate(SAMPLES, 1))
 
 
 def rows(*lines):
@@ -128,6 +129,95 @@ FILES = {
         ["MS_METABOLITE_DATA_END"],
         ["#END"],
     ),
+    "illumina": rows(
+        ["Illumina Inc. GenomeStudio version 1.9.0"],
+        ["[Sample Probe Profile]"],
+        [
+            "TargetID",
+            "ProbeID",
+            *(f"{s}.{q}" for q in ("BEAD_STDERR", "AVG_Signal") for s in SAMPLES),
+        ],
+        *body(lambda j: [f"G{j // 2}", IDS[j], *2 * X[:, j]]),
+        ["[Control Probe Profile]"],
+        ["TargetID", "ProbeID", "a1.AVG_Signal"],
+        ["biotin", 7, 100.5],
+    ),
+    "beadstudio": wide("TargetID", **{"MIN_Signal-{}": X / 2, "AVG_Signal-{}": X}),
+    "metabolon": rows(
+        ["", "", "", "SAMPLE_NAME", *(f"LAB-{i}" for i in range(5))],
+        ["", "", "", "CLIENT_IDENTIFIER", *SAMPLES],
+        ["", "", "", "age", *range(30, 35)],
+        ["SORTORDER", "BIOCHEMICAL", "SUPER_PATHWAY", "Group   HMDB", *"aaabb"],
+        *body(lambda j: [j, IDS[j], "Lipid", ""]),
+    ),
+    "progenesis with conditions": rows(
+        ["", "", "Raw abundance", *[""] * 6],
+        ["", "", "a", "", "", "b", *[""] * 3],
+        ["Compound", "Identifications", *SAMPLES, "Score", "Isotope Similarity"],
+        *body(lambda j: [IDS[j], j], lambda j: [j / 2, 90]),
+    ),
+    "metaboscape": wide(
+        "FEATURE_ID", PEPMASS=X[0], SIGMA_SCORE=X[1], a_MeanIntensity=X[2], **{"{}": X}
+    ),
+    "biocrates": rows(
+        ["MetIDQ Concentration [uM]", *[""] * 28],
+        ["Sample Bar Code", "Sample Type", "Sample Identification", "age", *IDS, "x0 / x1"],
+        ["", "", "", "Class", *["Aminoacids"] * 24, "Metabolism Indicators"],
+        ["Color code:", "", "", "LOD", *[0.1] * 25],
+        *([100 + i, "Sample", SAMPLES[i], 30 + i, *X[i], 1] for i in range(5)),
+        *[[11, "Zero Sample", "PBS", "", *[0] * 25]] * 2,
+    ),
+    "skyline": [
+        *long(
+            ["Molecule", "Replicate Name", "Product Mz", "Area", "Background"],
+            lambda i, j: [IDS[j], SAMPLES[i], 184.1, X[i, j] - 1, i * j],
+        ),
+        *long([], lambda i, j: [IDS[j], SAMPLES[i], 264.3, 1, 0])[1:],
+    ],
+    "diann without runs": [
+        *long(
+            ["File.Name", "Protein.Group", "PG.Quantity", "PG.Normalised"],
+            lambda i, j: [f"D:\\raw\\{SAMPLES[i]}.mzML.dia", IDS[j], 2 * X[i, j], X[i, j]],
+        ),
+        ["D:\\raw\\a1.mzML.dia", "", "0", "0"],
+    ],
+    "mothur": rows(
+        ["label", "Group", "numOtus", *IDS, "x24"],
+        *(["0.01", s, 25, *range(25)] for s in SAMPLES),
+        *(["0.03", s, 24, *x] for s, x in zip(SAMPLES, X, strict=True)),
+    ),
+    "mztab": rows(
+        ["MTD", "mzTab-version", "1.0.0"],
+        *(["MTD", f"ms_run[{i}]-location", f"file:///my%20runs/{s}.mzML"] for i, s in NUMBERED),
+        *(["MTD", f"assay[{i}]-ms_run_ref", f"ms_run[{i}]"] for i, _ in NUMBERED),
+        [
+            "PRH",
+            "accession",
+            "protein_abundance_study_variable[1]",
+            *(f"protein_abundance_assay[{i}]" for i, _ in NUMBERED),
+        ],
+        ["COM", "A comment may stand anywhere"],
+        *body(lambda j: ["PRT", IDS[j], 7]),
+        ["PSH", "sequence", "PSM_ID"],
+        ["PSM", "DWYPAHSR", 1],
+    ),
+    "mztab-m": rows(
+        ["MTD", "mzTab-version", "2.0.0-M"],
+        *(["MTD", f"assay[{i}]", s] for i, s in NUMBERED),
+        ["MTD", "study_variable[1]", "treated"],
+        ["MTD", "study_variable[1]-assay_refs", "assay[4] | assay[5]"],
+        ["SMH", "SML_ID", *(f"abundance_assay[{i}]" for i, _ in NUMBERED)],
+        *body(lambda j: ["SML", IDS[j]]),
+        ["SFH", "SMF_ID", *(f"abundance_assay[{i}]" for i, _ in NUMBERED)],
+        *(["SMF", IDS[j], *2 * X[:, j]] for j in range(24)),
+    ),
+    "gene coordinates": wide(
+        "gene_id",
+        **{"{}": X},
+        gene_chr=[*range(1, 23), "X", "MT"],
+        gene_start=range(1000, 1024),
+        gene_strand=["+", "-"] * 12,
+    ),
     "maxquant": wide("Protein IDs", **{"Intensity {}": 2 * X, "LFQ intensity {}": X}),
 }
 
@@ -156,7 +246,7 @@ def test_every_layout_gives_the_same_table(tmp_path, name, saved):
     ds = nicex.read(write(tmp_path, **SAVED[saved](FILES[name])))
     assert (ds["sample"].values.tolist(), ds.feature.values.tolist()) == (SAMPLES, IDS)
     assert_allclose(ds.measurements, X)
-    if name in ("tidy", "perseus", "adat", "mwtab"):
+    if name in ("tidy", "perseus", "adat", "mwtab", "metabolon", "biocrates"):
         assert_array_equal(ds.age, range(30, 35))
 
 
@@ -167,6 +257,8 @@ def test_every_layout_gives_the_same_table(tmp_path, name, saved):
         ("discoverer", "Abundance"),
         ("maxquant", "Intensity"),
         ("progenesis", "raw abundance"),
+        ("illumina", "BEAD_STDERR"),
+        ("mztab-m", "features"),
     ],
 )
 def test_another_quantity_is_named_and_can_be_chosen(tmp_path, capsys, name, quantity):
@@ -265,6 +357,9 @@ def test_olink_wide_with_dates(tmp_path):
         (wide("target_id", length=X[0], eff_length=X[1], est_counts=X[2], tpm=X[3]), "kallisto"),
         (wide(Score=X[0], Intensity=X[1]), "no column per sample"),
         (FILES["mwtab"][:-4], "cut short"),
+        (FILES["mztab"][:11], "without abundances"),
+        ([*FILES["mothur"][:-1], FILES["mothur"][-1][:9]], "6 counts where other samples have 24"),
+        (wide("Sequence", Modifications=IDS, PEP=X[0], **{"Raw file": IDS}), "proteinGroups.txt"),
     ],
 )
 def test_what_is_no_table_is_refused(tmp_path, lines, message):
@@ -319,6 +414,61 @@ def test_orientation_and_ids_follow_the_labels(tmp_path):
     with pytest.warns(nicex.NiceWarning, match="features in rows"):
         assert_array_equal(nicex.from_pandas(genes).measurements, X)
     assert nicex.from_pandas(genes, samples="rows").sizes["sample"] == 24
+
+
+def test_a_maf_with_unidentified_metabolites(tmp_path):
+    lines = rows(
+        ["database_identifier", "metabolite_identification", "mass_to_charge", *SAMPLES],
+        *body(lambda j: ["", ["unknown", "unknown", "", *IDS[3:]][j], 100.5 + j]),
+    )
+    ds = nicex.read(write(tmp_path, lines, ","))
+    assert ds.feature.values.tolist() == ["unknown", "unknown_2", "102.5", *IDS[3:]]
+    assert_allclose(ds.measurements, X)
+
+
+def test_what_formats_say_of_their_samples(tmp_path):
+    def read(name, **options):
+        return nicex.read(write(tmp_path, FILES[name]), **options)
+
+    assert read("mztab-m").study_variable.values.tolist() == ["", "", "", "treated", "treated"]
+    assert "".join(read("progenesis with conditions")["Progenesis condition"].values) == "aaabb"
+    assert "".join(read("metabolon").Group.values) == "aaabb"
+    assert read("biocrates", quantity="all").measurements.shape == (7, 25)
+    assert read("mothur", quantity="0.01").measurements.shape == (5, 25)
+
+
+def test_skyline_keeps_a_heavy_standard_apart_and_counts_a_total_once(tmp_path):
+    lines = rows(
+        ["Peptide", "Replicate", "Isotope Label Type", "Fragment Ion", "Total Area"],
+        *(
+            ["AK", s, form, ion, area * i]
+            for i, s in NUMBERED
+            for form, area in (("light", 10), ("heavy", 500))
+            for ion in ("y3", "y4")
+        ),
+    )
+    ds = nicex.read(write(tmp_path, lines))
+    assert ds.measurements[1].to_pandas().to_dict() == {"AK": 20, "AK (heavy)": 1000}
+
+
+def test_maxquant_sites_and_gene_names(tmp_path):
+    lines = rows(
+        ["Protein IDs", "Fasta headers", "Intensity a", "Intensity b", "Only identified by site"],
+        ["P1", ">sp|P1| One GN=HBA1 PE=1;>sp|P4| GN=HBA2;>tr|P5| GN=HBA1", 1, 2, ""],
+        ["P2", ">sp|P2| Two GN=HBB", 1, 2, "+"],
+        ["P3", ">sp|P3| Three", 3, 4, ""],
+    )
+    ds = nicex.read(write(tmp_path, lines))
+    assert ds["Gene names"].to_pandas().to_dict() == {"P1": "HBA1;HBA2", "P3": ""}
+
+
+def test_a_second_analysis_in_mwtab(tmp_path):
+    first, second = ([[f"#METABOLOMICS WORKBENCH ANALYSIS_ID:AN00000{k}"]] for k in (1, 2))
+    rest = FILES["mwtab"][1:]
+    path = write(tmp_path, [*first, *rest, *second, *rest[:-4], *rest[-2:]])
+    with pytest.warns(nicex.NiceWarning, match="'AN000001', 'AN000002'.*quantity="):
+        assert_allclose(nicex.read(path).measurements, X)
+    assert_allclose(nicex.read(path, quantity="AN000002").measurements, X[:, :22])
 
 
 def test_silac_totals_are_no_samples(tmp_path):
@@ -435,6 +585,20 @@ def test_anndata_with_layers_alone_and_read_lazily(tmp_path, suffix):
     xr.testing.assert_identical(
         nicex.from_anndata(anndata.experimental.read_lazy(path), layer="counts"), ds
     )
+
+
+def test_anndata_with_counts_in_raw_and_antibodies(tmp_path, capsys):
+    types = pd.DataFrame(
+        {"feature_types": ["Gene Expression"] * 22 + ["Antibody Capture"] * 2}, IDS
+    )
+    adata = anndata.AnnData(sparse.csr_matrix(X // 99), pd.DataFrame(index=SAMPLES), types)
+    adata.raw = adata.copy()
+    adata.X = np.log(X)
+    adata.write_h5ad(path := tmp_path / "cells.h5ad")
+    assert_allclose(nicex.read(path).measurements, np.log(X[:, :22]))
+    assert "raw does: pass quantity='raw'" in capsys.readouterr().out
+    assert_allclose(nicex.read(path, quantity="raw").measurements, X[:, :22] // 99)
+    assert_allclose(nicex.read(path, quantity="Antibody Capture").measurements, np.log(X[:, 22:]))
 
 
 def test_the_line_prints_under_an_ascii_locale(tmp_path):

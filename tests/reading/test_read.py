@@ -19,15 +19,6 @@ CLEAN = (
 VALUES = [[1234.5, np.nan, 7], [2, 5, 8.125], [0.25, -6, 9]]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="table.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return nicex.read(tmp_path / name, **options)
-
-    return read
-
-
 def test_clean_table(read, capsys):
     ds = read(CLEAN)
     assert ds.measurements.dims == ("sample", "feature")
@@ -72,6 +63,8 @@ def test_however_it_was_saved(read, content):
 def test_a_point_that_may_separate_thousands(read):
     with pytest.warns(nicex.NiceWarning, match="'1.234'.*decimal=','"):
         assert read("gene\ta\nx\t1.234\ny\t5\n").measurements[0, 0] == 1.234
+    with pytest.warns(nicex.NiceWarning, match="'1.234'"):
+        read("EntrezGeneID\ta\n497097\t1.234\n19888\t5\n")
 
 
 def test_code_pages(read):
@@ -80,6 +73,21 @@ def test_code_pages(read):
     assert (
         read(CLEAN.replace("HBB", "Łódź").encode("cp1250"), encoding="cp1250").feature[1] == "Łódź"
     )
+
+
+@pytest.mark.parametrize(
+    ("codec", "name", "labels"),
+    [
+        ("gbk", "GBK", ["小鼠1", "肝脏"]),
+        ("shift_jis", "Shift-JIS", ["マウス1", "肝臓"]),
+        ("cp1251", "Windows-1251", ["Мышь_1", "печень"]),
+        ("cp1252", "Windows-1252", ["Größe", "5 µM"]),
+    ],
+)
+def test_the_code_page_is_detected_from_two_labels(read, codec, name, labels):
+    with pytest.warns(nicex.NiceWarning, match=f"read as {name}.*encoding="):
+        ds = read("sample,x,y\n{},1,2\n{},3,5\n".format(*labels).encode(codec))
+    assert ds["sample"].values.tolist() == labels
 
 
 @given(st.lists(st.floats(allow_infinity=False), min_size=6, max_size=6), st.sampled_from(".,"))
@@ -93,8 +101,17 @@ def test_numbers_are_read_exactly(tmp_path_factory, values, decimal):
 @pytest.mark.parametrize(
     ("content", "samples", "features", "said"),
     [
-        ("a\tb\tc\nx\t1\t2\t3\ny\t4\t5\t7\n", ["x", "y"], ["a", "b", "c"], "a guess"),
-        ('"a" "b"\n"x" 1 2\n"y" 4 5\n"z" 6 9\n', ["a", "b"], ["x", "y", "z"], "a guess"),
+        ("a\tb\tc\ns1\t1\t2\t3\ns2\t4\t5\t7\n", ["s1", "s2"], ["a", "b", "c"], "a guess"),
+        ('"s1" "s2"\n"x" 1 2\n"y" 4 5\n"z" 6 9\n', ["s1", "s2"], ["x", "y", "z"], "a guess"),
+        ("Details,Values,\ngene,a,b\nx,1,2\ny,3,5\n", ["a", "b"], ["x", "y"], "skipped 1"),
+        (",Values\ngene,a\nx,1\ny,3\n", ["a"], ["x", "y"], "skipped 1"),
+        ("gene_1,gene_2\n-,-\n3,4\n5,7\n", [0, 1], ["gene_1", "gene_2"], "no labels"),
+        (
+            ",WT,,KO,\ngene,a,b,a,b\nx,1,2,3,4\ny,5,7,2,2\n",
+            ["WT a", "WT b", "KO a", "KO b"],
+            ["x", "y"],
+            "'gene'",
+        ),
         ("patient,100.5,200\n1,3,4\n2,5,7\n3,1,1\n", [1, 2, 3], [100.5, 200.0], "'patient'"),
         ("m/z,a,b,c\n100,3,4,1\n101,5,7,2\n", ["a", "b", "c"], [100.0, 101.0], "'m/z'"),
         ("sample,1.10,1.1\na,3,4\nb,5,7\n", ["a", "b"], ["1.10", "1.1"], "'sample'"),
@@ -303,7 +320,7 @@ def test_containers(data, tmp_path, suffix):
         ("human_cachexia.csv", (77, 63)),
         ("liver_expression.csv.gz", (134, 3600)),
         ("malaria_feature_table.csv", (12, 5113)),
-        ("proteinGroups.txt", (16, 1060)),
+        ("proteinGroups.txt", (16, 1054)),
         ("salmon.merged.gene_counts.tsv", (96, 7989)),
     ],
 )

@@ -85,6 +85,22 @@ def _quantifier(path: Path) -> Quantifier | None:
     return known
 
 
+def _failed_samples(folder: Path, files: list[Path], others: list[Path]) -> list[str]:
+    """Name the files, or the folders, that are like the samples' but hold no table."""
+
+    def ending(path: Path) -> str:
+        return path.name[len(file_stem(path.name)) :] or path.suffix
+
+    if len({path.name for path in files}) > 1:
+        endings = set(map(ending, files))
+        return [str(path.relative_to(folder)) for path in others if ending(path) in endings]
+    # Each sample has a folder, and a job that failed has left its logs in one.
+    home = {path: path.relative_to(folder).parts[0] for path in (*files, *others)}
+    read = {home[path] for path in files}
+    usual = {path.name for path in home if home[path] in read}
+    return sorted({home[path] for path in others if path.name in usual} - read)
+
+
 def _find(folder: Path) -> tuple[Quantifier, list[Path]]:
     """Give the tool that wrote the most files, and those files."""
     paths = list(islice(_files(folder), _MOST_FILES + 1))
@@ -101,19 +117,12 @@ def _find(folder: Path) -> tuple[Quantifier, list[Path]]:
             f"{folder} is a folder, but not one of 10x, of Zarr, or with several samples' files "
             f"from {', '.join(dict.fromkeys(q.name for q in QUANTIFIERS))}. Name the table in it."
         )
-    # A file that is named like the samples' may be one whose job failed.
-    endings = {path.name[len(file_stem(path.name)) :] for path in files}
-    names = {path.name for path in files}
-    unread = [
-        str(path.relative_to(folder))
-        for path in paths
-        if known[path] is not tool
-        if known[path] or path.name in names or path.name[len(file_stem(path.name)) :] in endings
-    ]
+    unread = [str(p.relative_to(folder)) for p in paths if known[p] not in (None, tool)]
+    unread += _failed_samples(folder, files, [path for path in paths if not known[path]])
     if unread:
         warn(
-            f"In {folder.name}, left out {listing(unread)}: empty, damaged, or not {tool.name}'s "
-            "table of one sample. If a sample is among them, make its file again."
+            f"In {folder.name}, left out {listing(unread)}: without a table of one sample "
+            f"from {tool.name}. If a sample is among them, make its file again."
         )
     return tool, files
 

@@ -22,16 +22,18 @@ class Convention(NamedTuple):
     marks: tuple[str, ...]  #: the columns by which it is known
     ids: tuple[str, ...]  #: the columns that can label the features, best first
     annotations: str  #: a pattern for the other columns that are no samples
+    unidentified: tuple[str, ...] = ()  #: the columns that label a feature without an ID
 
 
 CONVENTIONS = (
     Convention(
         "MetaboLights MAF",
         ("databaseidentifier", "metaboliteidentification"),
-        ("databaseidentifier", "metaboliteidentification", "masstocharge", "chemicalshift"),
+        ("databaseidentifier", "metaboliteidentification"),
         "chemicalformula|smiles|inchi(key)?|fragmentation|modifications|charge|retentiontime|taxid"
         "|species|database(version)?|reliability|uri|searchengine(score)?|multiplicity"
-        "|smallmoleculeabundance(stdev|stderror)?sub",
+        "|smallmoleculeabundance(stdev|stderror)?sub|masstocharge|chemicalshift",
+        ("masstocharge", "chemicalshift"),
     ),
     Convention(
         "MetaboScape",
@@ -49,14 +51,19 @@ CONVENTIONS = (
 )
 
 
-def _with_ids(table: Headed, columns: list[int]) -> tuple[Headed, str]:
+def _columns(table: Headed, names: tuple[str, ...]) -> list[int]:
+    return [j for name in names if (j := table.find(name)) is not None]
+
+
+def _with_ids(table: Headed, known: Convention) -> tuple[Headed, str]:
     """Give the title of a column that labels every feature, and add one if there is none."""
-    cells = table.body.cells
+    cells, columns = table.body.cells, _columns(table, known.ids)
     for j in columns:
         if is_complete_and_unique(cells[:, j]):
             return table, table.header[j]
     # Unidentified features have no name, or share one.
-    fullest = sorted(columns, key=lambda j: (j not in columns[:2], (cells[:, j] == "").sum()))
+    fullest = sorted(columns, key=lambda j: (cells[:, j] == "").sum())
+    fullest += _columns(table, known.unidentified)
     rows = zip(cells[:, fullest].tolist(), table.body.lines, strict=True)
     table = table.with_column("id", [next(filter(None, row), f"line {n}") for row, n in rows])
     return table, table.header[0]
@@ -69,13 +76,13 @@ def parse(source: Source) -> Parsed | None:
     if known is None or hints.samples == "rows":
         return None
     table, ids = source.table, hints.ids
-    columns = [j for name in known.ids if (j := table.find(name)) is not None]
+    columns = _columns(table, known.ids)
     if not columns:
         return None
     described = [bool(re.fullmatch(known.annotations, squashed(name))) for name in table.header]
     noted = {*np.compress(described, table.header).tolist(), *(table.header[j] for j in columns)}
     if ids is None:
-        table, ids = _with_ids(table, columns)
+        table, ids = _with_ids(table, known)
     noted = noted.difference(hints.measurements).union(hints.annotations)
     parsed = parse_table(source.with_hints(samples="columns", ids=ids, annotations=noted), table)
     return replace(parsed, why=known.name, repeats=("feature",) * (hints.ids is None))

@@ -24,7 +24,8 @@ def parse(source: Source) -> Parsed | None:
     # The corner above the metabolites' annotations is blank, but for a title.
     above = cells[:head][(cells[:head] != "").sum(axis=1) > 2]
     last = int((above != "").any(axis=0).argmax())
-    if not last:
+    names = set(map(squashed, above[:, last].tolist()))
+    if not last or not (names & set(_SAMPLE_IDS) or "hmdb" in cells[head, last].lower()):
         return None
     source.fixed_layout("columns")
     columns = last + 1 + np.flatnonzero((above[:, last + 1 :] != "").any(axis=0))

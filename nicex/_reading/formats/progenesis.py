@@ -28,10 +28,15 @@ def parse(source: Source) -> Parsed | None:
         return None
     table = Headed(cells[head].tolist(), source.grid.rows(slice(head + 1, None)))
     titles = pd.Series(cells[top].tolist()).replace("", None).ffill()
-    first = int(titles.notna().argmax())
-    ended = [j > first and squashed(cell) in ("", *_AFTER) for j, cell in enumerate(table.header)]
+    ended = np.array([squashed(cell) in ("", *_AFTER) for cell in table.header])
+    # Tags follow too, as columns of words.
+    some = table.body.cells[:500]
+    numbers, words = source.reading(some).numbers(some)
+    ended |= words.any(axis=0) & np.isnan(numbers).all(axis=0)
     titles = titles.mask(pd.Series(ended).groupby(titles.fillna("")).cummax())
     blocks = {title: np.flatnonzero(titles == title) for title in titles.dropna().unique()}
+    if not blocks:
+        return None
     # Every block holds the samples of the first; 'Tags' and the like do not.
     runs = [table.header[j] for j in next(iter(blocks.values()))]
     blocks = {t: b[: len(runs)] for t, b in blocks.items() if table.header[b[0]] == runs[0]}

@@ -31,11 +31,12 @@ def _labels(table: Headed, molecule: int) -> Array:
         apart = ~form.isin(["light", ""])
     elif mz is not None and charge is not None:
         form = pd.Series(table.body.cells[:, mz].tolist())
-        by_charge = form.groupby([names, table.body.cells[:, charge].tolist()])
+        masses = pd.to_numeric(form.str.replace(",", "."), errors="coerce").round(1)
+        by_charge = masses.groupby([names, table.body.cells[:, charge].tolist()])
         apart = (by_charge.transform("nunique") > 1).groupby(names).transform("any")
     else:
         return names.to_numpy(object)
-    return names.mask(apart, names + " (" + form + ")").to_numpy(object)
+    return names.mask(apart & (names != ""), names + " (" + form + ")").to_numpy(object)
 
 
 def _summed(source: Source, table: Headed, axes: list[int], column: int, parts: list[int]) -> Array:

@@ -46,8 +46,8 @@ def trimmed(cells: list[str]) -> Array:
 
 
 def from_rows(rows: list[tuple[int, Array]], delimiter: str | None, name: str) -> Grid:
-    """Make a grid of (line number, cells) pairs."""
-    rows = [(line, cells) for line, cells in rows if (cells != "").any()]
+    """Make a grid of (line number, cells) pairs, without the rows of blanks or dashes alone."""
+    rows = [(line, cells) for line, cells in rows if ((cells != "") & (cells != "-")).any()]
     if not rows:
         raise ValueError(f"{name} is empty. Check that the right file or sheet was given.")
     widths = np.array([len(cells) for _, cells in rows])

@@ -40,7 +40,9 @@ def _stem(label: str) -> str:
 
 
 def _library(label: str) -> str:
-    return _loose(_INSTRUMENT.sub("", file_stem(label)))
+    """Give a label less its instrument's suffix, or '' if it has none."""
+    name, found = _INSTRUMENT.subn("", file_stem(label))
+    return _loose(name) if found else ""
 
 
 def _accession(label: str) -> str:

@@ -58,6 +58,13 @@ def is_failed_measurement(cell: str) -> bool:
     return bool(_FAILED.fullmatch(cell))
 
 
+def _has_plain_thousands(cells: Array) -> bool:
+    """Whether a column with points also has numbers such as 1234, which IDs elsewhere may be."""
+    some = cells[:: max(1, len(cells) // 2000), :200]
+    pointed = some[:, (np.strings.find(some, ".") >= 0).any(axis=0)]
+    return bool((np.strings.isdigit(pointed) & (np.strings.str_len(pointed) > 3)).any())
+
+
 def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
     """Tell a decimal point from a decimal comma, or refuse where 1,234 could be either."""
     flat = cells.ravel()
@@ -76,12 +83,7 @@ def decimal_mark(cells: Array, delimiter: str | None, name: str) -> str:
     with_comma = [cell for cell in doubtful if "," in cell]
     whole = any(cell.isdigit() and int(cell) for cell in fits["."])
     if not with_comma and not (doubtful and whole and delimiter == ";"):
-        if (
-            doubtful
-            and whole
-            and delimiter == "\t"
-            and not any(re.fullmatch(r"\d{4,}", c) for c in sample)
-        ):
+        if doubtful and whole and delimiter == "\t" and not _has_plain_thousands(cells):
             warn(
                 f"In {name}, {doubtful[0]!r} was read with a decimal point. If points separate "
                 "thousands there, pass decimal=','."

@@ -14,6 +14,7 @@ from nicex._messages import counted, distinct, listing, warn
 from nicex._method import Array
 from nicex._reading.grids.grid import TEXT, Grid
 from nicex._reading.tables import quantities, vocabulary
+from nicex._reading.tables.cells import resembles_number
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,18 @@ def _continues(grid: Grid, row: int) -> bool:
     return alike or value in below[:, 1].tolist()
 
 
+def _is_title(row: list[str], below: list[str], first_values: list[str]) -> bool:
+    """Whether a row, though nearly full, stands over the real header of a narrow table."""
+    names = "" not in below and len(set(below)) == len(below)
+    if not names or any(map(resembles_number, below)):
+        return False
+    over_ids = vocabulary.heads(below[0]) == "features" or len(row) == 2
+    partial = "" in row[1:-1] or (not row[0] and over_ids and vocabulary.heads_ids(below[0]))
+    return (partial or (len(row) <= 3 and not row[-1])) and any(
+        map(resembles_number, first_values[1:])
+    )
+
+
 def _header_row(grid: Grid, count: Array, comment: Array, name: str) -> int:
     """Give the first row that is about as full as the table's; `count` is of filled cells."""
     width = int(np.median(grid.widths[count >= 0.5 * np.quantile(count, 0.9)]))
@@ -62,6 +75,8 @@ def _header_row(grid: Grid, count: Array, comment: Array, name: str) -> int:
     top = int(plausible.argmax())
     while grid.widths[top] < width - 1 and top + 2 < len(count) and count[top] < 8:
         top += 1  # a title with commas in it
+    while top + 2 < len(count) and _is_title(*grid.cells[top : top + 3, :width].tolist()):
+        top += 1
     if width == 2 and top and grid.widths[top - 1] == 1 and not comment[top - 1]:
         top -= _continues(grid, top)  # R's header over a single column
     return top

@@ -125,17 +125,21 @@ def _from_values(values: Array) -> list[Clue]:
     clues = []
     ranks = pd.Series(some.to_numpy().ravel()).rank().to_numpy().reshape(some.shape)
     between = {1: _share_between_columns(ranks), -1: _share_between_columns(ranks.T)}
+    # In centred or median-scaled features, one common factor sets the samples apart instead. The
+    # scale may then back up the shape, but not overturn it.
+    centred = (given < 0).mean() > 0.25 or abs(np.median(given) - 1) < 0.1 * (given % 1).any()
     for sign, whole in ((1, values[:, :: steps[1]]), (-1, values[:: steps[0]].T)):
         lines = pd.DataFrame(whole).replace([np.inf, -np.inf], np.nan)
         if np.allclose(lines.std(), 1, atol=0.05) and np.allclose(lines.mean(), 0, atol=0.005):
             clues.append(Clue(sign * _STRONG, "the standardised values"))
         elif np.isclose(lines.sum().to_numpy()[:, None], [1, 100, 1e6], 1e-3).all(axis=0).any():
             clues.append(Clue(-sign * _STRONG, "the equal totals"))
-        # In centred or median-scaled features, one common factor also sets the samples apart.
-        centred = (given < 0).mean() > 0.25 or abs(np.median(given) - 1) < 0.1 * (given % 1).any()
-        if between[sign] > max(0.1, 3 * between[-sign]):
-            weight = _SLIGHT if centred and between[sign] < 0.75 else 1 + 4 * between[sign]
-            clues.append(Clue(sign * weight, "the scale of the values"))
+        if between[sign] <= max(0.1, 3 * between[-sign]):
+            continue
+        if between[sign] > 0.75 or not centred:
+            clues.append(Clue(sign * (1 + 4 * between[sign]), "the scale of the values"))
+        elif sign * (values.shape[1] - values.shape[0]) > 0:
+            clues.append(Clue(sign * _SLIGHT, "the scale of the values"))
     return clues
 
 

@@ -22,7 +22,7 @@ _ABOUT = frozenset(
     "rt retention ccs mobility charge fwhm rating ratio ratios fold change fc logfc foldchange "
     "pvalue pval qvalue qval padj fdr stat statistic se cv sd std stdev stdv variance variability "
     "error conf grouped scaled average avg mean median dispersion tailing asymmetry isoforms aas "
-    "identified evidence detection pi npeaks lr".split()
+    "stderr nbeads identified evidence detection pi npeaks lr".split()
 )
 _NORMALISED = frozenset("norm normalized normalised".split())
 #: Words that only qualify the above. Alone they could as well name samples, as in raw_1 or norm_1.

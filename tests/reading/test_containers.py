@@ -1,0 +1,160 @@
+"""Folders with a file per sample, BIOM, and R's files. The values are simulated."""
+
+import gzip
+import json
+from pathlib import Path
+
+import biom
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import nicex
+
+COUNTS = np.random.default_rng(0).poisson(50, (3, 8))
+SAMPLES, GENES = ["a_1", "b_1", "c_1"], [f"g{j}" for j in range(8)]
+UNASSIGNED = "N_unmapped\t9\t9\t9\nN_multimapping\t9\t9\t9\nN_noFeature\t9\t9\t9\n"
+#: Each tool's path, first lines, line per gene, and last lines.
+TOOLS = {
+    "HTSeq": ("{}.htseq.counts.txt", "", "{gene}\t{n}", "__no_feature\t99\n"),
+    "HTSeq with names": ("{}.counts.gz", "", "{gene}\tname\t{n}", "__no_feature\t\t99\n"),
+    "STAR": ("{}ReadsPerGene.out.tab", UNASSIGNED, "{gene}\t{n}\t20\t25", ""),
+    "STAR, reverse": ("{}/star/ReadsPerGene.out.tab", UNASSIGNED, "{gene}\t70\t1\t{n}", ""),
+    "STAR, forward": ("{}_ReadsPerGene.out.tab", UNASSIGNED, "{gene}\t70\t{n}\t1", ""),
+    "salmon": (
+        "{}_quant/quant.sf",
+        "Name\tLength\tEffectiveLength\tTPM\tNumReads\n",
+        "{gene}\t900\t700.5\t1.5\t{n}.000",
+        "",
+    ),
+    "kallisto": (
+        "{}/abundance.tsv",
+        "target_id\tlength\teff_length\test_counts\ttpm\n",
+        "{gene}\t900\t700.5\t{n}\t1.5",
+        "",
+    ),
+    "featureCounts": (
+        "{}.txt",
+        "# Program:featureCounts\nGeneid\tChr\tStart\tEnd\tStrand\tLength\tx.bam\n",
+        "{gene}\t1\t5\t9\t+\t4\t{n}",
+        "",
+    ),
+}
+
+
+def write(folder, tool, which=range(3), order=range(8)):
+    name, top, line, end = TOOLS[tool]
+    for i in which:
+        path = folder / name.format(SAMPLES[i])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        text = top + "".join(line.format(gene=GENES[j], n=COUNTS[i, j]) + "\n" for j in order) + end
+        path.write_bytes(gzip.compress(text.encode()) if path.suffix == ".gz" else text.encode())
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_a_folder_of_samples(tmp_path, tool):
+    write(tmp_path, tool)
+    write(tmp_path, tool, [1], range(8)[::-1])
+    (tmp_path / "run.log").write_text("Started\nFinished\n")
+    ds = nicex.read(tmp_path)
+    assert (ds["sample"].values.tolist(), ds.feature.values.tolist()) == (SAMPLES, GENES)
+    assert_array_equal(ds.measurements, COUNTS)
+
+
+def test_libraries_of_mixed_strandedness(tmp_path):
+    write(tmp_path, "STAR, forward", [0, 1])
+    write(tmp_path, "STAR", [2])
+    with pytest.warns(nicex.NiceWarning, match="'a_1' is forward, 'c_1' is unstranded"):
+        assert_array_equal(nicex.read(tmp_path).measurements[:, 0], [70, 70, COUNTS[2, 0]])
+    assert_array_equal(nicex.read(tmp_path, quantity="reverse").measurements[:, 0], [1, 1, 25])
+
+
+def test_a_samples_file_is_never_lost_in_silence(tmp_path):
+    write(tmp_path, "HTSeq")
+    (tmp_path / "d_1.htseq.counts.txt").touch()
+    with pytest.warns(nicex.NiceWarning, match="left out 'd_1.htseq.counts.txt'"):
+        nicex.read(tmp_path)
+    (tmp_path / "d_1.htseq.counts.txt").write_text("g0\t1\ng1\t2\n")
+    with pytest.raises(ValueError, match="d_1.* has 2 features.*cut short"):
+        nicex.read(tmp_path)
+
+
+def test_the_folder_of_a_job_that_failed(tmp_path):
+    write(tmp_path, "salmon")
+    for name in ("a_1_quant", "d_1_quant"):
+        (tmp_path / name).mkdir(exist_ok=True)
+        (tmp_path / name / "cmd_info.json").write_text("{}")
+    with pytest.warns(nicex.NiceWarning, match="left out 'd_1_quant':"):
+        nicex.read(tmp_path)
+
+
+def test_a_folder_of_other_things(tmp_path):
+    (tmp_path / "table.csv").write_text("gene,a\nx,1\n")
+    with pytest.raises(ValueError, match="is a folder.*Name the table"):
+        nicex.read(tmp_path)
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "hdf5"])
+def test_biom(tmp_path, form):
+    path = tmp_path / "table.biom"
+    lineages = [{"taxonomy": ["k__Bacteria", f"g__genus{j // 2}"]} for j in range(8)]
+    sites = [{"site": site} for site in ("gut", "gut", "skin")]
+    if form == "hdf5":
+        with h5py.File(path, "w") as file:
+            biom.Table(COUNTS.T, GENES, SAMPLES, lineages, sites).to_hdf5(file, "a test")
+    else:
+        cells = [[j, i, int(n)] for (i, j), n in np.ndenumerate(COUNTS)]
+        content = dict.fromkeys(["id", "format", "format_url", "generated_by", "date"], "") | {
+            "type": "OTU table",
+            "rows": [{"id": g, "metadata": m} for g, m in zip(GENES, lineages, strict=True)],
+            "columns": [{"id": s, "metadata": m} for s, m in zip(SAMPLES, sites, strict=True)],
+            "matrix_type": form,
+            "matrix_element_type": "int",
+            "shape": [8, 3],
+            "data": cells if form == "sparse" else COUNTS.T.tolist(),
+        }
+        path.write_text(json.dumps(content))
+    ds = nicex.read(path)
+    assert_array_equal(ds.measurements.sel(sample=SAMPLES, feature=GENES), COUNTS)
+    assert (ds.site[2], ds.taxonomy_genus[7]) == ("skin", "genus3")
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(ValueError, match="damaged"):
+        nicex.read(path)
+
+
+R = Path(__file__).parents[1] / "fixtures" / "r"
+IN_R = pd.DataFrame(
+    [[1, 20, 300, 4000], [5, 60, 700, 8000], [9, np.nan, 1100, 12000]],
+    ["s1", "s2", "s3"],
+    [f"ENSG{j:011}" for j in range(1, 5)],
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("matrix", IN_R), ("sparse", IN_R.fillna(0)), ("frame", IN_R.iloc[[2, 0]])],
+)
+def test_tables_that_r_saved(name, expected):
+    ds = nicex.read(R / f"{name}.rds")
+    assert_array_equal(ds.measurements, expected)
+    assert ds["sample"].values.tolist() == list(expected.index)
+    assert ds.feature.values.tolist() == list(expected.columns)
+
+
+def test_an_r_workspace_with_its_sample_sheet():
+    with pytest.warns(nicex.NiceWarning, match=r"'study\$counts'; pass sheet="):
+        ds = nicex.read(R / "workspace.RData")
+    assert_array_equal(ds.measurements, IN_R)
+    assert_array_equal(ds.nice.annotate(R / "workspace.RData").dose, [0.5, 1, 2])
+
+
+def test_r_files_without_a_table(tmp_path):
+    with pytest.raises(ValueError, match=r"class ExpressionSet.*exprs\(x\)"):
+        nicex.read(R / "s4.rds")
+    with pytest.raises(ValueError, match="data frame that repeats 'a'"):
+        nicex.read(R / "repeated.rds")
+    (tmp_path / "cut.rds").write_bytes((R / "frame.rds").read_bytes()[:200])
+    with pytest.raises(ValueError, match="cut short"):
+        nicex.read(tmp_path / "cut.rds")
