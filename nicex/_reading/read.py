@@ -14,16 +14,15 @@ from nicex._inputs.table import choose_dims, choose_variable, looks_like_matrix
 from nicex._messages import counted, distinct, listing, say
 from nicex._options import PathLike, as_names, check_choice
 from nicex._reading import formats
+from nicex._reading.containers import read_counts
 from nicex._reading.containers.arrays import open_dataset
-from nicex._reading.containers.biom import read_biom
 from nicex._reading.containers.folders import read_folder
-from nicex._reading.containers.single_cell import read_cells
 from nicex._reading.convert import labelled_table
 from nicex._reading.grids import read_grid
 from nicex._reading.labels import REMEDIES, settle_duplicates, warn_of_dates
 from nicex._reading.tables import quantities, vocabulary
 from nicex._reading.tables.cells import typed_labels
-from nicex._reading.tables.parsed import Axis, Hints, Parsed, Source, refuse_quantity
+from nicex._reading.tables.parsed import Axis, Hints, Parsed, Source
 from nicex._reading.tables.strays import without_totals
 
 _ARRAYS = (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
@@ -79,9 +78,7 @@ def _relabelled(ds: xr.Dataset, ids: str | None, name: str) -> xr.Dataset:
 def _read_container(path: Path, hints: Hints) -> tuple[xr.Dataset, list[str]] | None:
     """Read a file or folder of arrays; None for one of cells."""
     try:
-        found = read_cells(path, hints.quantity)
-        if found is None and path.is_file() and (found := read_biom(path)):
-            refuse_quantity(hints.quantity, path.name)
+        found = read_counts(path, hints.quantity)
         if found is not None and hints.samples == "columns":
             raise ValueError(f"{path.name} says itself where its samples are. Leave samples= out.")
         if found is None and path.suffix.lower() in _ARRAYS:

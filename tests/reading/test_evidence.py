@@ -129,6 +129,8 @@ def test_summary_columns_are_no_samples(read, added):
     assert set(added) <= set(ds.coords)
 
 
+@pytest.mark.parametrize("samples", ["rows", "columns"])
+@pytest.mark.parametrize("values", [GROUPS, GROUPS * 0 + noise(6, 60)], ids=["levels", "ratios"])
 @pytest.mark.parametrize(
     "names",
     [
@@ -139,9 +141,9 @@ def test_summary_columns_are_no_samples(read, added):
     ],
     ids=lambda names: names[0],
 )
-def test_samples_with_technical_names_stay(read, names):
-    frame = GROUPS.set_axis(names)
-    assert_read_as(read(frame.T.to_csv()), frame)
+def test_samples_with_technical_names_stay(read, names, values, samples):
+    frame = values.set_axis(names)
+    assert_read_as(read((frame if samples == "rows" else frame.T).to_csv(), samples=samples), frame)
 
 
 def test_a_sample_outside_the_families_of_quantities_is_pointed_out(read):

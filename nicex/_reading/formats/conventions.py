@@ -58,6 +58,7 @@ def _columns(table: Headed, names: tuple[str, ...]) -> list[int]:
 def _with_ids(table: Headed, known: Convention) -> tuple[Headed, str]:
     """Give the title of a column that labels every feature, and add one if there is none."""
     cells, columns = table.body.cells, _columns(table, known.ids)
+    cells = np.where(np.isin(cells.astype(object), ["NA", "null"]), "", cells)  # saved by R
     for j in columns:
         if is_complete_and_unique(cells[:, j]):
             return table, table.header[j]

@@ -1,52 +1,16 @@
-"""Tell a table's measurements from its labels and annotations."""
+"""Read a table of no particular format: its labels, its orientation, and then its samples."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from nicex._messages import counted, listing, warn
-from nicex._method import Array
+from nicex._messages import warn
 from nicex._reading.tables import quantities, refusals, vocabulary
-from nicex._reading.tables.cells import Reading, is_failed_measurement, resembles_number
+from nicex._reading.tables.cells import Reading
 from nicex._reading.tables.header import Headed
-from nicex._reading.tables.ids import counts_rows, id_column
-from nicex._reading.tables.orientation import Layout, is_matrix, orient
-from nicex._reading.tables.parsed import Axis, Parsed, Source, refuse_quantity, refuse_words
-from nicex._reading.tables.strays import named_alone, pass_for_samples, stray_columns, summaries
-
-_ABBREVIATION = 3  # letters; so short a technical word, as RT or SD, may be a sample's name
-
-
-def _is_text(cells: Array, numbers: Array, words: Array) -> Array:
-    """Mark the columns of words, but not those of measurements in which many failed."""
-    text = words.sum(axis=0) > numbers.sum(axis=0)
-    for j in np.flatnonzero(text):
-        kinds, amounts = (set(cells[which[:, j], j].tolist()) for which in (words, numbers))
-        # Beside numbers that vary as measurements do, a few words are codes for gaps.
-        varied = len(amounts) >= max(len(kinds), numbers[:, j].sum() / 2)
-        codes = len(kinds) <= (3 if varied else 1) or all(map(resembles_number, kinds))
-        text[j] = not ((amounts and codes) or all(map(is_failed_measurement, kinds)))
-    return text
-
-
-def _text_columns(cells: Array, numbers: Array, words: Array) -> Array:
-    text = _is_text(cells, numbers, words)
-    for j in np.flatnonzero(text[1:]) + 1:  # labels, in the first column, may look like anything
-        kinds = set(cells[words[:, j], j][:1000].tolist())
-        text[j] = sum(map(resembles_number, kinds)) <= max(len(kinds) / 2, 2)
-    return text
-
-
-def _text_rows(table: Headed, numbers: Array, words: Array, columns: Array) -> Array:
-    """Mark the rows of words above the data, and repeats of the header. Other words are faults."""
-    numbers, words = numbers[:, columns], words[:, columns]
-    text = words.sum(axis=1) > numbers.sum(axis=1)
-    text &= np.cumsum(numbers.any(axis=1) & ~text) <= 3
-    cells = table.body.cells
-    text[text] = _is_text(cells[np.ix_(text, columns)].T, numbers[text].T, words[text].T)
-    for i in np.flatnonzero(words.all(axis=1)):
-        text[i] |= cells[i, columns].tolist() == [table.header[j] for j in columns]
-    return text
+from nicex._reading.tables.orientation import is_matrix, orient
+from nicex._reading.tables.parsed import Parsed, Source, refuse_quantity
+from nicex._reading.tables.sorting import Sorting
 
 
 def _refuse_headless(table: Headed, reading: Reading, key: int | None, name: str) -> None:
@@ -60,208 +24,7 @@ def _refuse_headless(table: Headed, reading: Reading, key: int | None, name: str
         )
 
 
-class _Table:
-    """A table's cells as numbers or words, and which rows and columns are annotations so far."""
-
-    def __init__(self, source: Source, table: Headed) -> None:
-        hints, name = source.hints, source.name
-        cells, reading = table.body.cells, source.reading(source.grid.cells)
-        self.table, self.reading, self.hints, self.name = table, reading, hints, name
-        self.names = list(table.header)  #: of the columns, without their quantity
-        self.dropped: set[int] = set()  #: the columns of other quantities
-        self.remarks = [f"skipped {counted(table.skipped, 'line')} of titles or notes"] * (
-            table.skipped > 0
-        )
-        self.values, self.words = reading.numbers(cells)
-        numbers = ~np.isnan(self.values)
-        self.text_columns = _text_columns(cells, numbers, self.words)
-        self.text_columns |= np.isin(table.header, source.grid.factors)
-        if hints.ids is None:
-            key = id_column(table, self.values, self.text_columns, hints.measurements, name)
-        else:
-            key = source.key(table.header, 0)
-        self.key = key
-        self.ids = [""] * len(cells) if key is None else cells[:, key].tolist()
-        for option in ("annotations", "measurements"):
-            if unknown := sorted(set(getattr(hints, option)) - {*table.header, *self.ids}):
-                raise ValueError(f"{option}= names no row or column of {name}: {listing(unknown)}.")
-        self.noted_columns = self._overruled(self.text_columns, table.header)
-        if key is not None:
-            self.noted_columns[key] = True
-            self.noted_columns[0] |= key > 0 and (
-                counts_rows(self.values)
-                or vocabulary.heads_ids(table.header[0])
-                or vocabulary.squashed(table.header[0]) in ("x", "1")  # row numbers, read and saved
-            )
-        if table.unnamed_last and key != len(self.names) - 1:
-            self.noted_columns[-1] = self.text_columns[-1] = True
-        self.text_rows = _text_rows(table, numbers, self.words, self.columns)
-        self.noted_rows = self._overruled(self.text_rows, self.ids)
-        if key is not None:
-            self.noted_rows |= (cells[:, key] == "") & ~numbers[:, self.columns].any(axis=1)
-
-    def _overruled(self, noted: Array, names: list[str]) -> Array:
-        asked, denied = set(self.hints.annotations), set(self.hints.measurements)
-        pairs = zip(noted, names, strict=True)
-        return np.array([name in asked or (was and name not in denied) for was, name in pairs])
-
-    @property
-    def rows(self) -> Array:
-        return np.flatnonzero(~self.noted_rows)
-
-    @property
-    def columns(self) -> Array:
-        return np.flatnonzero(~self.noted_columns)
-
-    def labels(self) -> tuple[list[str] | None, list[str]]:
-        """Give the labels down and across the measurements."""
-        down = None if self.key is None else [self.ids[i] for i in self.rows]
-        return down, [self.names[j] for j in self.columns]
-
-    def measurements(self) -> Array:
-        return self.values[np.ix_(self.rows, self.columns)]
-
-    def layout(self, *, several_quantities: bool) -> Layout:
-        """Give what tells where the samples are."""
-        header, key = self.table.header, self.key
-        text = [j for j in np.flatnonzero(self.text_columns) if j != key]
-        # Lengths and masses would pass for a scale that differs between the columns.
-        names = self.labels()[1]
-        described = vocabulary.describe(names, "features")
-        described |= np.array([quantities.is_statistic(name) for name in names], dtype=bool)
-        return Layout(
-            values=self.measurements()[:, ~described],
-            corner="" if key is None else header[key],
-            row_labels=None if key is None else self.ids,
-            column_names=[name for j, name in enumerate(header) if j != key],
-            text_rows=dict(zip(self.ids[:3], self.text_rows.tolist(), strict=False)),
-            text_columns={header[j]: self.table.body.cells[:, j] for j in text},
-            several_quantities=several_quantities,
-        )
-
-    def note_known_names(self, samples: str) -> None:
-        """Set aside the numbers that a name, such as Length or age, shows to be annotations."""
-        subjects = ("samples", "features") if samples == "rows" else ("features", "samples")
-        axes = (self.noted_columns, self.table.header), (self.noted_rows, self.ids)
-        for subject, (noted, names) in zip(subjects, axes, strict=True):
-            noted |= self._overruled(vocabulary.describe(names, subject), names)
-
-    def choose_quantity(self, found: dict[str, dict[int, str]]) -> str:
-        """Keep one family of columns. The others are dropped; the remaining numbers describe."""
-        wanted = self.hints.quantity
-        used = (
-            max(found, key=quantities.preference)
-            if wanted is None
-            else quantities.named(wanted, found, self.name)
-        )
-        others = [j for j in range(len(self.names)) if j not in found[used]]
-        everything = np.ones(len(self.names), dtype=bool)
-        self.noted_columns[others] |= self._overruled(everything, self.names)[others]
-        self.dropped = {j for members in found.values() for j in members} - set(found[used])
-        if len(found) > 1:
-            self.names = [found[used].get(j, name) for j, name in enumerate(self.names)]
-        self.remarks += quantities.others(used, found)
-        return used
-
-    def note_statistics(self) -> None:
-        """With samples in columns, set aside those headed by technical words alone."""
-        header = self.table.header
-        technical = np.array([quantities.is_statistic(name) for name in header])
-        technical[refusals.result_statistics(header)[1]] = True
-        self.noted_columns |= self._overruled(technical, header)
-
-    def restore_samples(self, numeric: Array) -> None:
-        """Take back the columns that a name set aside, such as RT, but that hold a sample's values.
-
-        `numeric` lists the columns that were measurements before any name was heeded.
-        """
-        header, asked = self.table.header, set(self.hints.annotations)
-        doubted = [
-            j
-            for j in np.setdiff1d(numeric, [*self.columns, *self.dropped])
-            if header[j] not in asked
-            and not quantities.names_summary(header[j])
-            and not (quantities.is_statistic(header[j]) and len(header[j]) > _ABBREVIATION)
-        ]
-        values = self.values[self.rows]
-        passing = pass_for_samples(values[:, doubted], values[:, self.columns])
-        alike = np.array(doubted, dtype=int)[passing]
-        names = [header[j] for j in numeric]
-        alike = np.setdiff1d(
-            alike, numeric[summaries(values[:, numeric], names, np.isin(numeric, alike))]
-        )
-        if not self.dropped:
-            self.noted_columns[alike] = False
-        elif len(alike):
-            warn(
-                f"In {self.name}, {listing(header[j] for j in alike)} have values like the "
-                "samples', but name no quantity, and were set aside as annotations. Name any "
-                "sample among them in measurements=."
-            )
-
-    def note_strays(self, *, one_quantity: bool) -> None:
-        """With samples in columns, set aside what their names or values show to be no sample."""
-        columns, names, values = self.columns, self.labels()[1], self.measurements()
-        if not values.size:
-            return
-        free = ~np.isin(np.array(self.table.header)[columns], list(self.hints.measurements))
-        words, cells = self.words[np.ix_(self.rows, columns)], self.table.body.cells
-        for k in np.flatnonzero(words.any(axis=0)):  # a spoilt number gets an error of its own
-            kinds = set(cells[self.rows[words[:, k]], columns[k]].tolist())
-            free[k] &= not any(resembles_number(c) or is_failed_measurement(c) for c in kinds)
-        blank = np.isnan(values).all(axis=0) & ~words.any(axis=0)
-        empty = free & blank & named_alone(names) & ~blank.all() & (not one_quantity)
-        stray = free & (summaries if one_quantity else stray_columns)(values, names)
-        self.noted_columns[columns] = empty | stray
-        if (empty | stray).any():
-            warn(
-                f"In {self.name}, set aside as annotations, since they are empty, summaries or "
-                f"unlike the samples: {listing(np.compress(empty | stray, names), 10)}. Name any "
-                "sample among them in measurements=."
-            )
-
-    def check(self) -> None:
-        """Refuse measurements that are absent, hold words, or lack a label."""
-        rows, columns, body = self.rows, self.columns, self.table.body
-        if not (len(rows) and len(columns)):
-            first = body.cells[0, -1]
-            raise ValueError(
-                f"{self.name} holds no numbers to read as measurements, only text such as "
-                f"{first!r}. Take any units out of the cells; if it is a sample sheet, join it to "
-                "your data with .nice.annotate()."
-            )
-        ids = None if self.key is None else body.cells[:, self.key]
-        refuse_words(self.table, self.words[np.ix_(rows, columns)], rows, columns, ids)
-        down, across = self.labels()
-        if "" in across:
-            place = f"Column {columns[across.index('')] + 1}"
-        elif down is not None and "" in down:
-            place = f"Line {body.lines[rows[down.index('')]]}"
-        else:
-            return
-        raise ValueError(
-            f"{place} of {self.name} has values but no label. Name it or delete it, or take the "
-            "labels from another column with ids=."
-        )
-
-    def axes(self) -> tuple[Axis, Axis]:
-        """Give the rows' and the columns' labels, with their annotations."""
-        header, body, rows, columns = self.table.header, self.table.body, self.rows, self.columns
-        labels, names = self.labels()
-        down, across = Axis(labels, title="" if self.key is None else header[self.key]), Axis(names)
-        for j in np.flatnonzero(self.noted_columns):
-            if j != self.key and j not in self.dropped and (header[j] or self.text_columns[j]):
-                note = self.reading.annotation(body.cells[rows, j])
-                down.add_note(header[j] or f"column_{j + 1}", note)
-        for i in np.flatnonzero(self.noted_rows):
-            header_again = body.cells[i, columns].tolist() == names
-            if not header_again and (self.ids[i] or self.text_rows[i]):
-                note = self.reading.annotation(body.cells[i, columns])
-                across.add_note(self.ids[i] or f"line_{body.lines[i]}", note)
-        return down, across
-
-
-def _families(table: _Table) -> dict[str, dict[int, str]]:
+def _families(table: Sorting) -> dict[str, dict[int, str]]:
     """Give the families of columns, if one of them is a measurement."""
     found = quantities.families(table.table.header, table.columns.tolist())
     measured = any(quantities.preference(title) > 0 for title in found)
@@ -274,7 +37,7 @@ def _families(table: _Table) -> dict[str, dict[int, str]]:
 
 def parse_table(source: Source, headed: Headed) -> Parsed:
     """Read the header and body of a table of no particular format."""
-    table, hints, name = _Table(source, headed), source.hints, source.name
+    table, hints, name = Sorting(source, headed), source.hints, source.name
     found, numeric, numeric_names = _families(table), table.columns, table.labels()[1]
     doubtful = False
     if hints.samples is not None:
@@ -289,12 +52,15 @@ def parse_table(source: Source, headed: Headed) -> Parsed:
         why += f"; the {table.choose_quantity(found)!r} columns"
     else:
         refuse_quantity(hints.quantity, name)
+    numeric_rows = table.rows
     if samples != "matrix":
         table.note_known_names(samples)
+    if samples == "rows":
+        table.restore_sample_rows(numeric_rows)
     if samples == "columns":
         if not found:
             table.note_statistics()
-        table.restore_samples(numeric)
+        table.restore_sample_columns(numeric)
         table.note_strays(one_quantity=bool(found))
         if not (found or hints.measurements or hints.samples):
             refusals.refuse_statistics(headed.header, numeric_names, table.labels()[1], name)

@@ -21,6 +21,7 @@ _MOST_REPLICATES = 12  # in a group that only its place in the table marks
 _ALIKE = 0.6  # rank correlation with the median, from which samples are expected to agree
 _ADRIFT = 0.55  # of the samples' own agreement; different tissues stay well above it
 _AGREEING = 0.85  # of the samples' own agreement, from which a column passes for one of them
+_ABBREVIATION = 3  # letters; so short a technical word, as RT or SD, may be a sample's name
 #: Samples that are meant to be unlike the rest.
 _CONTROLS = re.compile(
     r"blank|blk|qc|contr|ctrl|neg|pos|pool|water|buffer|input|igg|mock|ntc|std", re.I
@@ -92,7 +93,7 @@ def summaries(values: Array, names: Sequence[str], doubted: Array | None = None)
     if doubted is None:
         doubted = named_alone(names) | worded | _abbreviated(names)
     tried = np.flatnonzero(doubted)
-    if len(names) < 3 or not 0 < len(tried) <= _MOST_JUDGED:
+    if len(names) < 3 or not len(values) or not 0 < len(tried) <= _MOST_JUDGED:
         return found
     filled = np.count_nonzero(np.nan_to_num(values), axis=1)
     values = values[filled >= np.median(filled)]
@@ -154,10 +155,11 @@ def _agreement(values: Array, usual: Array) -> Array:
         return varied.corrwith(profile).reindex(ranks.columns).fillna(0).to_numpy()
 
 
-def pass_for_samples(values: Array, samples: Array) -> Array:
+def _pass_for_samples(values: Array, samples: Array) -> Array:
     """Mark the columns of `values` (n_rows, k) that `samples` (n_rows, n) could have among them.
 
-    Such a column is of the same kind and level, and ranks the features as the samples do.
+    Such a column is of the same kind and level, and ranks the features as the samples do. Where
+    the samples share no ranking, as with log ratios, it has their quartiles instead.
     """
     step, k = max(1, len(values) // _ROWS), values.shape[1]
     values, samples = values[::step], samples[::step, :_MOST_JUDGED]
@@ -168,7 +170,29 @@ def pass_for_samples(values: Array, samples: Array) -> Array:
     typical, levels = np.median(agreement[k:]), pd.DataFrame(np.abs(both)).mean().to_numpy()
     level = (levels[:k] > np.nanmin(levels[k:]) / 3) & (levels[:k] < 3 * np.nanmax(levels[k:]))
     kind = np.array([not _other_kind(column, samples) for column in values.T])
-    return (typical >= _ALIKE) & (agreement[:k] >= _AGREEING * typical) & level & kind
+    if typical >= _ALIKE:
+        return (agreement[:k] >= _AGREEING * typical) & level & kind
+    quartiles = pd.DataFrame(both).quantile([0.25, 0.5, 0.75]).to_numpy()
+    usual = np.nanmedian(quartiles[:, k:], axis=1, keepdims=True)
+    return (np.abs(quartiles[:, :k] - usual) < np.ptp(usual) / 3).all(axis=0) & level & kind
+
+
+def misnamed_samples(values: Array, names: Sequence[str], kept: Array, doubted: Array) -> Array:
+    """Mark the `doubted` columns, set aside for a name such as RT, that hold a sample's values.
+
+    `values` is (n_features, n_columns), and `kept` (n_columns,) marks the undoubted samples.
+    """
+    technical = [
+        quantities.names_summary(name)
+        or (quantities.is_statistic(name) and len(name) > _ABBREVIATION)
+        for name in names
+    ]
+    doubted = doubted & ~np.array(technical, dtype=bool)
+    passing = _pass_for_samples(values[:, doubted], values[:, kept])
+    # A poor replicate goes with the others of its name.
+    patterns = np.array([vocabulary.pattern(name) for name in names])
+    doubted &= np.isin(patterns, patterns[doubted][passing])
+    return doubted & ~summaries(values, names, doubted)
 
 
 def _unlike(values: Array, names: Sequence[str], alone: Array) -> Array:

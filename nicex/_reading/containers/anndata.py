@@ -1,0 +1,78 @@
+"""AnnData, as h5ad or Zarr."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._inputs import limits
+from nicex._messages import require
+from nicex._method import Array
+from nicex._reading.convert import from_anndata
+from nicex._reading.tables import quantities
+
+_RNA = "Gene Expression", "GEX"
+
+
+def _matrices(store: Any) -> dict[str, Any]:
+    """Give X, the layers and raw, still on disk."""
+    found = {"X": store["X"]} if "X" in store else {}
+    found |= {name: store["layers"][name] for name in store.get("layers", ())}
+    if "raw" not in found and hasattr(store.get("raw"), "keys") and "X" in store["raw"]:
+        found["raw"] = store["raw"]["X"]
+    return {name: x for name, x in found.items() if x.attrs.get("encoding-type") != "null"}
+
+
+def _feature_types(var: pd.DataFrame) -> Array:
+    """Give each feature's type if genes are mixed with others, such as antibodies; else none."""
+    title = next((name for name in ("feature_types", "feature_type") if name in var), None)
+    types = np.array([] if title is None else var[title].astype(str), dtype=object)
+    return types if len(set(types)) > 1 and set(types) & set(_RNA) else types[:0]
+
+
+def _holds_counts(stored: Any) -> bool:
+    """Whether the first values of a dense or sparse matrix on disk are whole numbers."""
+    values = stored[:20] if hasattr(stored, "shape") else stored["data"][:10_000]
+    return bool((values >= 0).all() and (values % 1 == 0).all())
+
+
+def read_anndata(store: Any, path: Path, quantity: str | None) -> tuple[xr.Dataset, list[str]]:
+    """Read the annotations, and the one matrix and type of feature that are wanted."""
+    anndata = require("anndata", "Reading AnnData")
+    matrices = _matrices(store)
+    if not matrices:
+        raise ValueError(f"{path.name} is AnnData with neither X nor a layer, so it has no values.")
+    # A file from before AnnData named its encodings can only be read whole.
+    whole = None if "encoding-type" in store.attrs else anndata.read_h5ad(path)
+    obs, var = (
+        anndata.io.read_elem(store[k]) if whole is None else getattr(whole, k)
+        for k in ("obs", "var")
+    )
+    usual = "X" if "X" in matrices else max(matrices, key=quantities.preference)
+    offered = [*matrices, *dict.fromkeys(_feature_types(var))]
+    asked = quantities.named(quantity or usual, offered, path.name)
+    used = asked if asked in matrices else usual
+    if hasattr(matrices[used], "shape"):
+        limits.check_table(*matrices[used].shape)
+    if matrices[used].name == "/raw/X":
+        var = anndata.io.read_elem(store["raw"]["var"]) if whole is None else whole.raw.var
+        x = anndata.io.read_elem(matrices[used]) if whole is None else whole.raw.X
+    elif whole is None:
+        x = anndata.io.read_elem(matrices[used])
+    else:
+        x = whole.X if used == "X" else whole.layers[used]
+    how = [f"AnnData, {used!r}, cells or samples in rows"]
+    if "raw" in matrices and _holds_counts(matrices["raw"]) and not _holds_counts(matrices[used]):
+        how.append(f"{used!r} holds no counts, but raw does: pass quantity='raw' for those")
+    types = _feature_types(var)
+    kind = next((t for t in (asked, *_RNA) if t in types), None)
+    if kind is not None:
+        x, var = x[:, types == kind], var[types == kind]
+        how.append(f"kept the {kind!r} features alone")
+    ds = from_anndata(SimpleNamespace(X=x, obs=obs, var=var, layers={}))
+    return ds, [*how, *quantities.others(used, [name for name in offered if name != kind])]
