@@ -86,9 +86,8 @@ def samples_of(obj: Labelled, *axes: object) -> Table:
     """Identify a table of samples, or the one that a result was fitted on."""
     if is_result(obj):
         result = Result(obj)
-        sample = result.sample_dim("check()")
-        values = result.fit["measurements"].reset_coords("measurements", drop=True)
-        return as_table(values, None, result.feature, sample)
+        values = result.measurements("check()")
+        return as_table(values, None, result.feature, values.dims[0])
     table = as_table(obj, *axes)
     if table.sample is None:
         raise ValueError("check() works on samples; a correlation matrix has none.")

@@ -27,7 +27,6 @@ from nicex._inputs.table import (
 from nicex._messages import counted, listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.components import components
 from nicex._preparing.collapse import group_means
 from nicex._reading.convert import from_pandas
 from nicex._result import schema
@@ -59,9 +58,8 @@ def _as_table(other: Any, feature: Hashable, purpose: str, correlated: bool) -> 
     """Identify the axes. Unlike a fit, this takes even one sample."""
     if is_result(other):
         result = Result(other)
-        result.sample_dim(purpose)
         values = schema.correlated(result.fit)[0] if correlated else "measurements"
-        feature, other = result.feature, result.fit[values].reset_coords(values, drop=True)
+        feature, other = result.feature, result.measurements(purpose, values)
     other = from_pandas(other, samples="rows") if isinstance(other, pd.DataFrame) else other
     if not isinstance(other, xr.Dataset | xr.DataArray):
         raise TypeError(
@@ -149,7 +147,7 @@ def second_cohort(
 
 def project(result: Result, new: Any, on: Hashable | None) -> xr.DataArray:
     """Score new samples on the fit's eigenfeatures."""
-    _, x = result.samples("project()")
+    parts = result.eigenfeature_models("project()")
     cohort = second_cohort(result, new, "project()", on, correlated=False)
     members, adjusted = result.membership > 0, result.design.basis is not None
     if adjusted and cohort.table.n_samples < _FEWEST_ADJUSTED:
@@ -172,7 +170,6 @@ def project(result: Result, new: Any, on: Hashable | None) -> xr.DataArray:
         )
     values = np.where(cohort.place[:, None] >= 0, cohort.x[cohort.place], np.nan)
     values[members] = cohort.design.adjust(values[members]) if adjusted else values[members]
-    parts = components(x, schema.codes_of(result.fit))
     scores = np.array([part.scores(values[own]) for own, part in parts]).reshape(
         -1, values.shape[1]
     )

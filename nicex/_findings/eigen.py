@@ -8,18 +8,35 @@ import xarray as xr
 
 from nicex._method import Array
 from nicex._method.measures.association import associate
-from nicex._method.measures.components import components, loadings
-from nicex._method.measures.standardise import bands, scores, unit_rows
+from nicex._method.measures.components import components
+from nicex._method.measures.standardise import bands, centre, scores, unit_rows
 from nicex._options import check_integer
 from nicex._result import schema
 from nicex._result.result import Result
 
 
+def _stored_scores(result: Result) -> Array | None:
+    """Give a streamed fit's ``(n_communities, n_samples)`` scores, unless members were left out."""
+    if not result.streamed:
+        return None
+    sizes = result.fit["community_size"].sel(community=result.communities).values
+    if not np.array_equal(sizes, [len(members) for members in result.groups]):
+        return None
+    first = 0 if result.attrs["level"] == "modules" else result.attrs["n_modules"]
+    stored = result.fit.variables["eigenfeature_scores"].transpose("nice_eigenfeature", ...).values
+    rows = stored[first + result.communities - 1].astype(np.float64, order="C")
+    return rows if rows.shape[1] == result.attrs["n_samples"] else unit_rows(centre(rows))
+
+
 def eigenfeatures(result: Result, purpose: str = "eigenfeatures()") -> xr.DataArray:
     """Give sample × community scores, each of unit length as in WGCNA."""
-    sample, x = result.samples(purpose)
-    parts = components(x, schema.codes_of(result.fit))
-    rows = np.array([part.scores(x[members]) for members, part in parts]).reshape(-1, x.shape[1])
+    sample, rows = result.sample_dim(purpose), _stored_scores(result)
+    if rows is None:
+        x = result.samples(f"{purpose} on a part of a community" if result.streamed else purpose)[1]
+        parts = components(x, schema.codes_of(result.fit))
+        rows = np.array([part.scores(x[own]) for own, part in parts]).reshape(-1, x.shape[1])
+    else:
+        parts = result.eigenfeature_models(purpose)
     out = xr.DataArray(rows.T, result.fit[sample].coords, (sample, "community"), "eigenfeature")
     explained = ("community", np.array([part.explained for _, part in parts]))
     return out.assign_coords(community=result.communities, variance_explained=explained)
@@ -40,11 +57,16 @@ def hubs(result: Result, top: int | None) -> pd.DataFrame:
     """Rank each community's members by their correlation with its eigenfeature."""
     if top is not None:
         check_integer("top", top, 1)
-    _, x = result.samples("hubs()")
-    codes = schema.codes_of(result.fit)
-    kme, connectivity = loadings(x, codes), np.zeros(len(x))
+    kme, codes = result.kme("hubs()"), schema.codes_of(result.fit)
+    connectivity = np.zeros(len(codes))
+    x = result.stored if result.streamed else result.samples("hubs()")[1]
+    assert x is not None
     for members in result.groups:
-        connectivity[members] = _connectivity(x[members], np.sign(codes[members]))
+        signs = np.sign(codes[members])
+        if result.streamed:
+            connectivity[members] = x[np.ix_(members, members)] @ signs * signs - 1
+        else:
+            connectivity[members] = _connectivity(x[members], signs)
     table = result.nodes()
     table = table.rename(columns={name: f"{name}_input" for name in ("kme", "connectivity")})
     table.insert(1, "kme", kme)

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from nicex._findings.association import Trait, associate
+from nicex._findings.eigen import eigenfeatures
 from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.measures.standardise import drawn, unit_rows
@@ -24,8 +25,11 @@ NOTABLE = 0.2  #: the share from which the summary and the report name a coordin
 
 _LEVEL = 0.05  # per community, over all the coordinates
 _AS_GOOD = 0.05  # of the correlation; within this, the coordinate of fewer levels is named
-_MOST_SAMPLES = 3000  # give a share to about 0.02
 _MOST_LEVELS = 200
+_FEWEST_DRAWN = 100
+
+#: What `carrying` gives; the members' values in some samples; and those samples.
+_Evidence = tuple[tuple[Array, list[Array]], Vectors, Array]
 
 
 def _shares(vectors: Vectors, sets: Partition, design: Design, trait: Trait) -> Array:
@@ -70,24 +74,45 @@ def _accounting(
 
 def explanation(result: Result) -> pd.DataFrame | None:
     """Give `explain` as a table; None for a fit of a matrix, or a contrast, which have none."""
-    has_samples = "measurements" in result.fit.variables and not result.attrs.get("contrast")
+    has_samples = result.has_samples and not result.attrs.get("contrast")
     return explain(result).to_dataframe() if has_samples else None
+
+
+def _from_values(result: Result, members: Array, sets: Partition) -> _Evidence:
+    x, method = result.correlated("explain()")
+    vectors = Vectors.standardise(x, members, method, result.design.basis)
+    some = drawn(x.shape[1], schema.DRAWN_SAMPLES)
+    return carrying(vectors, sets), vectors.among(some) if len(some) < x.shape[1] else vectors, some
+
+
+def _from_stream(result: Result, members: Array) -> _Evidence:
+    """Use the eigenfeatures of all samples, and the values that the fit kept of some."""
+    scores, place = eigenfeatures(result, "explain()").values.T, result.fit["drawn_place"].values
+    some = np.flatnonzero(place.ravel() >= 0)
+    if len(some) < _FEWEST_DRAWN:
+        raise ValueError(
+            f"explain() uses {schema.DRAWN_SAMPLES:,} samples that the fit drew; this selection "
+            f"has {len(some)} of them. Select more samples."
+        )
+    x = result.fit.variables["drawn_measurements"].transpose(result.feature, ...).values
+    vectors = Vectors.standardise(x[:, place.ravel()[some]], members, "pearson", None)
+    each = Partition.from_labels(np.arange(len(scores)))
+    return carrying(Vectors(scores.astype(np.float32), scores.shape[1]), each), vectors, some
 
 
 def explain(result: Result) -> xr.Dataset:
     """Give each community's carrying samples, and the coordinate that accounts for most of it."""
     sample = result.sample_dim("explain()")
     result.refuse_contrast("explain()")
-    x, method = result.correlated("explain()")
     design, notes = result.design, result.annotations(sample)
     members = np.flatnonzero(result.membership)
     signs = np.sign(schema.codes_of(result.fit))[members]
     sets = Partition.from_labels(result.membership[members], signs)
-    vectors = Vectors.standardise(x, members, method, design.basis)
-    numbers, carriers = carrying(vectors, sets)
-    if design.n_samples > _MOST_SAMPLES:
-        some = drawn(design.n_samples, _MOST_SAMPLES)
-        vectors, design, notes = vectors.among(some), design.among(some), notes.iloc[some]
+    (numbers, carriers), vectors, some = (
+        _from_stream(result, members) if result.streamed else _from_values(result, members, sets)
+    )
+    if len(some) < design.n_samples:
+        design, notes = design.among(some), notes.iloc[some]
     names, shares = [""] * len(sets), np.zeros(len(sets))
     if len(pairs := np.flatnonzero(sets.sizes > 1)):  # a selection may have left one member
         subject = result.coordinate_of("subject")

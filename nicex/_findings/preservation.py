@@ -20,6 +20,7 @@ from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.draws import stream
 from nicex._options import check_integer
+from nicex._result import schema
 from nicex._result.result import Result
 from nicex._tiles.runner import Runner
 
@@ -101,7 +102,7 @@ def _standardised(partition: Partition, values: Array) -> Array:
 
 def _fitted_source(result: Result, features: Array) -> Source:
     """Give the fit's correlations by the measure that the second cohort gets."""
-    if "measurements" not in result.fit.variables:
+    if not schema.holds_values(result.fit):
         return result.network.subset(features).source()
     x, method = result.correlated("preservation()")
     return Vectors.standardise(x, features, method, None)

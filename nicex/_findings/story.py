@@ -46,7 +46,7 @@ class Story:
     def of(cls, result: Result, label: Hashable | None, asked: Questions) -> Story:
         """Test the traits, and the known sets if there are any."""
         names, scores, traits, enriched = result.hub_names(label, 3), None, None, None
-        if "measurements" in result.fit.variables or asked.traits:
+        if result.has_samples or asked.traits:
             scores = eigenfeatures(result, "A test of traits")
             try:
                 traits = associate_traits(result, asked.traits, None, asked.covariates, scores)

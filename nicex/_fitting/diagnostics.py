@@ -22,15 +22,20 @@ _FEW_DIRECTIONS = 3
 _LISTED = 6
 
 
+def infinite_values(how_many: str, first: str) -> ValueError:
+    """Word the refusal of infinite values."""
+    return ValueError(
+        f"The data hold {how_many}, first at {first}. Replace them with NaN; if they come from "
+        "log(0), take log(x + 1)."
+    )
+
+
 def check_finite(values: Array, table: Table) -> None:
     """Refuse infinite values, naming the first."""
     infinite = np.isinf(values)
     if infinite.any():
-        raise ValueError(
-            f"The data hold {counted(int(infinite.sum()), 'infinite value')}, first at "
-            f"{locate(table.data, int(infinite.argmax()))}. Replace them with NaN; if they come "
-            "from log(0), take log(x + 1)."
-        )
+        how_many = counted(int(infinite.sum()), "infinite value")
+        raise infinite_values(how_many, locate(table.data, int(infinite.argmax())))
 
 
 def check_not_matrix(values: Array) -> None:

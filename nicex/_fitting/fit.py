@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from nicex._fitting import diagnostics
+from nicex._fitting import diagnostics, tall
 from nicex._fitting.describe import describe
-from nicex._fitting.problem import lighter, pose, whole_again
+from nicex._fitting.problem import pose
 from nicex._fitting.steps import detect
 from nicex._inputs import limits
 from nicex._inputs.design import INPUT_NAME, read_design
 from nicex._inputs.table import Table, second
 from nicex._messages import warn
 from nicex._method.measures.standardise import samples_spent
-from nicex._method.search.sources import Vectors
+from nicex._method.search.sources import Vectors, with_samples
 from nicex._options import SCORED_METHODS, Options
 from nicex._result import schema
 from nicex._tiles import matrices
@@ -52,22 +52,23 @@ def fit(table: Table, options: Options) -> xr.Dataset:
     limits.check_size(table, options)
     labelled = labels_only(table, schema.RESERVED).compute()
     with Runner(options.progress) as runner:
-        problem = lighter(pose(table, options))
+        problem, stream = tall.pose(runner, table, options) or (pose(table, options), None)
         for note in problem.notes:
             warn(note)
         found = detect(runner, problem, options)
-        notes = diagnostics.single_sample_notes(found.levels.single_sample, table, problem.keep)
-        if isinstance(problem.source, Vectors):
-            notes += diagnostics.few_sample_notes(
-                problem.source, found.levels.communities.sets, table
-            )
+        seen = table if problem.pool_samples is None else table.among(problem.pool_samples)
+        notes = diagnostics.single_sample_notes(found.levels.single_sample, seen, problem.keep)
+        if isinstance(samples := with_samples(problem.source), Vectors):
+            notes += diagnostics.few_sample_notes(samples, found.levels.communities.sets, seen)
         for note in notes:
             warn(note)
         said_by_prepare = str(table.data.attrs.get(schema.RAW_WARNINGS, "")).splitlines()
         problem.notes.extend(note for note in notes + said_by_prepare if note not in problem.notes)
-        core = describe(labelled, table, whole_again(problem, table), found, options)
+        core = describe(labelled, table, problem, found, options)
+        if stream is not None:
+            core = tall.with_summaries(runner, core, table, problem, stream)
     stored = problem.stored
-    del problem  # the lazy matrices copy the values
+    del problem, samples  # the lazy matrices copy the values
     core = core.assign_coords(schema.second_axis(core, table.feature))
     axes = table.feature, second(table.feature)
     lazy = schema.lazy_matrices(core, *axes, stored, options.chunks)

@@ -14,7 +14,7 @@ from nicex._method.paper.shuffle import Urn
 from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, with_samples
 from nicex._method.significance.draws import Draws, null_size, row_length, search_seconds, stream
 from nicex._method.significance.statistic import (
     extrapolated,
@@ -60,14 +60,14 @@ def _search(shared: tuple[Source, Any], job: Finder | _Trials) -> Any:
     observed, graph = shared
     if isinstance(job, Finder):
         return job.find(observed, graph)
-    return [job.strongest(observed, stream(job.seed, index)) for index in job.indices]
+    return [job.strongest(with_samples(observed), stream(job.seed, i)) for i in job.indices]
 
 
 def _settle(
     runner: Runner, source: Source, trials: _Trials, statistics: Array, guess: Array, draws: Draws
 ) -> Array:
     """Put whole permutations in place of the extrapolated ones, while any verdict is open."""
-    size, width = len(source), row_length(source)
+    size, width = len(source), row_length(with_samples(source))
     maxima, done = guess[: draws.count(search_seconds(size, width))].copy(), 0
     while done < len(maxima) and undecided(statistics, maxima, done, draws.alpha):
         stop = min(done + max(2, min(done // 4 * 2, _HELD // (size * width))), len(maxima))
@@ -85,9 +85,9 @@ def search_and_permute(
     A large table is permuted in parts. Their maxima only suggest the whole's, so they are trusted
     only if a part of the data itself, which they test exactly, shows that the table is not noise.
     """
-    size, taken = len(source), null_size(source, surrogates)
+    size, taken = len(source), null_size(with_samples(source), surrogates)
     graph = finder.network(source, runner.map) if taken < size else None
-    seconds = search_seconds(taken, row_length(source))
+    seconds = search_seconds(taken, row_length(with_samples(source)))
     if isinstance(surrogates, Recomputed) or finder.search == "spectral":
         seconds = max(seconds, _SLOW)
     trials = _Trials(finder, surrogates, taken, draws.seed)

@@ -27,8 +27,6 @@ from nicex._method.significance.surrogates import Normal, Permuted, Recomputed, 
 from nicex._options import DESIGNS, SCORED_METHODS, Options
 from nicex._result import schema
 
-_HELD = 100_000_000  # values; more are better read twice than held through the search
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -43,11 +41,13 @@ class Problem:
     design: Design | None = None
     names: DesignNames = field(default_factory=DesignNames)
     scores: Array | None = None  #: what is correlated, by Pearson's r, if that is not `x`
-    consensus: tuple[Vectors, ...] = ()  #: each group on its own
+    consensus: tuple[Source, ...] = ()  #: each group on its own
     contrast: Contrast | None = None
+    pool_samples: Array | None = None  #: of a streamed table, the sample that names each pool
 
 
-def _usable_positions(good: Array, options: Options) -> Array:
+def usable_positions(good: Array, options: Options) -> Array:
+    """Give the positions of the `good` features, or refuse if they are too few."""
     if good.sum() < 2:
         raise ValueError(
             f"Only {good.sum()} of {len(good)} features can be used: the others are constant or "
@@ -72,7 +72,7 @@ def _from_matrix(table: Table, options: Options) -> Problem:
     np.clip(np.divide(r, 2, out=r), -1, 1, out=r)
     np.fill_diagonal(r, np.nan)
     good = np.isfinite(r).sum(axis=1) > 0
-    keep = _usable_positions(good, options)
+    keep = usable_positions(good, options)
     r[keep, keep] = 1
     source = Matrix.clean(r if good.all() else r[np.ix_(keep, keep)], table.n_samples)
     notes = diagnostics.unusable_note(table.labels[~good])
@@ -103,7 +103,7 @@ def _contrasted(table: Table, options: Options, design: Design, x: Array) -> Pro
     stored = associate(second, second, method)
     stored -= associate(first, first, method)
     good, anywhere = ~np.isnan(np.diagonal(stored)), usable(values)
-    keep = _usable_positions(good, options)
+    keep = usable_positions(good, options)
     notes = diagnostics.unusable_note(table.labels[~anywhere])
     notes += diagnostics.unusable_note(table.labels[anywhere & ~good], " in one group")
     contrast = Contrast.of(scores, keep, within)
@@ -155,7 +155,7 @@ def _correlated(
     """Set up the search of the correlations of `scores`, if there are any, or of `x`."""
     values, method = (x, options.method) if scores is None else (scores, "pearson")
     good = usable(values)
-    keep = _usable_positions(good, options)
+    keep = usable_positions(good, options)
     problem = searchable(design, values, keep, str(method) if options.by_product else "spearman")
     assert isinstance(problem.source, Vectors)
     notes = diagnostics.unusable_note(table.labels[~good])
@@ -172,17 +172,11 @@ def _load(table: Table, basis: Array | None) -> Array:
     return features_first(table.data, np.float32 if narrow else np.float64)
 
 
-def lighter(problem: Problem) -> Problem:
-    """Let go of a large table's values for the search, which works on copies of its own."""
-    large = problem.x is not None and problem.x.size > _HELD
-    plain = problem.design is None or problem.design.basis is None
-    return replace(problem, x=None) if large and plain else problem
-
-
-def whole_again(problem: Problem, table: Table) -> Problem:
-    """Load the values that `lighter` let go of."""
-    held = problem.x is not None or table.sample is None
-    return problem if held else replace(problem, x=_load(table, None))
+def value_notes(table: Table, x: Array, design: Design, options: Options) -> list[str]:
+    """Say what may mislead in the values of features × samples, before any adjustment."""
+    preparation = str(table.data.attrs.get(schema.PREPARATION, ""))
+    notes = unit_notes(x, schema.tables_of(table.coords), options.method, preparation)
+    return notes + sums_note(x, table.labels) + sample_notes(table, x, design)
 
 
 def _from_samples(table: Table, options: Options) -> Problem:
@@ -190,9 +184,7 @@ def _from_samples(table: Table, options: Options) -> Problem:
     x = _load(table, design.basis)
     diagnostics.check_finite(x.T, table)
     diagnostics.check_not_matrix(x.T)
-    preparation = str(table.data.attrs.get(schema.PREPARATION, ""))
-    notes = unit_notes(x, schema.tables_of(table.coords), options.method, preparation)
-    notes += sums_note(x, table.labels) + sample_notes(table, x, design)
+    notes = value_notes(table, x, design, options)
     if options.contrast is not None:
         problem = _contrasted(table, options, design, x)
         x = x if design.basis is None else _by_band(design.adjust, x, x)

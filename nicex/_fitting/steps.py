@@ -29,7 +29,7 @@ from nicex._method.refine.single_sample import SingleSampleScreen
 from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, with_samples
 from nicex._method.significance.draws import Draws
 from nicex._method.significance.statistic import (
     critical_value,
@@ -119,8 +119,12 @@ def _detect_changes(
 
 
 def searched_source(problem: Problem, options: Options) -> Source:
-    """Give the data that the search sees. The edges do not see this tempering of outliers."""
-    return problem.source.tempered() if options.refine else problem.source
+    """Give the data that the search sees. The edges do not see this tempering of outliers.
+
+    A streamed table counts as many samples as its pools do, since those are what the null permutes.
+    """
+    source = replace(problem.source, n=with_samples(problem.source).n)
+    return source.tempered() if options.refine else source
 
 
 def find_levels(
@@ -151,7 +155,7 @@ def find_levels(
         source,
         passed,
         maxima,
-        screen=SingleSampleScreen(problem.source, signed, critical),
+        screen=SingleSampleScreen(with_samples(problem.source), signed, critical),
         consensus=problem.consensus,
         alpha=alpha,
         admission=admission_of(options),

@@ -102,6 +102,19 @@ def _warn_of_shared_slopes(design: Design, strata: Array, name: Hashable) -> Non
         )
 
 
+def columns_needed(table: Table, options: Options) -> tuple[int, int, int]:
+    """Count the columns of the design's basis, its groups and its subjects, before any is built."""
+
+    def levels(name: Hashable, role: str) -> int:
+        column = None if name is None else sample_column(table, name, role)
+        slope = column is None or (role == "covariate" and is_quantity(column))
+        return 1 if column is None or slope else column.nunique()
+
+    groups, subjects = levels(options.consensus, "consensus"), levels(options.subject, "subject")
+    rank = 1 + sum(levels(name, "covariate") for name in options.covariates)
+    return rank * groups, groups, subjects if subjects < table.n_samples else 1
+
+
 def read_design(table: Table, options: Options) -> tuple[Design, DesignNames]:
     """Build the design that the options name, and refuse what the samples cannot bear."""
     n, subjects = table.n_samples, _subjects(table, options)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from nicex._inputs.table import Table
+from nicex._inputs.table import Table, as_column
 from nicex._method.paper.efron import MIN_FEATURES
 from nicex._options import Options
 from nicex._tiles.matrices import tile_size
@@ -19,6 +19,9 @@ MAX_SPECTRAL_REPEATED = 300
 MAX_BY_METHOD = {"kendall": 3_000, "polychoric": 500, "callable": 300}
 MAX_KENDALL_CELLS = 300_000
 MAX_TILES = 1_000_000
+#: A table is streamed from these samples, samples per feature, and values.
+TALL = 20_001, 4, 10_000_000
+MAX_STREAMED_SUBJECTS = 5_000
 
 
 def physical_memory() -> float:
@@ -29,8 +32,8 @@ def physical_memory() -> float:
         return float("inf")
 
 
-def check_table(n: int, p: int) -> None:
-    """Refuse a table past the limits, or past this machine's memory."""
+def check_table(n: int, p: int, why_held: str = "") -> None:
+    """Refuse to hold a table past the limits, or past this machine's memory."""
     need = 24 * n * p + 1200 * p  # the table, its working copies, and the sparse graph
     over = p > MAX_FEATURES or n > MAX_SAMPLES or n * p > MAX_CELLS
     if over or need > physical_memory():
@@ -41,9 +44,58 @@ def check_table(n: int, p: int) -> None:
             else f"This machine has {physical_memory() / 1e9:.1f} GB."
         )
         raise ValueError(
+            f"{why_held}{'. ' * bool(why_held)}"
             f"{n:,} samples × {p:,} features would need about {need / 1e9:,.1f} GB of memory and "
             f"{n * p * p:.0e} operations per permutation. {reason} Take fewer samples, or keep "
             "the most variable features with .nice.prepare(top=...)."
+        )
+
+
+def _obstacle(table: Table, options: Options) -> str | None:
+    """Name the option that needs each feature's samples all at once, if there is one."""
+    subject = table.coords.get(options.subject) if options.subject is not None else None
+    subjects = 0 if subject is None or subject.ndim != 1 else as_column(subject).nunique()
+    obstacles = {
+        "A method other than 'pearson'": options.method != "pearson",
+        "contrast=": options.contrast is not None,
+        "test='shifts'": options.test == "shifts",
+        f"subject= with over {MAX_STREAMED_SUBJECTS:,} subjects": (
+            MAX_STREAMED_SUBJECTS < subjects < table.n_samples
+        ),
+    }
+    return next((name for name, applies in obstacles.items() if applies), None)
+
+
+def _is_tall(table: Table) -> bool:
+    n, p = table.n_samples, table.size
+    enough = n >= TALL[0] and n >= TALL[1] * p and n * p >= TALL[2]
+    return table.sample is not None and enough and p <= MAX_MATRIX
+
+
+def is_streamed(table: Table, options: Options) -> bool:
+    """Whether a fit reads its table in blocks. That depends on sizes, never on what backs it."""
+    return _is_tall(table) and _obstacle(table, options) is None
+
+
+def check_stream(n: int, p: int, rank: int, groups: int, subjects: int) -> None:
+    """Refuse a streamed fit whose design, sums or pools would not fit in this machine's memory."""
+    needs = {
+        "the samples' labels and eigenfeatures": (600 * n, "Take fewer samples"),
+        "the covariates": (
+            40 * n * rank + 32 * groups * rank * p,
+            "Use covariates or groups of fewer levels; donors can go in subject= instead",
+        ),
+        "the products of the features": (
+            (16 + 32 * groups) * p * p + 24 * TALL[0] * p + 32 * groups * subjects * p,
+            "Keep the most variable features with .nice.prepare(top=...)",
+        ),
+    }
+    need, largest = sum(size for size, _ in needs.values()), max(needs, key=lambda k: needs[k][0])
+    if need > physical_memory():
+        raise ValueError(
+            f"{n:,} samples × {p:,} features would need about {need / 1e9:,.1f} GB of memory, "
+            f"mostly for {largest}. This machine has {physical_memory() / 1e9:.1f} GB. "
+            f"{needs[largest][1]}."
         )
 
 
@@ -103,8 +155,10 @@ def check_size(table: Table, options: Options) -> None:
     """Run every check that needs only the shape."""
     if table.sample is None:
         check_matrix(table.size)
-    else:
+    elif not _is_tall(table):
         check_table(table.n_samples, table.size)
+    elif obstacle := _obstacle(table, options):
+        check_table(table.n_samples, table.size, f"{obstacle} needs the whole table in memory")
     check_method(table.n_samples, table.size, options)
     if options.chunks != "auto":
         check_tiles(table.size, tile_size(options.chunks, table.size, table.n_samples))

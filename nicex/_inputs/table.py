@@ -50,6 +50,14 @@ class Table:
         """Give the 1-D variables along a dimension, by position."""
         return columns_along(self.coords, dim, self.data.sizes[dim])
 
+    def among(self, samples: np.ndarray) -> Table:
+        """Keep the samples at these positions, computing no value."""
+        data, chosen = self.data, {self.sample: samples}
+        if self.sample not in data.coords:  # or messages would number them anew
+            data = data.assign_coords({self.sample: np.arange(self.n_samples)})
+        coords = {k: v.isel(chosen, missing_dims="ignore") for k, v in self.coords.items()}
+        return Table(data.isel(chosen), self.feature, self.sample, len(samples), coords)
+
 
 def columns_along(variables: Mapping[Any, xr.Variable], dim: Hashable, size: int) -> pd.DataFrame:
     """Give the variables that lie along one dimension, but for its labels, by position."""

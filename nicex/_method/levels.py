@@ -17,7 +17,7 @@ from nicex._method.refine.single_sample import SingleSampleScreen
 from nicex._method.refine.tight import TightNull, TightStatistic, choose_communities
 from nicex._method.refine.whiten import whiten
 from nicex._method.search.partition import Partition
-from nicex._method.search.sources import Source, Vectors
+from nicex._method.search.sources import Source, Vectors, with_samples
 from nicex._method.significance.statistic import (
     critical_value,
     likelihood_statistic,
@@ -147,7 +147,8 @@ def two_levels(
     if not len(passed.sets):
         return Levels(passed, passed, np.empty(0), {})
     passed = passed.with_sets(*screen.remove_members(passed.sets, min_size))
-    whitened = whiten(source)
+    samples = with_samples(source)
+    whitened = whiten(samples)
     modules, tree = together(
         spread if size >= _SIDE_BY_SIDE else in_turn,
         "Refinement",
@@ -155,11 +156,11 @@ def two_levels(
         (partial(Hierarchy.of, signed=signed), whitened, neighbours(whitened, signed, spread)),
     )
 
-    statistic = TightStatistic(signed, min_size, has_samples=isinstance(source, Vectors))
+    statistic = TightStatistic(signed, min_size, has_samples=isinstance(samples, Vectors))
     observed = statistic.of_nodes(whitened, tree, modules.sets)
     # A node must also be likelier than chance, so without a positive statistic no null is needed.
     inner_maxima = (
-        inner_null(TightNull.of(statistic, source)) if observed.max() > 0 else np.empty(0)
+        inner_null(TightNull.of(statistic, samples)) if observed.max() > 0 else np.empty(0)
     )
     critical = max(critical_value(inner_maxima, alpha), 0)
     groups, nodes = choose_communities(whitened, tree, observed > critical, min_size)

@@ -65,7 +65,7 @@ def _sums(x: xr.DataArray, codes: Array, samples: bool, gaps_are_zero: bool) -> 
 
 
 def _means(x: xr.DataArray, codes: Array, samples: bool, how: str, floor: float | None) -> Array:
-    limits.check_table(*x.shape)
+    limits.check_table(x.shape[0], x.shape[1])
     values = dense(x).astype(float) if samples else dense(x).T.astype(float)
     if how == MEAN_OF_DETECTED:
         values = np.where(_checked(values, floor) > max(floor or 0, 0), values, np.nan)

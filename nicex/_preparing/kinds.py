@@ -10,7 +10,6 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.delayed import delayed
 
 from nicex._inputs import limits
 from nicex._inputs.table import dense, locate
@@ -18,6 +17,8 @@ from nicex._messages import counted, listing
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._preparing import cells, censored, counts
+from nicex._tiles.blocks import in_blocks
+from nicex._tiles.runner import Runner
 
 _MOSTLY_ABSENT = 0.8  # leaves the features of one group in five
 _CELLS = 3, 0.01, 20  # a gene needs this share of the cells, but no fewer and no more than these
@@ -101,14 +102,14 @@ _IN_MEMORY: dict[str, Callable[[Array, Array], tuple[Array, str]]] = {
 }
 
 
-def _densified(block: Any, floor: float) -> Array:
-    block = np.asarray(block.todense() if hasattr(block, "todense") else block)
+def _floored(block: Array, floor: float) -> Array:
     return np.where((block > 0) & (block <= floor), 0, block) if floor > 0 else block
 
 
 def _margins(block: Array) -> tuple[Array, Array, Array, tuple[float, float, bool]]:
     """Give a block's totals both ways, its detections per gene, and what `_check` needs."""
-    rows, columns = np.nonzero(block)
+    places = np.flatnonzero(block != 0)
+    rows, columns = np.divmod(places, block.shape[1])
     values = block[rows, columns].astype(float)
     rows, columns, values = (v[~np.isnan(values)] for v in (rows, columns, values))
     (n, p), whole = block.shape, bool((values == np.round(values)).all())
@@ -121,32 +122,35 @@ def _margins(block: Array) -> tuple[Array, Array, Array, tuple[float, float, boo
     )
 
 
+def _block_margins(_: None, block: Array, __: None) -> tuple[tuple[Array, Array], Any]:
+    by_cell, by_gene, detected, extremes = _margins(block)
+    return (by_gene, detected), (by_cell, extremes)
+
+
 def _residual_block(block: Array, depths: Array, genes: Array, shares: Array, n: int) -> Array:
-    return cells.pearson_residuals(block[:, genes], depths[:, 0], shares[genes], n)
+    chosen = block if len(genes) == block.shape[1] else block.take(genes, axis=1)
+    return cells.pearson_residuals(chosen, depths[:, 0], shares[genes], n)
 
 
-def _cells(x: xr.DataArray, floor: float, max_missing: float | None, top: int | None) -> Treated:
+def _block_moments(_: None, block: Array, __: None) -> tuple[list[Array], None]:
+    seen = ~np.isnan(block)
+    return [v.sum(axis=0, dtype=float, where=seen) for v in (seen, block, block * block)], None
+
+
+def _cells(
+    x: xr.DataArray, floor: float, max_missing: float | None, top: int | None, runner: Runner
+) -> Treated:
     """Work block by block, so that a sparse table is never dense at its full size."""
-    n, rows = len(x), max(1, _BLOCK // x.shape[1])
-    blocks = (
-        x.data
-        if isinstance(x.data, da.Array)
-        else da.from_array(x.data, (rows, -1), name=False, asarray=False)
-    )
-    blocks = blocks.rechunk((min(rows, blocks.chunksize[0]), -1))
-    blocks = blocks.map_blocks(_densified, floor, meta=np.empty((0, 0), dtype=x.dtype))
-    found = da.compute(*map(delayed(_margins), blocks.to_delayed().ravel()))
-    by_cell, by_gene, detected, extremes = zip(*found, strict=True)
+    n, blocks = len(x), in_blocks(x.data, max(1, _BLOCK // x.shape[1]))
+    blocks = blocks.map_blocks(_floored, floor, meta=blocks._meta) if floor > 0 else blocks
+    nothing = [None] * blocks.numblocks[0]
+    (by_gene, detected), found = runner.reduce("Depths", _block_margins, None, blocks, nothing)
+    by_cell, extremes = zip(*found, strict=True)
     depths, (lows, highs, whole) = np.concatenate(by_cell), zip(*extremes, strict=True)
     _check(x, "cells", min(lows), max(highs), all(whole), depths)
     least = np.clip(_CELLS[1] * n, _CELLS[0], _CELLS[2])
-    genes, dropped = _kept(
-        np.sum(detected, axis=0), n, 1 - least / n if max_missing is None else max_missing
-    )
-    shares, depth = (
-        sum(by_gene) / depths.sum(),
-        da.from_array(depths[:, None], (blocks.chunks[0], 1)),
-    )
+    genes, dropped = _kept(detected, n, 1 - least / n if max_missing is None else max_missing)
+    shares, depth = by_gene / depths.sum(), da.from_array(depths[:, None], (blocks.chunks[0], 1))
 
     def residuals(chosen: Array) -> da.Array:
         meta, chunks = np.empty((0, 0), dtype=np.float32), (blocks.chunks[0], len(chosen))
@@ -160,10 +164,8 @@ def _cells(x: xr.DataArray, floor: float, max_missing: float | None, top: int | 
 
     steps = [dropped, f"took Pearson residuals for each cell's depth (theta {cells.THETA})"]
     if top is not None and top < len(genes):
-        every = residuals(genes)
-        mean, squares = da.compute(
-            *(da.nanmean(v, axis=0, dtype=float) for v in (every, every * every))
-        )
+        sums, _ = runner.reduce("Variances", _block_moments, None, residuals(genes), nothing)
+        mean, squares = sums[1] / sums[0], sums[2] / sums[0]
         genes = np.sort(genes[np.argsort(mean**2 - squares, kind="stable")[:top]])
         steps.append(f"kept the {top:,} most variable")
     lazy = x.chunks is not None or hasattr(x.data, "todense")
@@ -171,13 +173,22 @@ def _cells(x: xr.DataArray, floor: float, max_missing: float | None, top: int | 
 
 
 def treat(
-    x: xr.DataArray, kind: str, floor: float, max_missing: float | None, top: int | None
+    x: xr.DataArray,
+    kind: str,
+    floor: float,
+    max_missing: float | None,
+    top: int | None,
+    runner: Runner,
 ) -> Treated:
     """Treat samples × features. Values up to `floor` count as undetected."""
     if kind == "cells":
-        return _cells(x, floor, max_missing, top)
-    limits.check_table(*x.shape)
-    values = _densified(dense(x), floor).astype(float)
+        return _cells(x, floor, max_missing, top, runner)
+    limits.check_table(
+        x.shape[0],
+        x.shape[1],
+        f"kind={kind!r} needs the whole table in memory; kind='cells' does not",
+    )
+    values = _floored(dense(x), floor).astype(float)
     totals, _, detected, extremes = _margins(values)
     _check(x, kind, *extremes, totals)
     usual = min(_MOSTLY_ABSENT, max(1 - MIN_SAMPLES / len(x), 0.5))

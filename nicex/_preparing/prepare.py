@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from nicex._checking.advice import blank_labels, raw_value_notes
+from nicex._inputs import limits
 from nicex._inputs.table import Labelled, Table, as_table, dense
 from nicex._messages import counted, listing, warn
 from nicex._method import Array
@@ -21,6 +22,7 @@ from nicex._preparing import collapse
 from nicex._preparing.controls import without_controls
 from nicex._preparing.kinds import Treated, treat
 from nicex._result import schema
+from nicex._tiles.runner import Runner
 
 
 def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, str]:
@@ -43,6 +45,7 @@ def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, str]:
 
 def _level(x: xr.DataArray) -> xr.DataArray:
     """Give each sample's median offset from the features' own medians."""
+    limits.check_table(x.shape[0], x.shape[1], "normalize=True needs the whole table in memory")
     values = dense(x)
     offsets = median(values - median(values.T).T)[:, 0]
     return xr.DataArray(np.nan_to_num(offsets), dims=x.dims[:1])
@@ -109,7 +112,8 @@ def _one_table(x: xr.DataArray, kind: str | None, recipe: Recipe) -> Treated:
     if kind is None:
         done = _plain(x, recipe)
     else:
-        done = treat(x, kind, recipe.floor or 0, recipe.max_missing, recipe.top)
+        with Runner("auto") as runner:
+            done = treat(x, kind, recipe.floor or 0, recipe.max_missing, recipe.top, runner)
     positions, values, steps = done.positions, xr.DataArray(done.values, dims=x.dims), done.steps
     if recipe.normalize:
         values = values - _level(values)

@@ -22,6 +22,7 @@ class _Default(str):
     """A default that can be told from the same word given on purpose."""
 
 
+SPARSE_BLOCK = 4_000_000  #: values of a sparse table that are dense at once
 _USUALLY_ROWS: str = _Default("rows")
 _TALL = 500, 5  # named rows, and rows per column, from which a table is likelier one of features
 
@@ -169,24 +170,22 @@ def from_pandas(frame: pd.DataFrame, *, samples: str = _USUALLY_ROWS) -> xr.Data
     return labelled_table(values.T, across, down, {}, notes)
 
 
-def _densify(block: Any) -> Array:
-    return np.asarray(block.toarray() if hasattr(block, "toarray") else block)
-
-
 def kept_sparse(x: Any) -> Any:
     """Give a sparse matrix as a lazy array, of which only the blocks in use are ever dense."""
     import dask.array as da
     from scipy.sparse import issparse
 
+    from nicex._tiles.blocks import densified
+
     if issparse(x):
-        x, rows = x.tocsr(), max(1, 4_000_000 // max(x.shape[1], 1))
+        x, rows = x.tocsr(), max(1, SPARSE_BLOCK // max(x.shape[1], 1))
         # Slices are copies, so the result is independent of the input without a copy of the whole.
         blocks = [x[start : start + rows] for start in range(0, x.shape[0], rows)]
         name, chunks = f"sparse-{uuid.uuid4().hex}", ([b.shape[0] for b in blocks], [x.shape[1]])
         graph = {(name, k, 0): block for k, block in enumerate(blocks)}
         x = da.Array(graph, name, tuple(map(tuple, chunks)), meta=np.empty((0, 0), dtype=x.dtype))
     if isinstance(x, da.Array):
-        return x.map_blocks(_densify, meta=np.empty((0, 0), dtype=x.dtype))
+        return x.map_blocks(densified, meta=np.empty((0, 0), dtype=x.dtype))
     return np.asarray(x)
 
 

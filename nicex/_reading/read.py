@@ -88,6 +88,14 @@ def _read_container(path: Path, hints: Hints) -> tuple[xr.Dataset, list[str]] | 
     return found and (_relabelled(found[0], hints.ids, path.name), found[1])
 
 
+def _is_tall(array: xr.DataArray, samples: str | None) -> bool:
+    """Whether an array has so many samples that it is left in its file."""
+    if array.ndim != 2 or max(array.shape) < limits.TALL[0] or array.size < limits.TALL[2]:
+        return False
+    asked = None if samples is None else array.dims[samples == "columns"]
+    return array.sizes[choose_dims(array, None, asked)[0]] >= limits.TALL[0]
+
+
 def _read_arrays(
     path: Path, samples: str | None, quantity: str | None
 ) -> tuple[xr.Dataset, list[str]]:
@@ -95,12 +103,18 @@ def _read_arrays(
     with open_dataset(path) as opened:
         if "format_version" in opened.attrs and "measurements" not in opened.data_vars:
             raise ValueError(f"{path.name} is a saved result. Open it with nicex.load().")
-        if opened.nbytes > 8 * limits.MAX_CELLS:
+        tall = [name for name, array in opened.data_vars.items() if _is_tall(array, samples)]
+        held = opened.drop_vars(tall)
+        if held.nbytes > 8 * limits.MAX_CELLS:
             raise ValueError(
-                f"{path.name} is too large: {opened.nbytes / 1e9:,.0f} GB, against a limit of "
+                f"{path.name} is too large: {held.nbytes / 1e9:,.0f} GB, against a limit of "
                 f"{8 * limits.MAX_CELLS / 1e9:.0f} GB. Open it with xarray, and select a part."
             )
-        ds = opened.load().drop_encoding()
+        ds = held.load().drop_encoding()
+    for name in tall:
+        lazy = open_dataset(path.resolve(), chunks="auto").variables[name]
+        ds[name] = lazy.dims, lazy.data, lazy.attrs
+    left = ["the values stay in the file, so keep it in place"] * bool(tall)
     if quantity is not None:
         tables = [str(name) for name, variable in ds.data_vars.items() if variable.ndim == 2]
         used = quantities.named(quantity, tables, path.name)
@@ -114,7 +128,7 @@ def _read_arrays(
     sample, feature = choose_dims(array, None, asked)
     ds = ds.rename({array.name: "measurements"}).rename({sample: "sample", feature: "feature"})
     ds = ds.set_coords([name for name in ds.data_vars if name != "measurements"])
-    return ds.transpose("sample", "feature", ...), [f"samples along {sample!r}"]
+    return ds.transpose("sample", "feature", ...), [f"samples along {sample!r}", *left]
 
 
 def _describe(path: Path, ds: xr.Dataset, how: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import fields
@@ -12,12 +13,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._inputs import limits
 from nicex._inputs.design import INPUT_NAME, DesignNames
-from nicex._inputs.table import Labelled, columns_along, with_plain_text
+from nicex._inputs.table import Labelled, columns_along, features_first, with_plain_text
 from nicex._messages import listing, suggestion
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.components import loadings
+from nicex._method.measures.components import (
+    Eigenfeature,
+    components,
+    components_of_correlation,
+    loadings,
+)
 from nicex._method.network import Network
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.partition import Partition
@@ -163,23 +170,52 @@ class Result:
         out = out.assign_coords(community=np.arange(1, count + 1))
         return out.assign_attrs(level="modules", n_communities=count)
 
+    @property
+    def streamed(self) -> bool:
+        """Whether the table was read in blocks; see `schema.is_streamed`."""
+        return schema.is_streamed(self.fit)
+
+    @property
+    def _per_sample(self) -> xr.Variable | None:
+        return self.fit.variables.get("eigenfeature_scores" if self.streamed else "measurements")
+
+    @property
+    def has_samples(self) -> bool:
+        """Whether the fit came from samples, and not from a correlation matrix alone."""
+        return self._per_sample is not None
+
     def sample_dim(self, purpose: str) -> Hashable:
         """Give the sample dimension, or say why `purpose` cannot be had."""
-        if "measurements" not in self.fit.variables:
+        if self._per_sample is None:
             raise ValueError(
                 f"{purpose} needs the samples, but this fit came from a correlation matrix alone. "
                 "Fit the samples × features table instead."
             )
-        dims = self.fit.variables["measurements"].dims
+        dims = self._per_sample.dims
         if len(dims) != 2:
             raise ValueError(f"{purpose} needs several samples, but only one is selected.")
-        return next(dim for dim in dims if dim != self.feature)
+        return next(dim for dim in dims if dim not in (self.feature, "nice_eigenfeature"))
+
+    def measurements(self, purpose: str, name: str = "measurements") -> xr.DataArray:
+        """Give the fitted values as samples × features, which may be lazy."""
+        sample = self.sample_dim(purpose)
+        if name not in self.fit.variables:
+            raise ValueError(
+                f"{purpose} needs the raw values, which the saved result of so many samples does "
+                "not hold. Fit the table again, and call it before saving."
+            )
+        return self.fit[name].reset_coords(name, drop=True).transpose(sample, self.feature)
 
     def samples(self, purpose: str, name: str = "measurements") -> tuple[Hashable, Array]:
         """Give the sample dimension, and the fitted values as features × samples."""
         sample = self.sample_dim(purpose)
-        values = self.fit.variables[name].transpose(self.feature, sample).values
-        return sample, np.ascontiguousarray(values)
+        if not self.streamed:
+            values = self.fit.variables[name].transpose(self.feature, sample).values
+            return sample, np.ascontiguousarray(values)
+        lazy = self.measurements(purpose)
+        why = f"{purpose} needs the raw values in memory, so select samples or communities first"
+        limits.check_table(lazy.shape[0], lazy.shape[1], why)
+        return sample, features_first(lazy, np.float32 if lazy.dtype == np.float32 else np.float64)
 
     def correlated(self, purpose: str) -> tuple[Array, str]:
         """Give features × samples, and the quick measure that correlates them as the fit did."""
@@ -244,8 +280,11 @@ class Result:
 
     def check_samples(self) -> None:
         """Refuse a selection of samples, which no longer gives the fitted correlations."""
-        if "measurements" in self.fit.variables:
-            held = self.fit["measurements"].size // len(self.labels)
+        if self._per_sample is not None:
+            sizes = self._per_sample.sizes
+            held = math.prod(
+                sizes[d] for d in sizes if d not in (self.feature, "nice_eigenfeature")
+            )
             if held != self.attrs["n_samples"]:
                 raise ValueError(
                     f"The network was fitted on {self.attrs['n_samples']} samples, and this "
@@ -253,20 +292,48 @@ class Result:
                 )
 
     @cached_property
+    def stored(self) -> Array | None:
+        """The correlation matrix, where the samples do not give it cheaply."""
+        if schema.rebuilds_from_samples(self.fit):
+            return None
+        columns = self.fit.get_index(self.other).to_flat_index().get_indexer(self.labels)
+        matrix = self.fit.variables["correlation"].transpose(self.feature, self.other)
+        return matrix.values[:, columns]
+
+    @cached_property
     def network(self) -> Network:
         """The arrays from which any tile can be computed."""
         self.check_samples()
         name, method = schema.correlated(self.fit)
-        x = self.samples("This call", name)[1] if name in self.fit.variables else None
+        x = self.samples("This call", name)[1] if schema.holds_values(self.fit) else None
         values = None if name == "measurements" else self.samples("This call")[1]
-        stored = None
-        if not schema.rebuilds_from_samples(self.fit):
-            columns = self.fit.get_index(self.other).to_flat_index().get_indexer(self.labels)
-            matrix = self.fit.variables["correlation"].transpose(self.feature, self.other)
-            stored = matrix.values[:, columns]
         spent, rule = int(self.attrs["covariate_df"]), schema.rule_of(self.fit)
         codes, blocks = schema.codes_of(self.fit), schema.blocks_of(self.fit)
-        return Network(x, stored, method, spent, codes, self.modules, blocks, rule, values)
+        return Network(
+            x, self.stored, method, spent, codes, self.modules, blocks, rule, values, self.streamed
+        )
+
+    def eigenfeature_models(self, purpose: str) -> list[tuple[Array, Eigenfeature]]:
+        """Give each community's members, and what turns their values into its eigenfeature."""
+        codes = schema.codes_of(self.fit)
+        if not self.streamed or self.stored is None:
+            return components(self.samples(purpose)[1], codes)
+        mean, sd = self.fit.variables["feature_moments"].transpose(..., self.feature).values
+        scale = math.sqrt(self.attrs["n_samples"] - 1)
+        return [
+            (own, Eigenfeature(mean[own], sd[own], scale * kme, float(np.mean(kme**2))))
+            for own, kme in components_of_correlation(self.stored, codes)
+        ]
+
+    def kme(self, purpose: str) -> Array:
+        """Correlate each member with its community's eigenfeature; 0 for the other features."""
+        codes = schema.codes_of(self.fit)
+        if not self.streamed or self.stored is None:
+            return loadings(self.samples(purpose)[1], codes)
+        out = np.zeros(len(codes))
+        for members, kme in components_of_correlation(self.stored, codes):
+            out[members] = kme
+        return out
 
     def annotations(self, dim: Hashable) -> pd.DataFrame:
         """Give the user's own 1-D variables along a dimension, by position."""
@@ -308,9 +375,8 @@ class Result:
 
     def hub_names(self, label: Hashable | None, count: int) -> dict[int, str]:
         """Name each community by its first hubs, on one line."""
-        if "measurements" in self.fit.variables:  # which a selection of samples can give too
-            codes = schema.codes_of(self.fit)
-            loading = loadings(self.samples("Naming hubs")[1], codes) * np.sign(codes)
+        if self.has_samples:  # which a selection of samples can give too
+            loading = self.kme("Naming hubs") * np.sign(schema.codes_of(self.fit))
         else:
             loading = self.network.loading
         names, hubs = self.names(label), {}

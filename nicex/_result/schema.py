@@ -27,6 +27,8 @@ PREPARATION = "preparation"  # an attribute of a table, and of its fit
 #: JSON, and the text of warnings.
 RAW_BLANKS, RAW_WARNINGS = "blank_samples", "warnings"
 
+DRAWN_SAMPLES = 3000  #: give the share of a correlation that a trait explains to about 0.02
+
 MATRICES = ("correlation", "estimate", "edge", "lfdr")
 
 DESCRIPTIONS = {
@@ -43,6 +45,10 @@ DESCRIPTIONS = {
     # The rest are coordinates: they support the methods of a result, and are not findings.
     "measurements": "the fitted values, after covariates",
     "adjusted_scores": "what was correlated, where that is not the measurements",
+    "eigenfeature_scores": "of a streamed table: the modules' eigenfeatures, then the communities'",
+    "feature_moments": "of a streamed table: each feature's mean and sd",
+    "drawn_measurements": "of a streamed table: some samples' centred values",
+    "drawn_place": "of a streamed table: each sample's row in drawn_measurements; -1 for none",
     "sample_design": "each sample's stratum, group, subject and time; -1 for none",
     "covariate_basis": "orthonormal basis of what was regressed out",
     "member_sign": "-1 for a member that runs against its community",
@@ -70,7 +76,7 @@ DESCRIPTIONS = {
 DIMENSIONS = (
     "community", "covariate_axis", "permutation", "z_knot", "z_bin", "search_step", "nice_module",
     "inner_permutation", "nice_prior", "prior_shift", "prior_key", "prior_row", "prior_column",
-    "design_column",
+    "design_column", "nice_eigenfeature", "nice_moment", "nice_drawn", "nice_place",
 )  # fmt: skip
 RESERVED = frozenset([*DESCRIPTIONS, *DIMENSIONS])
 
@@ -140,10 +146,20 @@ def codes_of(fit: xr.Dataset) -> Array:
     return (np.nan_to_num(fit["membership"].values) * signs).astype(np.int32)
 
 
+def is_streamed(fit: xr.Dataset) -> bool:
+    """Whether the table was read in blocks, so that its values are lazy or, once saved, gone."""
+    return "n_pools" in fit.attrs
+
+
+def holds_values(fit: xr.Dataset) -> bool:
+    """Whether the fitted values are in memory."""
+    return "measurements" in fit.variables and not is_streamed(fit)
+
+
 def rebuilds_from_samples(fit: xr.Dataset) -> bool:
     """Whether any tile can be had again, cheaply, from the measurements."""
     plain = fit.attrs["method"] in PRODUCT_METHODS and not fit.attrs.get("contrast")
-    return plain and "measurements" in fit.variables
+    return plain and holds_values(fit)
 
 
 def correlated(fit: xr.Dataset) -> tuple[str, str]:
@@ -164,7 +180,7 @@ def lazy_matrices(
 ) -> dict[str, xr.Variable]:
     """Give the four matrices. `stored` is the correlation, if the samples do not give it."""
     x, (name, method) = None, correlated(core)
-    if name in core.variables:
+    if holds_values(core):
         x = core.variables[name].transpose(feature, ...).values
     step = matrices.tile_size(chunks, core.sizes[feature], 0 if x is None else x.shape[1])
     bands: Any = None if x is None else matrices.banded(x, step)

@@ -124,7 +124,8 @@ def save(obj: Labelled, path: PathLike) -> None:
             raise ValueError(
                 f"{path} is a folder of other files; it is left alone. Use another name."
             )
-    packed = _pack(with_plain_text(obj), result)
+    kept = obj.drop_vars("measurements", errors="ignore") if result.streamed else obj
+    packed = _pack(with_plain_text(kept), result)
     with replacing(target) as scratch:
         if target.suffix.lower() == ".zarr":
             require("zarr", "Saving as Zarr")

@@ -13,6 +13,7 @@ from nicex._method import Array, Method
 from nicex._method.measures.association import associate, evidence
 from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.threshold import Rule
+from nicex._tiles.blocks import densified
 from nicex._tiles.runner import serial_blas
 
 
@@ -35,8 +36,7 @@ def banded(x: Any, step: int, *, square: bool = False) -> da.Array:
 
 def as_float(block: Any) -> Array:
     """Give a block, which may be sparse, as contiguous float64."""
-    block = block.todense() if hasattr(block, "todense") else block
-    return np.ascontiguousarray(block, dtype=np.float64)
+    return np.ascontiguousarray(densified(block), dtype=np.float64)
 
 
 def adjusted(x: da.Array, adjust: Callable[[Array], Array]) -> da.Array:

@@ -11,12 +11,13 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from functools import cache, partial
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from dask.base import compute, get_scheduler
 from dask.callbacks import Callback
 from dask.delayed import delayed
 from threadpoolctl import ThreadpoolController
 
-from nicex._method.interrupt import stop_flag, watching
+from nicex._method.interrupt import checkpoint, stop_flag, watching
 from nicex._tiles.progress import Progress
 
 T = TypeVar("T")
@@ -87,6 +88,21 @@ def _off_the_pool() -> AbstractContextManager[Any]:
     return worker_client()
 
 
+def _run_on_block(
+    name: str, function: Callable[..., Any], shared: _Opaque, block: Any, item: _Opaque
+) -> tuple[_Opaque, ...]:
+    with watching(name), serial_blas():
+        checkpoint()
+        return tuple(map(_Opaque, function(shared.value, block, item.value)))
+
+
+def _added(total: _Opaque | None, outcome: tuple[_Opaque, ...]) -> _Opaque:
+    terms = outcome[0].value
+    if total is None:
+        return _Opaque([term.astype(np.float64) for term in terms])
+    return _Opaque([old + term for old, term in zip(total.value, terms, strict=True)])
+
+
 class Runner:
     """Maps functions over items, with one large argument that is sent to each worker once."""
 
@@ -134,10 +150,53 @@ class Runner:
             task(self._name, function, hidden, _Opaque(item), dask_key_name=key)
             for key, item in zip(keys, items, strict=True)
         ]
-        counter = Callback(posttask=lambda key, *_: self.progress.advance(keys.get(key, 0)))
+        return self._in_this_process(tasks, keys)
+
+    def reduce(
+        self,
+        stage: str,
+        function: Callable[[Any, Any, Any], tuple[Sequence[Any], T]],
+        shared: Any,
+        blocks: Any,
+        items: Sequence[Any],
+    ) -> tuple[list[Any], list[T]]:
+        """Run ``function(shared, block, item)`` on each block of rows of a Dask array.
+
+        It gives arrays to add up, and something small to keep. Returns the float64 sums, which are
+        taken in the order of the blocks, and all that was kept. No block comes to the caller.
+        """
+        self.progress.start(stage, len(items))
+        hidden = delayed(_Opaque(shared), name=self._key("shared", 0))
+        total, kept = None, []
+        for block, item in zip(blocks.to_delayed().ravel(), items, strict=True):
+            outcome = delayed(_run_on_block)(self._name, function, hidden, block, _Opaque(item))
+            total = delayed(_added)(total, outcome)
+            kept.append(outcome[1])
+        if self._client is None:
+            sums, *rest = self._in_this_process([total, *kept], {task.key: 1 for task in kept})
+        else:
+            sums, *rest = self._as_one_graph([total, *kept])
+        return sums, rest
+
+    def _in_this_process(self, tasks: list[Any], steps: dict[Any, int]) -> list[Any]:
+        counter = Callback(posttask=lambda key, *_: self.progress.advance(steps.get(key, 0)))
         callbacks = [*Callback.active, counter._callback]
         results = compute(*tasks, optimize_graph=False, callbacks=callbacks, chunksize=1)
         return [result.value for result in results]
+
+    def _as_one_graph(self, tasks: list[Any]) -> list[Any]:
+        """Compute on the cluster; each task but the first counts a step."""
+        from distributed import as_completed
+
+        futures = self._client.compute(tasks, optimize_graph=False)
+        try:
+            for future in as_completed(futures[1:], loop=self._client.loop):
+                if future.status == "error":
+                    future.result()
+                self.progress.advance(1)
+            return [result.value for result in self._client.gather(futures)]
+        finally:
+            self._client.cancel(futures)
 
     def _key(self, stage: str, index: int) -> str:
         # Dask's local schedulers take independent tasks in falling order of name.

@@ -94,30 +94,50 @@ def case_floor(source):
     return {"s": floor(load(source))}
 
 
-def case_cells(n, p):
-    """Simulated counts, 5% filled, in which 600 genes follow ten programmes."""
+def case_write_cells(path, n, p):
+    """Simulate counts, 5% filled, in which 600 genes follow ten programmes; from 20 donors."""
+    import pandas as pd
     from anndata import AnnData
     from scipy import sparse
 
     rng, parts = np.random.default_rng(0), []
-    share = np.exp(rng.normal(-3.55, 1, p)).astype("f4")
+    share = np.exp(rng.normal(-4.1, 1, p)).astype("f4")
     for _ in range(n // 1000):
         mean = share * np.exp(rng.normal(0, 0.4, (1000, 1))).astype("f4")
         mean[:, :600] *= 3 * np.exp(np.repeat(rng.normal(0, 0.8, (1000, 10)), 60, axis=1))
         parts.append(sparse.csr_array(rng.poisson(mean).astype("f4")))
-    adata = AnnData(sparse.vstack(parts, "csr"))
-    del parts
-    preparing, ds = timed(
-        lambda: nicex.from_anndata(adata).nice.prepare(kind="cells", top=3000, quiet=True)
-    )
-    seconds, fit = timed(ds.nice.fit)
-    sizes = fit.community_size.values.tolist()
-    return {
-        "s": preparing + seconds,
-        "prepare": preparing,
-        "filled": adata.X.nnz / n / p,
-        "sizes": sizes,
-    }
+    donors = pd.Categorical([f"d{k}" for k in rng.integers(20, size=n)])
+    obs = pd.DataFrame({"donor": donors}, [f"cell{i}" for i in range(n)])
+    adata = AnnData(sparse.csr_matrix(sparse.vstack(parts)), obs)
+    adata.write_h5ad(path)
+    return {"filled": adata.X.nnz / n / p}
+
+
+def case_cells(path):
+    from helpers import pair_f1, truth_of
+
+    def work():
+        fit = nicex.read(path, quiet=True).nice.prepare(kind="cells", quiet=True).nice.fit()
+        fit.nice.save(f"{path}.nc")
+        return fit
+
+    simulated(50, 600).nice.fit()
+    seconds, fit = timed(work)
+    truth = truth_of([60] * 10, 100_000)[fit.feature.values.astype(int)]
+    saved = Path(f"{path}.nc").stat().st_size / 1e9
+    return {"s": seconds, "f1": pair_f1(fit.membership.values, truth), "saved": saved}
+
+
+def case_product(n, p):
+    """The float32 product XᵀX in dense blocks, at the best block size, on all cores."""
+
+    def products(block):
+        total = np.zeros((p, p), dtype="f4")
+        for _ in range(n // len(block)):
+            total += block.T @ block
+
+    blocks = (np.random.default_rng(0).random((rows, p), dtype="f4") for rows in (5000, 20_000))
+    return {"s": min(timed(lambda block=block: products(block))[0] for block in blocks)}
 
 
 def case_tasks(source):
@@ -197,9 +217,16 @@ def large():
 
 
 def cells():
-    found = measure("cells", 100_000, 20_000)
-    about = f"{found['filled']:.1%} filled; prepare {found['prepare']:.0f} s; {found['sizes']}"
-    yield "100,000 cells × 20,000 genes", cost(found), about
+    for n in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            path = f"{folder}/cells.h5ad"
+            filled = measure("write_cells", path, n, 2000)["filled"]
+            found, least = measure("cells", path), measure("product", n, 2000)["s"]
+        yield (
+            f"{n:,} cells × 2,000 genes, {filled:.1%} filled",
+            f"{cost(found)}, {found['saved']:.2f} GB saved",
+            f"{found['s'] / least:.1f}× the product, of {least:.1f} s",
+        )
 
 
 def small():

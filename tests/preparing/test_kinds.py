@@ -186,11 +186,3 @@ def test_raw_data_get_one_warning_whose_call_ends_it(kind):
 )
 def test_other_data_get_none(x):
     assert "look like" not in study(x).nice.fit(n_permutations=19).warnings
-
-
-@pytest.mark.parametrize("options", [{}, {"covariates": "batch"}, {"contrast": "batch"}])
-def test_a_table_too_large_to_hold_through_the_search_gives_the_same_result(monkeypatch, options):
-    data = study(blocks(40, 60, [15, 10]), batch=np.arange(40) % 2).chunk(10)
-    held = data.nice.fit(n_permutations=19, **options).compute()
-    monkeypatch.setattr("nicex._fitting.problem._HELD", 0)
-    assert data.nice.fit(n_permutations=19, **options).compute().identical(held)

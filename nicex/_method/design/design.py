@@ -30,7 +30,8 @@ from nicex._method.measures.standardise import (
 from nicex._method.search.sources import Vectors
 
 _CHANGES = 0.1  # of a trait's variance within subjects; less, as of age, is no design
-_FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
+FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
+_ROUNDING = 1e-12  # error, in standardised values
 _GAIN_FEATURES = 500  # enough to compare two sample sizes
 _MOST_UNITS = 200  # that a jackknife leaves out in turn; more are dealt into this many
 _STRETCHES = 12  # per group of a time series, long enough to hold its autocorrelation
@@ -100,6 +101,7 @@ class Design:
             return residuals(x, self.covariates)
         # Before too, or a stratum of wide spread would set the slopes that the strata share.
         rest = residuals(standardise_within(x, self.strata), self.covariates)
+        rest[np.abs(rest) < _ROUNDING] = 0  # or a constant stratum's would be blown up
         return self._standardise(rest, self.strata)
 
     def _standardise(self, x: Array, strata: Array) -> Array:
@@ -196,7 +198,7 @@ class Design:
         dependence = self.series or self.subjects
         if dependence is None:
             return vectors
-        n = max(dependence.independent_samples(vectors), _FEWEST_EFFECTIVE)
+        n = max(dependence.independent_samples(vectors), FEWEST_EFFECTIVE)
         return replace(vectors, n=min(n, vectors.n))
 
     def permutation_gain(self, observed: Vectors, permuted: Vectors) -> float:
@@ -214,15 +216,18 @@ class Design:
             return after / self.subjects.independent_samples(observed.subset(some))
         return 1.0
 
+    def group_shares(self) -> list[float]:
+        """Give each group's share of the degrees of freedom that the covariates leave."""
+        if self.groups is None:
+            return []
+        free = 1 - (self.covariates**2).sum(axis=1)
+        return [free[samples].sum() / free.sum() for samples in samples_by_stratum(self.groups)]
+
     def each_group(self, vectors: Vectors) -> tuple[Vectors, ...]:
         """Standardise each group on its own, with its share of the independent samples."""
-        if self.groups is None:
-            return ()
-        free = 1 - (self.covariates**2).sum(axis=1)
-        return tuple(
-            replace(vectors.among(samples), n=vectors.n * free[samples].sum() / free.sum())
-            for samples in samples_by_stratum(self.groups)
-        )
+        groups = [] if self.groups is None else samples_by_stratum(self.groups)
+        pairs = zip(groups, self.group_shares(), strict=True)
+        return tuple(replace(vectors.among(own), n=vectors.n * share) for own, share in pairs)
 
     def jackknife_inflation(self, samples: Array) -> float:
         """Give the factor by which a jackknife of these `samples` underrates a variance.

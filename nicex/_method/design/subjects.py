@@ -94,18 +94,27 @@ class Subjects:
 
     def independent_samples(self, vectors: Vectors) -> float:
         """Give the number of independent samples that would give the same spread of r."""
-        n, visits = len(self.of), self.visits.astype(float)
         total = between = 0.0
         for band in bands(*vectors.u.shape):
             u = vectors.u[band].astype(float)
             total += float((u * u).sum())
-            between += float(((self.indicator @ u.T) ** 2 / visits[:, None]).sum())
+            between += float(((self.indicator @ u.T) ** 2 / self.visits[:, None]).sum())
+        return self.samples_worth(total, between, vectors.basis, vectors.n)
+
+    def samples_worth(
+        self, total: float, between: float, basis: Array | None, most: float
+    ) -> float:
+        """Do the same from all features' `total` sum of squares, and its part `between` subjects.
+
+        Gives `most` where the covariates leave only one of the two kinds of variation.
+        """
+        n, visits = len(self.of), self.visits.astype(float)
         # Covariates may have taken either kind of variation, so count what they leave of each.
-        basis = np.full((n, 1), n**-0.5) if vectors.basis is None else vectors.basis
+        basis = np.full((n, 1), n**-0.5) if basis is None else basis
         spent = float(((self.indicator @ basis) ** 2 / visits[:, None]).sum())
         free = len(visits) - spent, n - len(visits) - (basis.shape[1] - spent)
         if min(free) < 0.5:
-            return vectors.n
+            return most
         noise = (total - between) / free[1]
         shared = max(between / free[0] - noise, 0) / visits.mean()
         # The variances of the samples' principal directions: one per subject, and the rest.

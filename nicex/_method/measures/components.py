@@ -12,6 +12,11 @@ from nicex._method.measures.association import associate
 from nicex._method.measures.standardise import centre
 
 
+def _first_eigenvector(gram: Array) -> Array:
+    top = eigh(gram, subset_by_index=(len(gram) - 1,) * 2)[1]
+    return (top if top.size else np.linalg.eigh(gram)[1])[:, -1]  # the first can miss a tie
+
+
 @dataclass(frozen=True)
 class Eigenfeature:
     """The first principal component of some standardised features."""
@@ -30,9 +35,7 @@ class Eigenfeature:
         mean, sd = np.nansum(x, axis=1) / count, np.sqrt((offsets**2).sum(axis=1) / (count - 1))
         sd[sd == 0] = 1
         z = offsets / sd[:, None]
-        gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
-        top = eigh(gram, subset_by_index=(len(gram) - 1,) * 2)[1]
-        top = (top if top.size else np.linalg.eigh(gram)[1])[:, -1]
+        top = _first_eigenvector(z @ z.T if len(z) < z.shape[1] else z.T @ z)
         score = top @ z if len(z) < z.shape[1] else top
         for _ in range(100 if gaps.any() else 1):
             score = score / (np.linalg.norm(score) or 1)
@@ -51,10 +54,27 @@ class Eigenfeature:
         return self.loadings @ np.nan_to_num(z) / np.where(weight > 0, weight, np.nan)
 
 
+def _members(codes: Array) -> list[Array]:
+    return [np.flatnonzero(np.abs(codes) == c) for c in np.unique(np.abs(codes[codes != 0]))]
+
+
 def components(x: Array, codes: Array) -> list[tuple[Array, Eigenfeature]]:
     """Give the members and the eigenfeature of each community, by rising number."""
-    groups = [np.flatnonzero(np.abs(codes) == c) for c in np.unique(np.abs(codes[codes != 0]))]
-    return [(members, Eigenfeature.of(x[members], np.sign(codes[members]))) for members in groups]
+    return [(own, Eigenfeature.of(x[own], np.sign(codes[own]))) for own in _members(codes)]
+
+
+def components_of_correlation(r: Array, codes: Array) -> list[tuple[Array, Array]]:
+    """Give each community's members, and their correlations with its eigenfeature.
+
+    Those are v √λ, for the first eigenvector and eigenvalue of their part of ``r : (p, p)``.
+    """
+    out = []
+    for members in _members(codes):
+        block = r[np.ix_(members, members)]
+        top = _first_eigenvector(block)
+        sign = -1 if top @ np.sign(codes[members]) < 0 else 1
+        out.append((members, sign * top * np.sqrt(top @ block @ top)))
+    return out
 
 
 def loadings(x: Array, codes: Array) -> Array:

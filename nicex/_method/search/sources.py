@@ -183,6 +183,7 @@ class Matrix:
     r: Array
     n: float
     unknown: Array | None = None
+    pools: Vectors | None = None  #: of a table that was streamed, in place of its samples
 
     @classmethod
     def clean(cls, r: Array, n: float) -> Matrix:
@@ -203,7 +204,12 @@ class Matrix:
         return np.array(picked, order="C")
 
     def tempered(self) -> Matrix:
-        return self
+        """Change the matrix by as much as tempering changes the products of its pools."""
+        if self.pools is None or (pools := self.pools.tempered()) is self.pools:
+            return self
+        r = np.clip(self.r + pools.u @ pools.u.T - self.pools.u @ self.pools.u.T, -1, 1)
+        np.fill_diagonal(r, 0)
+        return replace(self, r=r, pools=pools)
 
     def subset(self, members: Array) -> Matrix:
         return Matrix(self.block(members, members), self.n)
@@ -238,3 +244,8 @@ class Matrix:
 
 
 Source = Vectors | Matrix
+
+
+def with_samples(source: Source) -> Source:
+    """Give the pools of a streamed table, for the steps that need samples; else the source."""
+    return source.pools if isinstance(source, Matrix) and source.pools is not None else source

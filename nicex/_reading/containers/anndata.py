@@ -13,6 +13,7 @@ import xarray as xr
 from nicex._inputs import limits
 from nicex._messages import require
 from nicex._method import Array
+from nicex._reading.containers.on_disk import has_row_access, left_on_disk
 from nicex._reading.convert import from_anndata
 from nicex._reading.tables import quantities
 
@@ -41,6 +42,17 @@ def _holds_counts(stored: Any) -> bool:
     return bool((values >= 0).all() and (values % 1 == 0).all())
 
 
+def _check_held(stored: Any, path: Path) -> None:
+    """Refuse a matrix that must be read whole, and would not fit."""
+    if hasattr(stored, "shape"):
+        limits.check_table(*stored.shape)
+    elif (need := 24 * stored["data"].shape[0]) > limits.physical_memory():
+        raise ValueError(
+            f"{path.name} would need about {need / 1e9:,.0f} GB of memory, since it is stored by "
+            "gene (CSC) and must be read whole. Write it by cell, after adata.X = adata.X.tocsr()."
+        )
+
+
 def read_anndata(store: Any, path: Path, quantity: str | None) -> tuple[xr.Dataset, list[str]]:
     """Read the annotations, and the one matrix and type of feature that are wanted."""
     anndata = require("anndata", "Reading AnnData")
@@ -57,17 +69,19 @@ def read_anndata(store: Any, path: Path, quantity: str | None) -> tuple[xr.Datas
     offered = [*matrices, *dict.fromkeys(_feature_types(var))]
     asked = quantities.named(quantity or usual, offered, path.name)
     used = asked if asked in matrices else usual
-    if hasattr(matrices[used], "shape"):
-        limits.check_table(*matrices[used].shape)
-    if matrices[used].name == "/raw/X":
+    stored, how = matrices[used], [f"AnnData, {used!r}, cells or samples in rows"]
+    from_raw = stored.name == "/raw/X"
+    if from_raw:
         var = anndata.io.read_elem(store["raw"]["var"]) if whole is None else whole.raw.var
-        x = anndata.io.read_elem(matrices[used]) if whole is None else whole.raw.X
-    elif whole is None:
-        x = anndata.io.read_elem(matrices[used])
+    if whole is not None:
+        x = whole.raw.X if from_raw else whole.X if used == "X" else whole.layers[used]
+    elif len(obs) >= limits.TALL[0] and has_row_access(stored):
+        x = left_on_disk(stored, path)
+        how.append("the values stay in the file, so keep it in place")
     else:
-        x = whole.X if used == "X" else whole.layers[used]
-    how = [f"AnnData, {used!r}, cells or samples in rows"]
-    if "raw" in matrices and _holds_counts(matrices["raw"]) and not _holds_counts(matrices[used]):
+        _check_held(stored, path)
+        x = anndata.io.read_elem(stored)
+    if "raw" in matrices and _holds_counts(matrices["raw"]) and not _holds_counts(stored):
         how.append(f"{used!r} holds no counts, but raw does: pass quantity='raw' for those")
     types = _feature_types(var)
     kind = next((t for t in (asked, *_RNA) if t in types), None)
