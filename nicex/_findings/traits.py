@@ -13,6 +13,7 @@ import xarray as xr
 
 from nicex._findings.association import Trait, associate, q_values
 from nicex._findings.eigen import eigenfeatures
+from nicex._inputs import limits
 from nicex._inputs.annotations import design_columns, is_missing
 from nicex._inputs.design import INPUT_NAME
 from nicex._messages import counted, listing, suggestion, warn
@@ -24,6 +25,8 @@ from nicex._reading.sheets.annotate import aligned
 from nicex._result.result import Result
 
 _SIGNIFICANT = 0.05
+_FEWEST_TOGETHER = 24  # scores; each band of them decomposes the trait anew
+_BYTES_PER_LEVEL = 64  # and sample, in the working copies of a categorical trait
 
 
 class NoTraitError(ValueError):
@@ -114,8 +117,14 @@ def _testable(
     frame: pd.DataFrame, adjustment: Adjustment, *, named: bool
 ) -> tuple[list[Trait], list[Hashable]]:
     """Give the traits that can be tested and the names of the others, and say why they cannot."""
-    coded = {name: Trait.of(name, frame[name]) for name in frame}
+    most = limits.physical_memory() / _BYTES_PER_LEVEL / len(frame)
+    coded = {name: Trait.of(name, frame[name], most) for name in frame}
     skipped = [name for name, trait in coded.items() if trait is None]
+    if many := [name for name in skipped if most < frame[name].nunique() <= len(frame) / 2]:
+        warn(
+            f"Not tested: {listing(many)}. With {len(frame):,} samples, this machine's memory "
+            f"holds a trait of up to {int(most):,} levels. Merge levels, or select fewer samples."
+        )
     # A covariate of the fit keeps its column, of NaN: that it was taken out is no news.
     hidden = {
         name: adjustment.why_hidden(trait)
@@ -132,13 +141,15 @@ def _testable(
             f"samples per level on average. Found {listing(skipped) or 'no sample annotation'}. "
             "Add traits with .nice.annotate(sheet), or pass a table."
         )
-    if skipped and named:
-        warn(f"Not tested, being constant or different for most samples: {listing(skipped)}.")
+    if named and (rest := [name for name in skipped if name not in many]):
+        warn(f"Not tested, being constant or different for most samples: {listing(rest)}.")
     return usable, [*skipped, *hidden]
 
 
 def _tests(design: Design, trait: Trait, scores: Array) -> Array:
-    parts = [associate(design, trait.columns, scores[band]) for band in bands(*scores.shape)]
+    count, n = scores.shape
+    together = bands(count, n, max(2_000_000, _FEWEST_TOGETHER * n))
+    parts = [associate(design, trait.columns, scores[band]) for band in together]
     return np.hstack([np.empty((3, 0)), *parts])
 
 
