@@ -14,8 +14,9 @@ from nicex._inputs.annotations import is_missing
 from nicex._inputs.design import check_groups, numbered
 from nicex._messages import counted, warn
 from nicex._method import Array
-from nicex._method.measures.association import mean_association
+from nicex._method.measures.association import mean_associations
 from nicex._method.measures.standardise import indicator, scores_by_group, usable
+from nicex._method.search.partition import Partition
 from nicex._result import schema
 from nicex._result.result import Result
 
@@ -85,7 +86,9 @@ def compare(result: Result, by: Hashable) -> xr.Dataset:
         parts = [(x[members] * signs[members, None])[:, mask].astype(float) for mask in masks]
         good = np.all([usable(part) for part in parts], axis=0)
         if good.sum() >= 2:
-            means[c] = [mean_association(part[good], method) for part in parts]
+            one_set = Partition.from_labels(good.astype(int) - 1)
+            rows = one_set.members, one_set.signs, one_set.starts
+            means[c] = [mean_associations(part, *rows, method)[0] for part in parts]
             scored = scores_by_group([part[good] for part in parts], method)
             p[c] = _p_value(scored, [units[mask] for mask in masks], inflation)
     dim = by if by not in ("community", "mean_correlation", "p_value", "q_value", "n") else "group"

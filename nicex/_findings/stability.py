@@ -67,7 +67,7 @@ def _refit(cohort: _Cohort, job: tuple[int, Array]) -> Array:
     source = searched_source(problem, options)
     _, candidates = finder_of(options).find(source)
     both = find_levels(
-        problem, options, source, candidates, maxima, lambda _: inner_maxima, in_turn
+        problem, options, source, candidates, maxima, [lambda _: inner_maxima], in_turn
     )
     found = (both.modules if cohort.broad else both.communities).sets
     labels = np.zeros(len(cohort.x), dtype=np.int32)

@@ -15,7 +15,7 @@ from nicex._inputs.table import Table
 from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.levels import Level
-from nicex._method.measures.association import mean_association
+from nicex._method.measures.association import mean_associations
 from nicex._method.measures.standardise import samples_spent
 from nicex._method.mixture.null import theoretical_sd
 from nicex._method.mixture.priors import least_correlation
@@ -34,19 +34,18 @@ Variables = dict[Hashable, Any]
 
 def _mean_correlations(problem: Problem, sets: Partition, method: str) -> Array:
     """Average the reported correlations, not the search's float32 stand-ins, per set."""
+    members = problem.keep[sets.members]
+    if problem.stored is None:
+        x, method = (problem.x, method) if problem.scores is None else (problem.scores, "pearson")
+        assert x is not None
+        return mean_associations(x, members, sets.signs, sets.starts, method)
     means = []
     for span in sets.spans():
-        members, signs = problem.keep[sets.members[span]], sets.signs[span]
-        if problem.stored is not None:
-            aligned = problem.stored[np.ix_(members, members)]
-            aligned *= signs
-            aligned *= signs[:, None]
-            np.fill_diagonal(aligned, np.nan)
-            means.append(np.nanmean(aligned))
-        elif problem.scores is not None:
-            means.append(mean_association(problem.scores[members] * signs[:, None], "pearson"))
-        elif problem.x is not None:
-            means.append(mean_association(problem.x[members] * signs[:, None], method))
+        aligned = problem.stored[np.ix_(members[span], members[span])]
+        aligned *= sets.signs[span]
+        aligned *= sets.signs[span, None]
+        np.fill_diagonal(aligned, np.nan)
+        means.append(np.nanmean(aligned))
     return np.array(means, dtype=float)
 
 

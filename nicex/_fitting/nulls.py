@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from nicex._method import Array
 from nicex._method.candidates import Finder
 from nicex._method.contrast import Contrast
+from nicex._method.levels import InnerNull
 from nicex._method.paper.shuffle import Urn
 from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
@@ -27,6 +29,7 @@ from nicex._tiles.permutations import batches, run_permutations
 from nicex._tiles.runner import Runner
 
 _SLOW = 0.1  # seconds at least, for a sweep, a linkage, or a measure that is not one product
+_INNER = 0.03  # seconds, of a usual permutation of the inner test
 _HELD = 500_000_000  # values, in the whole permutations that may run at once
 _TIGHT_STREAMS = 2**32  # where the inner test's random streams start, past any of the first test's
 
@@ -132,12 +135,10 @@ def shuffled_maxima(runner: Runner, urn: Urn, draws: Draws) -> Array:
     return run_permutations(runner, "Permutations", _shuffled, (urn, draws.seed), count, seconds)
 
 
-def _tight(shared: tuple[TightNull, int], indices: range) -> list[float]:
-    null, seed = shared
-    return [null.strongest(stream(seed, _TIGHT_STREAMS + i)) for i in indices]
+def _tight(seed: int, indices: range, null: TightNull) -> Array:
+    return np.array([null.strongest(stream(seed, _TIGHT_STREAMS + i)) for i in indices])
 
 
-def tight_maxima(runner: Runner, draws: Draws, null: TightNull) -> Array:
-    """Give the largest statistic of each permutation of the inner test."""
-    count = draws.count(_SLOW)
-    return run_permutations(runner, "Inner test", _tight, (null, draws.seed), count, _SLOW)
+def tight_permutations(draws: Draws) -> InnerNull:
+    """Give the permutations of the inner test, in batches."""
+    return [partial(_tight, draws.seed, batch) for batch in batches(draws.count(_SLOW), _INNER)]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,13 +10,13 @@ from nicex._fitting.nulls import (
     relabelled_maxima,
     search_and_permute,
     shuffled_maxima,
-    tight_maxima,
+    tight_permutations,
 )
 from nicex._fitting.problem import Problem
 from nicex._method import Array, Spread
 from nicex._method.candidates import Finder, two_groups
 from nicex._method.contrast import Contrast
-from nicex._method.levels import Level, Levels, significant, two_levels
+from nicex._method.levels import InnerNull, Level, Levels, significant, two_levels
 from nicex._method.mixture.histogram import Histogram
 from nicex._method.mixture.model import revise
 from nicex._method.mixture.priors import MOST_GROUPS, Plan, fit_priors
@@ -26,7 +24,6 @@ from nicex._method.mixture.threshold import Edges, null_share
 from nicex._method.paper.shuffle import Urn, edge_scores
 from nicex._method.refine.reassign import Admission
 from nicex._method.refine.single_sample import SingleSampleScreen
-from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
 from nicex._method.search.sources import Source, with_samples
@@ -133,7 +130,7 @@ def find_levels(
     source: Source,
     found: Partition,
     maxima: Array,
-    inner_null: Callable[[TightNull], Array],
+    inner_null: InnerNull,
     spread: Spread,
     edge_statistics: Array | None = None,
 ) -> Levels:
@@ -189,7 +186,7 @@ def detect(runner: Runner, problem: Problem, options: Options) -> Detection:
     # Steps 5 to 7: test, refine what passed into modules, and find the tight communities.
     if options.refine:
         runner.progress.start("Whitening", 1)
-    inner_null = partial(tight_maxima, runner, draws)
+    inner_null = tight_permutations(draws)
     levels = find_levels(
         problem, options, source, found, maxima, inner_null, runner.map, statistics
     )

@@ -21,15 +21,12 @@ def in_turn(
     return [function(shared, item) for item in items]
 
 
-def _call(shared: tuple[Any, ...], job: tuple[Callable[..., Any], slice]) -> Any:
-    return job[0](*shared[job[1]])
+def _call(shared: tuple[Any, ...], job: tuple[Callable[..., Any], list[int]]) -> Any:
+    return job[0](*(shared[place] for place in job[1]))
 
 
 def together(spread: Spread, stage: str, *calls: tuple[Any, ...]) -> list[Any]:
     """Run unlike calls side by side. Each is a function and then its large arguments."""
-    shared: list[Any] = []
-    jobs = []
-    for function, *large in calls:
-        jobs.append((function, slice(len(shared), len(shared) + len(large))))
-        shared += large
-    return spread(stage, _call, tuple(shared), jobs)
+    shared = {id(argument): argument for _, *large in calls for argument in large}
+    jobs = [(function, [*map(list(shared).index, map(id, large))]) for function, *large in calls]
+    return spread(stage, _call, tuple(shared.values()), jobs)

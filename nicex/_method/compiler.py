@@ -23,3 +23,8 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
 def compiled_sum(function: Callable[..., Any]) -> Any:
     """Compile a loop whose sums may be taken in any order, so that they are vectorised."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a step of a hot loop into that loop."""
+    return compiled(function, inline="always")

@@ -27,6 +27,9 @@ from nicex._method.significance.statistic import (
 
 _SIDE_BY_SIDE = 2000  # features; with fewer, tasks cost more than they save
 
+#: The inner test's permutations, in batches. Each gives the largest statistic of some.
+InnerNull = Sequence[Callable[[TightNull], Array]]
+
 
 @dataclass(frozen=True)
 class Level:
@@ -134,7 +137,7 @@ def two_levels(
     consensus: Sequence[Source],
     alpha: float,
     admission: Admission,
-    inner_null: Callable[[TightNull], Array],
+    inner_null: InnerNull,
     spread: Spread,
 ) -> Levels:
     """Refine the candidates that `passed` into modules, and find the inner communities.
@@ -149,19 +152,22 @@ def two_levels(
     passed = passed.with_sets(*screen.remove_members(passed.sets, min_size))
     samples = with_samples(source)
     whitened = whiten(samples)
-    modules, tree = together(
-        spread if size >= _SIDE_BY_SIDE else in_turn,
+    statistic = TightStatistic(signed, min_size, has_samples=isinstance(samples, Vectors))
+    null = TightNull.of(statistic, samples)
+    batches, large = [(batch, null) for batch in inner_null], size >= _SIDE_BY_SIDE
+    # The refinement is one long task, so the other workers permute meanwhile, in case it is needed.
+    modules, tree, *drawn = together(
+        spread if large else in_turn,
         "Refinement",
         (partial(refined, passed=passed, maxima=maxima, admission=admission), source),
         (partial(Hierarchy.of, signed=signed), whitened, neighbours(whitened, signed, spread)),
+        *batches * large,
     )
 
-    statistic = TightStatistic(signed, min_size, has_samples=isinstance(samples, Vectors))
-    observed = statistic.of_nodes(whitened, tree, modules.sets)
+    observed, inner_maxima = statistic.of_nodes(whitened, tree, modules.sets), np.empty(0)
     # A node must also be likelier than chance, so without a positive statistic no null is needed.
-    inner_maxima = (
-        inner_null(TightNull.of(statistic, samples)) if observed.max() > 0 else np.empty(0)
-    )
+    if observed.max() > 0:
+        inner_maxima = np.concatenate(drawn or together(spread, "Inner test", *batches))
     critical = max(critical_value(inner_maxima, alpha), 0)
     groups, nodes = choose_communities(whitened, tree, observed > critical, min_size)
     inner = Level.tested(groups, observed[nodes], inner_maxima, inner=True)

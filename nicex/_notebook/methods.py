@@ -51,6 +51,9 @@ def methods(attrs: Mapping[Any, Any], asked: Questions, *, from_samples: bool, t
         f"Sets from a {attrs['search']} search (penalty {attrs['penalty']:g}) were tested at "
         f"a family-wise level of {attrs['alpha']:g} against {attrs['n_permutations']:,} "
         f"permutations (seed {attrs['seed']}) of {permuted}.",
+        attrs.get("n_pools")
+        and f"Correlations used all samples, and the tests {attrs['n_pools']:,} random pools "
+        "of them (a count sketch).",
         attrs["refine"]
         and f"They were merged where their signals correlated by {attrs['merge']:g} or more.",
         two_levels

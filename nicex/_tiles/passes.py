@@ -8,17 +8,11 @@ from nicex._method import Array
 from nicex._method.mixture.histogram import Histogram
 from nicex._method.mixture.priors import Counts, Plan, coarse_bins
 from nicex._method.search.partition import Partition
-from nicex._method.search.scan import MOST_TASKS, TILE, count_by_prior, count_pairs
+from nicex._method.search.scan import TILE, count_by_prior, count_pairs, interleaved
 from nicex._method.search.sources import Source
 from nicex._tiles.runner import Runner
 
 _PRIOR_TASKS = 16  # the pass samples its pairs, and each task returns a table of all priors
-
-
-def _interleaved(size: int, most: int = MOST_TASKS) -> list[range]:
-    """Deal rows of tiles out in turn, since the upper triangle's rows shorten."""
-    tasks = min(-(-size // TILE), most)
-    return [range(k * TILE, size, tasks * TILE) for k in range(tasks)]
 
 
 def _count(source: Source, starts: range) -> Array:
@@ -27,7 +21,7 @@ def _count(source: Source, starts: range) -> Array:
 
 def all_pairs(runner: Runner, source: Source) -> Histogram:
     """Histogram every pair."""
-    jobs = _interleaved(len(source))
+    jobs = interleaved(len(source))
     return Histogram(np.sum(runner.map("Correlations", _count, source, jobs), axis=0))
 
 
@@ -38,7 +32,7 @@ def _count_by_prior(source: Source, job: tuple[Plan, Array, range]) -> tuple[Arr
 def pairs_by_prior(runner: Runner, source: Source, plan: Plan) -> Counts:
     """Histogram the pairs of each prior."""
     bins = coarse_bins(source.n)
-    jobs = [(plan, bins, starts) for starts in _interleaved(len(source), _PRIOR_TASKS)]
+    jobs = [(plan, bins, starts) for starts in interleaved(len(source), _PRIOR_TASKS)]
     fine, coarse = map(sum, zip(*runner.map("Priors", _count_by_prior, source, jobs), strict=True))
     common, inside, related = np.asarray(fine)
     outside = Histogram(common + related)

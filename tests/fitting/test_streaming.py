@@ -7,10 +7,12 @@ import time
 import anndata
 import dask
 import dask.array as da
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client, LocalCluster
 from helpers import blocks, noise, pair_f1, study, truth_of
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,6 +27,7 @@ from nicex._method.design.subjects import Subjects
 from nicex._method.measures.standardise import orthonormal
 from nicex._method.streaming.moments import Adjustment, Moments, Rows
 from nicex._method.streaming.pools import Pools, basis_means
+from nicex._reading.containers import on_disk
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rows are not independent")
 
@@ -225,7 +228,7 @@ def write_cells(path, form=sparse.csr_matrix):
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix, np.asarray])
 @pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
 def test_many_cells_stay_in_their_file(streaming, monkeypatch, tmp_path, capsys, form, suffix):
-    monkeypatch.setattr("nicex._reading.containers.on_disk.SPARSE_BLOCK", 7000)
+    monkeypatch.setattr(on_disk, "SPARSE_BLOCK", 7000)
     ds = nicex.read(write_cells(tmp_path / f"cells.{suffix}", form))
     assert ("stay in the file" in capsys.readouterr().out) == (form is not sparse.csc_matrix)
     assert_array_equal(ds.measurements, counts())
@@ -259,9 +262,26 @@ def test_a_saved_result_needs_no_source_and_says_what_does(streaming, tmp_path):
     assert loaded.nice.explain().coordinate.isin("size").any()
     assert len(loaded.nice.edges())
     loaded.nice.export(tmp_path / "report.html")
+    assert f"{fit.n_pools} random pools" in (tmp_path / "report.html").read_text("utf-8")
     for call in (loaded.nice.stability, loaded.nice.check, loaded.nice.overlap):
         with pytest.raises(ValueError, match="needs the raw values.*before saving"):
             call()
+
+
+@pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
+def test_on_a_cluster_only_the_workers_read_the_file(streaming, monkeypatch, tmp_path):
+    monkeypatch.setattr(on_disk, "SPARSE_BLOCK", 7000)
+    cells = nicex.read(write_cells(tmp_path / "cells.h5ad"))
+
+    def analyse():
+        return cells.nice.prepare(kind="cells").nice.fit(**QUICK).drop_vars("measurements")
+
+    expected = analyse()
+    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster):
+        monkeypatch.setattr(h5py, "File", None)  # in this process alone
+        fit = analyse()
+    xr.testing.assert_identical(fit, expected)
 
 
 def test_an_interrupt_stops_the_pass(streaming):

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import squareform
 from sklearn.metrics import rand_score
 
+from nicex._method import in_turn
 from nicex._method.design.shuffle import scramble
 from nicex._method.mixture.histogram import BINS
 from nicex._method.mixture.null import Null, theoretical_sd
@@ -44,16 +45,23 @@ def test_histogram_counts_every_pair_once():
     assert np.abs(counts.cumsum() - expected.cumsum()).max() <= 2
 
 
+def as_tasks(stage, function, shared, items):
+    return [function(shared, item) for item in items]
+
+
 @pytest.mark.parametrize("signed", [True, False])
-def test_scan_keeps_each_features_strongest_edges(signed):
-    x, identity = noise(12, 600), Weights(0.0, np.linspace(0, 1, 512))
-    r = np.corrcoef(x.T) - np.eye(600)
+@pytest.mark.parametrize(
+    ("spread", "room"),
+    [(in_turn, 32), (as_tasks, 32), (as_tasks, 100)],
+    ids=["one task", "upper tiles merged", "whole rows"],
+)
+def test_scan_keeps_each_features_strongest_edges(signed, spread, room):
+    x, identity = noise(12, 1100), Weights(0.0, np.linspace(0, 1, 512))
+    r = np.corrcoef(x.T) - np.eye(1100)
     r = r if signed else np.abs(r)
-    expected = np.where(r >= np.sort(r, axis=1)[:, [-32]], r, 0)
-    by_rows = scan.strongest_edges(vectors(x), identity, signed, 32, slice(0, 600))
-    assert_allclose(by_rows.toarray(), expected, atol=1e-5)
-    by_upper_tiles = scan.strongest_edges(vectors(x), identity, signed, 32)
-    assert_allclose(by_upper_tiles.toarray(), np.maximum(expected, expected.T), atol=1e-5)
+    expected = np.where(r >= np.sort(r, axis=1)[:, [-room]], r, 0)
+    found = scan.sparse_network(vectors(x), identity, signed, spread, room)
+    assert_allclose(found.toarray(), np.maximum(expected, expected.T), atol=1e-5)
 
 
 def test_search_reaches_the_exhaustive_optimum():

@@ -16,6 +16,7 @@ from nicex._method.measures.standardise import (
     MIN_SAMPLES,
     bands,
     centre,
+    indicator,
     median,
     scores,
     unit_rows,
@@ -56,11 +57,27 @@ def associate(a: Array, b: Array, method: Method) -> Array:
     return full
 
 
-def mean_association(x: Array, method: str) -> float:
-    """Average a product measure over all pairs of some usable features."""
-    if not np.isnan(x).any():
-        total = np.sum([unit_rows(scores(x[b], method)).sum(axis=0) for b in bands(*x.shape)], 0)
-        return float((total @ total - len(x)) / (len(x) * (len(x) - 1)))
+def mean_associations(x: Array, members: Array, signs: Array, starts: Array, method: str) -> Array:
+    """Average a product measure over the pairs in each set of usable features, turned by `signs`.
+
+    Set c is ``x[members[starts[c]:starts[c + 1]]]``. Without gaps, the sum over its pairs is the
+    squared length of the sum of its unit rows, less their number.
+    """
+    sizes = np.diff(starts)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    totals, gappy = np.zeros((len(sizes), x.shape[1])), np.zeros(len(sizes), dtype=bool)
+    for band in bands(len(members), x.shape[1], 200_000):
+        rows, own = x[members[band]] * signs[band, None], owner[band]
+        totals[own[0] : own[-1] + 1] += indicator(own - own[0]) @ unit_rows(scores(rows, method))
+        gappy[own[np.isnan(rows).any(axis=1)]] = True
+    means = ((totals**2).sum(axis=1) - sizes) / (sizes * (sizes - 1))
+    for c in np.flatnonzero(gappy):
+        span = slice(starts[c], starts[c + 1])
+        means[c] = _mean_with_gaps(x[members[span]] * signs[span, None], method)
+    return means
+
+
+def _mean_with_gaps(x: Array, method: str) -> float:
     parts = [x[start : start + 512] for start in range(0, len(x), 512)]
     summed, count = -float(len(x)), -len(x)  # takes the diagonal out again
     for i, a in enumerate(parts):

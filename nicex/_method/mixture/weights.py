@@ -9,10 +9,12 @@ import numpy as np
 from scipy.special import expit
 
 from nicex._method import Array
+from nicex._method.measures.standardise import bands
 from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.model import Mixture
 
 _POINTS = 512  # the weights are smooth, so interpolation between these is close
+_IN_CACHE = 30_000  # edges
 _HIGHEST = 0.999  # so that duplicates do not outweigh everything else
 
 
@@ -30,10 +32,14 @@ class Weights:
 
     def __call__(self, strength: Array) -> Array:
         """Interpolate the weights of edges stronger than the cut-off."""
-        place = np.clip((strength - self.cutoff) / (1 - self.cutoff), 0, 1) * (_POINTS - 1)
-        step = np.minimum(place.astype(np.int32), _POINTS - 2)
-        weights = self.table[step] + (place - step) * np.diff(self.table)[step]
-        return np.maximum(weights, 1e-6).astype(np.float32)
+        out, slopes = np.empty(len(strength), dtype=np.float32), np.diff(self.table)
+        for band in bands(len(out), 1, _IN_CACHE):
+            place = np.clip((strength[band] - self.cutoff) / (1 - self.cutoff), 0, 1) * (
+                _POINTS - 1
+            )
+            step = np.minimum(place.astype(np.intp), _POINTS - 2)
+            out[band] = np.maximum(self.table[step] + (place - step) * slopes[step], 1e-6)
+        return out
 
 
 def strength_log_odds(mixture: Mixture, z: Array, signed: bool) -> Array:

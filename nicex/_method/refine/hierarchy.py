@@ -49,7 +49,8 @@ class Hierarchy:
         from nicex._method.refine.loops import agglomerate, order_leaves
 
         size, edges = len(vectors), triu(graph, 1, "coo")
-        order = np.lexsort((edges.col, edges.row, -edges.data))
+        order = np.argsort(edges.row.astype(np.int64) * size + edges.col)
+        order = order[np.argsort(-edges.data[order], kind="stable")]
         ends = np.column_stack([edges.row, edges.col])[order].astype(np.int32)
         sizes, totals = np.ones(2 * size, dtype=np.int64), np.zeros(2 * size)
         children, (heights, turns) = np.empty((size, 2), dtype=np.int64), np.empty((2, size))

@@ -102,14 +102,14 @@ def _reassign(source: Source, partition: Partition, terms: Admission) -> tuple[A
                 z[members] * part.signs[span],
                 np.delete(z, np.append(members, scarce)),
             )
-            bar = np.full(size, _bar(inside, outside, size - len(members), source.n, terms))
+            bar = np.full(size, fisher(_bar(inside, outside, size - len(members), source.n, terms)))
             # A feature with many gaps is judged on the samples that it has, in steps of √2.
             steps = np.floor(2 * np.log2(np.maximum(left[k], 1))) / 2
             for step in np.unique(steps[left[k] >= _FEWEST_SHARED]):
                 own = _bar(inside, outside, size - len(members), 2**step, terms)
-                bar[scarce[steps == step]] = own
+                bar[scarce[steps == step]] = fisher(own)
             # On the scale of r, a loose cloud's low bar would win a tight community's members.
-            margin = (z if terms.signed else np.abs(z)) - fisher(bar)
+            margin = (z if terms.signed else np.abs(z)) - bar
             wins = np.flatnonzero(margin > best)
             labels[wins], signs[wins], best[wins] = band.start + k, np.sign(r[wins]), margin[wins]
     return labels, signs

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numba
 
 from nicex._method import Array
-from nicex._method.compiler import compiled
+from nicex._method.compiler import compiled, inlined
+
+_RUN = 128  # values that are compared at once; in a sparse network, most runs hold no edge
 
 
 @compiled
@@ -50,9 +52,48 @@ def tally_by_prior(
                 coarse[prior, numba.uint32(bins[numba.uint32(place)])] += weight
 
 
+@inlined
+def _places_above(row: Array, floor: float, hits: Array) -> int:
+    """List the places of the values above `floor` in `hits`, and count them."""
+    found = numba.uint64(0)
+    for first in range(0, row.size, _RUN):
+        start, size = numba.uint64(first), numba.uint64(min(_RUN, row.size - first))
+        above = numba.int32(0)
+        for k in range(size):  # apart from the listing, so that it is vectorised
+            above = numba.int32(above + numba.int32(row[start + k] > floor))
+        if above:
+            for k in range(size):
+                hits[found] = start + k
+                found += numba.uint64(row[start + k] > floor)
+    return numba.int64(found)  # type: ignore[return-value]
+
+
+@inlined
+def _offer(values: Array, partners: Array, count: int, value: float, partner: int) -> int:
+    """Put an edge in a min-heap of `count`, in place of the weakest if it is full; count anew."""
+    one, room = numba.uint64(1), numba.uint64(values.size - 1)  # unsigned spares the check for < 0
+    at = numba.uint64(count)
+    if at < room:
+        count += 1
+        while at > 0 and values[(at - one) >> one] > value:
+            values[at], partners[at] = values[(at - one) >> one], partners[(at - one) >> one]
+            at = (at - one) >> one
+    else:
+        at, child = numba.uint64(0), one
+        while child < room:
+            child += numba.uint64(values[child + one] < values[child])  # no branch to mispredict
+            if values[child] >= value:
+                break
+            values[at], partners[at] = values[child], partners[child]
+            at, child = child, child + child + one
+    values[at], partners[at] = value, partner
+    return count
+
+
 @compiled
 def keep_strongest(
     tile: Array,
+    cutoff: float,
     hits: Array,
     row_start: int,
     column_start: int,
@@ -61,44 +102,41 @@ def keep_strongest(
     values: Array,
     partners: Array,
     counts: Array,
+    floors: Array,
 ) -> None:
-    """Offer a tile's hits to each feature's bounded min-heap.
+    """Offer a tile's values above `cutoff` to each feature's bounded min-heap.
 
-    With `mirror`, only hits above the matrix's diagonal count, and they go to both their ends.
+    A heap's row of `values` ends in one more, of +inf. Its entry of `floors` is what an edge must
+    exceed: the weakest one, once it is full. With `mirror`, only values above the matrix's diagonal
+    count, and they go to both their ends. `hits` is scratch space for a row, and one more.
     """
-    width, room = tile.shape[1], values.shape[1]
-    row = 0
-    for hit in hits:
-        while hit >= (row + 1) * width:
-            row += 1
-        value = tile[row, hit - row * width]
-        i, j = row_start + row, column_start + hit - row * width
-        if i == j or (mirror and i > j):
-            continue
-        for _ in range(1 + mirror):
-            heap = i - heap_start
-            at = counts[heap]
-            if at < room:
-                counts[heap] += 1
-                while at > 0 and values[heap, (at - 1) >> 1] > value:
-                    values[heap, at] = values[heap, (at - 1) >> 1]
-                    partners[heap, at] = partners[heap, (at - 1) >> 1]
-                    at = (at - 1) >> 1
-            elif value > values[heap, 0]:
-                at = 0
-                while 2 * at + 1 < room:
-                    child = 2 * at + 1
-                    if child + 1 < room and values[heap, child + 1] < values[heap, child]:
-                        child += 1
-                    if values[heap, child] >= value:
-                        break
-                    values[heap, at] = values[heap, child]
-                    partners[heap, at] = partners[heap, child]
-                    at = child
-            if at < room:
-                values[heap, at] = value
-                partners[heap, at] = j
-            i, j = j, i
+    room = values.shape[1] - 1
+    for row in range(tile.shape[0]):
+        i = row_start + row
+        floor = numba.float32(cutoff) if mirror else floors[i - heap_start]
+        for k in range(_places_above(tile[row], floor, hits)):
+            value, own, other = tile[row, hits[k]], i, column_start + hits[k]
+            if own == other or (mirror and own > other):
+                continue
+            for _ in range(1 + mirror):
+                heap = own - heap_start
+                if value > floors[heap]:
+                    counts[heap] = _offer(values[heap], partners[heap], counts[heap], value, other)
+                    if counts[heap] == room:
+                        floors[heap] = values[heap, 0]
+                own, other = other, own
+
+
+@compiled
+def keep_strongest_listed(
+    indptr: Array, indices: Array, data: Array, values: Array, partners: Array, counts: Array
+) -> None:
+    """Offer the entries of a CSR matrix to the heaps of their rows."""
+    room = values.shape[1] - 1
+    for i in range(counts.size):
+        for k in range(indptr[i], indptr[i + 1]):
+            if counts[i] < room or data[k] > values[i, 0]:
+                counts[i] = _offer(values[i], partners[i], counts[i], data[k], indices[k])
 
 
 @compiled

@@ -5,7 +5,8 @@ Their tile shapes are fixed, so neither the user's chunks nor the scheduler can 
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -21,6 +22,7 @@ TILE = 512  # a float32 tile stays in the processor's cache between the product 
 MOST_TASKS = 256  # per pass; more would cost the scheduler more than they balance
 _EDGE_BUDGET = 2_000_000  # a cut-off alone bounds neither memory nor the search's time
 _FEWEST_NEIGHBOURS = 32  # enough to tie a feature to its community at any size
+_MERGED_ROOM, _MERGED_TASKS = 64, 12  # bound what the tasks that share the upper tiles give back
 _COUNTED_PAIRS = 20_000_000  # fix every prior that has more than a few edges
 _PILOT_PAIRS = 500_000  # fix the null's width to a tenth of a percent
 
@@ -80,56 +82,88 @@ def pilot_histogram(source: Source) -> Histogram:
     return Histogram(counts[:BINS])
 
 
-def strongest_edges(
-    source: Source, weights: Weights, signed: bool, room: int, rows: slice | None = None
-) -> csr_array:
-    """Give each feature's strongest edges, weighted; at most `room` of them.
+def interleaved(size: int, most: int = MOST_TASKS) -> list[range]:
+    """Deal rows of tiles out to tasks in turn, since the upper triangle's rows shorten."""
+    tasks = min(-(-size // TILE), most)
+    return [range(k * TILE, size, tasks * TILE) for k in range(tasks)]
 
-    For `rows`, scan those rows whole. Without, scan the upper tiles and serve both ends of a pair.
-    """
-    from nicex._method.search.loops import keep_strongest
 
-    size, mirror = len(source), rows is None
-    first, stop = (0, size) if rows is None else (rows.start, rows.stop)
-    values = np.empty((stop - first, room), dtype=np.float32)
-    partners = np.empty(values.shape, dtype=np.int32)
-    counts = np.zeros(len(values), dtype=np.int64)
-    # Reused, because Dask's workers hand freed memory straight back to the system.
-    space, marks = (np.empty(min(size, TILE) ** 2, dtype=kind) for kind in (np.float32, bool))
-    for row in range(first, stop, TILE):
-        band = slice(row, min(row + TILE, stop))
-        for column in range(row if mirror else 0, size, TILE):
-            checkpoint()
-            tile = source.block(band, slice(column, column + TILE), space)
-            if not signed:
-                np.abs(tile, out=tile)
-            hits = np.flatnonzero(np.greater(tile.ravel(), weights.cutoff, out=marks[: tile.size]))
-            keep_strongest(tile, hits, row, column, first, mirror, values, partners, counts)
+def _empty_heaps(rows: int, room: int) -> tuple[Array, Array, Array]:
+    values = np.empty((rows, room + 1), dtype=np.float32)
+    values[:, room] = np.inf
+    return values, np.empty(values.shape, dtype=np.int32), np.zeros(rows, dtype=np.int64)
+
+
+def _as_graph(values: Array, partners: Array, counts: Array, size: int) -> csr_array:
     filled = np.arange(counts.max()) < counts[:, None]
     values, partners = (x[:, : filled.shape[1]][filled] for x in (values, partners))
     indptr = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
-    graph = csr_array((weights(values), partners, indptr), shape=(len(counts), size))
-    return undirected(graph) if mirror and room < size - 1 and counts.max() == room else graph
+    return csr_array((values, partners, indptr), shape=(len(counts), size))
 
 
-def _band(source: Source, job: tuple[Weights, bool, int, slice]) -> csr_array:
-    return strongest_edges(source, *job)
+class _Scan(NamedTuple):
+    """A search of the rows of tiles that begin at `starts`, for `room` edges per feature."""
+
+    cutoff: float
+    signed: bool
+    room: int
+    starts: range
+    upper: bool  #: whether to take the upper tiles for both ends of a pair, and not whole rows
+
+
+def _strongest(source: Source, scan: _Scan) -> csr_array:
+    """Give the strengths that a scan keeps: of every feature if it is `upper`, else of its rows."""
+    from nicex._method.search.loops import keep_strongest
+
+    size, starts = len(source), scan.starts
+    first, stop = (0, size) if scan.upper else (starts.start, starts.stop)
+    heaps, floors = _empty_heaps(stop - first, scan.room), np.full(stop - first, scan.cutoff, "f4")
+    # Reused, because Dask's workers hand freed memory straight back to the system.
+    space, hits = np.empty(min(size, TILE) ** 2, np.float32), np.empty(TILE + 1, np.int32)
+    for row in starts:
+        for column in range(row if scan.upper else 0, size, TILE):
+            checkpoint()
+            tile = source.block(slice(row, row + TILE), slice(column, column + TILE), space)
+            if not scan.signed:
+                np.abs(tile, out=tile)
+            keep_strongest(tile, scan.cutoff, hits, row, column, first, scan.upper, *heaps, floors)
+    return _as_graph(*heaps, size)
+
+
+def _merged(parts: list[csr_array], room: int) -> csr_array:
+    """Keep each feature's strongest edges among those that several scans have kept."""
+    from nicex._method.search.loops import keep_strongest_listed
+
+    size = parts[0].shape[0]
+    heaps = _empty_heaps(size, room)
+    for part in parts:
+        keep_strongest_listed(part.indptr, part.indices, part.data, *heaps)
+    return _as_graph(*heaps, size)
 
 
 def sparse_network(
     source: Source, weights: Weights, signed: bool, spread: Spread, room: int | None = None
 ) -> csr_array:
-    """Collect each feature's strongest edges: `room` of them, or its share of a fixed budget.
+    """Collect each feature's strongest edges, weighted: `room`, or its share of a fixed budget.
 
-    Tasks scan whole rows: twice the products of the upper tiles, but nothing to merge after.
+    Tasks that share the upper tiles each keep edges for every feature. Where those would be too
+    many to merge, they scan whole rows instead, at twice the products.
     """
     size = len(source)
     room = min(size - 1, room or max(_EDGE_BUDGET // size, _FEWEST_NEIGHBOURS))
+    scan = partial(_Scan, float(weights.cutoff), signed, room)
     if spread is in_turn:
-        return strongest_edges(source, weights, signed, room)
-    step = TILE * -(-size // (TILE * MOST_TASKS))
-    jobs = [(weights, signed, room, slice(k, min(k + step, size))) for k in range(0, size, step)]
-    return undirected(vstack(spread("Strongest edges", _band, source, jobs), "csr"))
+        graph = _strongest(source, scan(range(0, size, TILE), upper=True))
+    elif room <= _MERGED_ROOM and size * room <= _EDGE_BUDGET:
+        jobs = [scan(starts, upper=True) for starts in interleaved(size, _MERGED_TASKS)]
+        graph = _merged(spread("Strongest edges", _strongest, source, jobs), room)
+    else:
+        step = TILE * -(-size // (TILE * MOST_TASKS))
+        jobs = [scan(range(k, min(k + step, size), TILE), False) for k in range(0, size, step)]
+        graph = vstack(spread("Strongest edges", _strongest, source, jobs), "csr")
+    graph.data = weights(graph.data)
+    whole = spread is in_turn and (room == size - 1 or np.diff(graph.indptr).max() < room)
+    return graph if whole else undirected(graph)
 
 
 def undirected(graph: csr_array) -> csr_array:
