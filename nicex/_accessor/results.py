@@ -174,7 +174,8 @@ class ResultMethods(Methods):
         Parameters
         ----------
         path : str or path
-            Ends in ``.nc`` or ``.zarr``. A fit from samples takes about as much room as they do.
+            Ends in ``.nc`` or ``.zarr``. A fit from samples takes about as much room as they do,
+            except that a table so tall that it was read in blocks is left out.
         """
         from nicex._store.saving import save
 

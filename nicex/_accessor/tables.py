@@ -49,7 +49,8 @@ class TableMethods(Methods):
         """Find significant communities, and estimate the correlation with their guidance.
 
         The input is samples × features, backed by NumPy or Dask, or a square correlation matrix.
-        It is never modified. ``fit(**nicex.PAPER)`` runs the method as published.
+        It is never modified. ``fit(**nicex.PAPER)`` runs the method as published. A table of over
+        20,000 samples, and far fewer features, is read in blocks and need not fit in memory.
 
         Parameters
         ----------

@@ -1,6 +1,6 @@
 """How often each test raises a false alarm, and how well `lfdr` and `p_tail` are calibrated.
 
-python tests/benchmarks/levels.py [splits] [designs] [shortcut] [tail] [edges]
+python tests/benchmarks/levels.py [splits] [designs] [shortcut] [pools] [tail] [edges]
 """
 
 import sys
@@ -112,6 +112,26 @@ def shortcut(runs=100):
     print_table(header, rows)
 
 
+def pooled_alarm(job):
+    """Fit 100,000 cells × 120 independent genes, of which the rarest have 20 counts."""
+    (name, seed), rng = job, np.random.default_rng([9, job[1]])
+    donor, mean = rng.integers(12, size=100_000), np.geomspace(2e-4, 0.5, 120)
+    if "subject" in name:
+        mean = mean * rng.lognormal(0, 0.5, (12, 120))[donor]
+    if "prepare" in name:
+        mean = mean * rng.lognormal(0, 0.4, (100_000, 1))
+    cells = study(rng.poisson(mean, (100_000, 120)).astype("f4"), donor=donor)
+    if "prepare" in name:
+        cells = cells.nice.prepare(kind="cells", quiet=True)
+    subject = "donor" if "subject" in name else None
+    return cells.nice.fit(subject=subject, n_permutations=19, seed=seed).n_communities > 0
+
+
+def pools():
+    names = ["counts", "unequal depths, prepare", "donors differ, subject"]
+    shares(pooled_alarm, names, 100, "false alarms in pools")
+
+
 def tail_levels(name):
     """Let each 39 of 10,000 permutations judge all the others, which are null statistics too."""
     if name in NOISE:
@@ -152,6 +172,6 @@ def edges():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (splits, designs, shortcut, tail, edges)}
+    parts = {part.__name__: part for part in (splits, designs, shortcut, pools, tail, edges)}
     for name in sys.argv[1:] or parts:
         parts[name]()
