@@ -115,7 +115,7 @@ def shortcut(runs=100):
 def pooled_alarm(job):
     """Fit 100,000 cells × 120 independent genes, of which the rarest have 20 counts."""
     (name, seed), rng = job, np.random.default_rng([9, job[1]])
-    donor, mean = rng.integers(12, size=100_000), np.geomspace(2e-4, 0.5, 120)
+    donor, mean = rng.integers(12, size=100_000), np.geomspace(2e-4, 8, 120)
     if "subject" in name:
         mean = mean * rng.lognormal(0, 0.5, (12, 120))[donor]
     if "prepare" in name:
