@@ -24,7 +24,7 @@ from nicex._fitting import tall
 from nicex._inputs import limits
 from nicex._method.design.design import Design
 from nicex._method.design.subjects import Subjects
-from nicex._method.measures.standardise import orthonormal
+from nicex._method.measures.standardise import bands, orthonormal
 from nicex._method.streaming.moments import Adjustment, Moments, Rows
 from nicex._method.streaming.pools import Pools, basis_means
 from nicex._reading.containers import on_disk
@@ -145,7 +145,9 @@ def test_pools_keep_the_covariances_of_sorted_samples_and_the_subjects_means():
     x = x[np.lexsort((x[:, 0], subjects.of))]
     rows = Rows.of(Design(20_000, subjects=subjects))
     means = subjects.means(x), basis_means(rows)
-    pools = Pools.of(x, rows, means, 4000, np.random.default_rng(0))
+    rng, spans = np.random.default_rng(0), bands(20_000, 1, 800)
+    parts = [Pools.of(x[span], rows.take(span), means, 160, rng) for span in spans]
+    pools = Pools(*map(np.concatenate, zip(*parts, strict=True)))
     assert_allclose(np.cov(pools.values.T), np.cov(x.T), atol=0.15)
     assert_allclose(Subjects(pools.subjects).means(pools.values), means[0], atol=0.2)
 

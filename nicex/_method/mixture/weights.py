@@ -34,9 +34,8 @@ class Weights:
         """Interpolate the weights of edges stronger than the cut-off."""
         out, slopes = np.empty(len(strength), dtype=np.float32), np.diff(self.table)
         for band in bands(len(out), 1, _IN_CACHE):
-            place = np.clip((strength[band] - self.cutoff) / (1 - self.cutoff), 0, 1) * (
-                _POINTS - 1
-            )
+            share = np.clip((strength[band] - self.cutoff) / (1 - self.cutoff), 0, 1)
+            place = share * (_POINTS - 1)
             step = np.minimum(place.astype(np.intp), _POINTS - 2)
             out[band] = np.maximum(self.table[step] + (place - step) * slopes[step], 1e-6)
         return out
