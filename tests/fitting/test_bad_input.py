@@ -81,7 +81,8 @@ def test_options_that_do_not_suit_the_data(data, options, message):
     ("shape", "options", "message"),
     [
         ((100, 2_000_000), {}, r"about 7\.2 GB.*1,000,000 features"),
-        ((2_000_000, 10), {}, "1,000,000 samples"),
+        ((2_000_000, 10), {"method": "spearman"}, "1,000,000 samples"),
+        ((10**10, 10), {}, "Take fewer samples"),
         ((30_000, 30_000), {"n_samples": 50}, "Fit from the samples"),
         ((50, 5000), nicex.PAPER, "search='local'"),
         ((50, 500), {"search": "spectral"}, "search='local'"),
