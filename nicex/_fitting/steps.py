@@ -120,7 +120,9 @@ def searched_source(problem: Problem, options: Options) -> Source:
 
     A streamed table counts as many samples as its pools do, since those are what the null permutes.
     """
-    source = replace(problem.source, n=with_samples(problem.source).n)
+    source, samples = problem.source, with_samples(problem.source)
+    if samples is not source:  # else a copy, which a cluster would be sent as well
+        source = replace(source, n=samples.n)
     return source.tempered() if options.refine else source
 
 
