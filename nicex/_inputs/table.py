@@ -13,6 +13,7 @@ import xarray as xr
 from nicex._messages import listing
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._options import check_integer
+from nicex._tiles.blocks import densified
 
 SAMPLE_NAMES = frozenset(
     "sample obs observation subject cell time timepoint patient mouse mice individual".split()
@@ -272,7 +273,7 @@ def as_table(
 def dense(array: xr.DataArray) -> np.ndarray:
     """Compute an array into NumPy, whatever backs it."""
     data = array.compute().data
-    return np.asarray(data.todense() if hasattr(data, "todense") else data)
+    return densified(data)
 
 
 def sample_bands(array: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:

@@ -10,7 +10,7 @@ import numpy as np
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.association import associate, evidence
-from nicex._method.measures.components import components_of_correlation, loadings
+from nicex._method.measures.components import loadings, loadings_of_correlation
 from nicex._method.measures.standardise import usable
 from nicex._method.mixture.blocks import Blocks
 from nicex._method.mixture.threshold import Rule
@@ -122,12 +122,10 @@ class Network:
         if self.x is not None:
             values = self.x if self.measurements is None else self.measurements
             return np.nan_to_num(loadings(values, self.codes)) * np.sign(self.codes)
-        partition, out = self.partition(), np.zeros(len(self))
         if self.streamed and self.stored is not None:
-            for members, kme in components_of_correlation(self.stored, self.codes):
-                out[members] = kme * np.sign(self.codes[members])
-        else:
-            out[partition.members] = own_closeness(self.source(), partition)
+            return loadings_of_correlation(self.stored, self.codes) * np.sign(self.codes)
+        partition, out = self.partition(), np.zeros(len(self))
+        out[partition.members] = own_closeness(self.source(), partition)
         return out
 
     def display_order(self, *, by_sign: bool = False) -> Array:

@@ -24,6 +24,7 @@ from nicex._method.measures.components import (
     components,
     components_of_correlation,
     loadings,
+    loadings_of_correlation,
 )
 from nicex._method.network import Network
 from nicex._method.refine.beyond_module import Nesting
@@ -330,10 +331,7 @@ class Result:
         codes = schema.codes_of(self.fit)
         if not self.streamed or self.stored is None:
             return loadings(self.samples(purpose)[1], codes)
-        out = np.zeros(len(codes))
-        for members, kme in components_of_correlation(self.stored, codes):
-            out[members] = kme
-        return out
+        return loadings_of_correlation(self.stored, codes)
 
     def annotations(self, dim: Hashable) -> pd.DataFrame:
         """Give the user's own 1-D variables along a dimension, by position."""

@@ -77,6 +77,14 @@ def components_of_correlation(r: Array, codes: Array) -> list[tuple[Array, Array
     return out
 
 
+def loadings_of_correlation(r: Array, codes: Array) -> Array:
+    """Give `loadings`, ``(p,)``, from ``r : (p, p)`` in place of the values."""
+    out = np.zeros(len(codes))
+    for members, kme in components_of_correlation(r, codes):
+        out[members] = kme
+    return out
+
+
 def loadings(x: Array, codes: Array) -> Array:
     """Correlate each member with its community's eigenfeature; 0 for the other features."""
     out = np.zeros(len(x))
