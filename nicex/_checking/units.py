@@ -47,7 +47,8 @@ def rates_note(x: Array) -> list[str]:
         unit, logged = _rate_unit(x) if lowest >= 0 else None, False
     else:
         # FPKM have no exact total, so some wrong base would often seem to fit.
-        units = (_rate_unit(base**x - (lowest == 0), fpkm_too=base == 2) for base in (2, np.e, 10))
+        unlogged = ((base, np.exp(x * np.log(base)) - (lowest == 0)) for base in (2, np.e, 10))
+        units = (_rate_unit(values, fpkm_too=base == 2) for base, values in unlogged)
         unit, logged = next(filter(None, units), None), True
     if unit is None:
         return []

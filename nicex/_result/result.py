@@ -185,6 +185,12 @@ class Result:
         """Whether the fit came from samples, and not from a correlation matrix alone."""
         return self._per_sample is not None
 
+    @property
+    def sample_dims(self) -> list[Hashable]:
+        """The sample dimension; none for a ready matrix, or if a single sample is selected."""
+        dims = () if self._per_sample is None else self._per_sample.dims
+        return [dim for dim in dims if dim not in (self.feature, "nice_eigenfeature")]
+
     def sample_dim(self, purpose: str) -> Hashable:
         """Give the sample dimension, or say why `purpose` cannot be had."""
         if self._per_sample is None:
@@ -192,10 +198,9 @@ class Result:
                 f"{purpose} needs the samples, but this fit came from a correlation matrix alone. "
                 "Fit the samples × features table instead."
             )
-        dims = self._per_sample.dims
-        if len(dims) != 2:
+        if not self.sample_dims:
             raise ValueError(f"{purpose} needs several samples, but only one is selected.")
-        return next(dim for dim in dims if dim not in (self.feature, "nice_eigenfeature"))
+        return self.sample_dims[0]
 
     def measurements(self, purpose: str, name: str = "measurements") -> xr.DataArray:
         """Give the fitted values as samples × features, which may be lazy."""
@@ -282,10 +287,7 @@ class Result:
     def check_samples(self) -> None:
         """Refuse a selection of samples, which no longer gives the fitted correlations."""
         if self._per_sample is not None:
-            sizes = self._per_sample.sizes
-            held = math.prod(
-                sizes[d] for d in sizes if d not in (self.feature, "nice_eigenfeature")
-            )
+            held = math.prod(self.fit.sizes[dim] for dim in self.sample_dims)
             if held != self.attrs["n_samples"]:
                 raise ValueError(
                     f"The network was fitted on {self.attrs['n_samples']} samples, and this "

@@ -215,6 +215,10 @@ def test_a_selection_of_a_streamed_result(streaming, table):
     assert_allclose(abs(fit.isel(feature=slice(5)).nice.eigenfeatures()[:, 0]), abs(first))
 
 
+def test_the_stability_of_a_streamed_result(streaming, table):
+    assert table.nice.fit(**QUICK).nice.stability(n_resamples=2).jaccard.min() > 0.9
+
+
 def counts(n=N):
     rates = np.exp(0.8 * blocks(n, 40, SIZES, 0.9) * (truth_of(SIZES, 40) > 0))
     return np.random.default_rng(0).poisson(rates).astype("float32")
@@ -263,6 +267,8 @@ def test_a_saved_result_needs_no_source_and_says_what_does(streaming, tmp_path):
     assert loaded.nice.traits().correlation.max() > 0.3
     assert loaded.nice.explain().coordinate.isin("size").any()
     assert len(loaded.nice.edges())
+    sheet = pd.DataFrame({"age": np.arange(N)}, loaded.get_index("sample"))
+    assert loaded.nice.annotate(sheet).age.dims == ("sample",)
     loaded.nice.export(tmp_path / "report.html")
     assert f"{fit.n_pools} random pools" in (tmp_path / "report.html").read_text("utf-8")
     for call in (loaded.nice.stability, loaded.nice.check, loaded.nice.overlap):

@@ -49,13 +49,13 @@ class Hierarchy:
         from nicex._method.refine.loops import agglomerate, order_leaves
 
         size, edges = len(vectors), triu(graph, 1, "coo")
-        order = np.argsort(edges.row.astype(np.int64) * size + edges.col)
+        ends = edges.row.astype(np.int64) << 32 | edges.col
+        order = np.argsort(ends)
         order = order[np.argsort(-edges.data[order], kind="stable")]
-        ends = np.column_stack([edges.row, edges.col])[order].astype(np.int32)
         sizes, totals = np.ones(2 * size, dtype=np.int64), np.zeros(2 * size)
         children, (heights, turns) = np.empty((size, 2), dtype=np.int64), np.empty((2, size))
         state = np.arange(size), np.arange(size), sizes, totals, children, heights, turns
-        joins = agglomerate(vectors.u.copy(), edges.data[order], ends, signed, *state)
+        joins = agglomerate(vectors.u.copy(), edges.data[order], ends[order], signed, *state)
         sizes, joins_at = sizes[: size + joins], np.zeros(size + joins)
         joins_at[children[:joins]] = np.maximum(heights[:joins, None], 0)
         inside = totals[: size + joins] / np.maximum(sizes * (sizes - 1) / 2, 1)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numba
+
 from nicex._method import Array
-from nicex._method.compiler import compiled, compiled_sum
+from nicex._method.compiler import compiled, compiled_sum, inlined
 
 
 @compiled_sum
@@ -14,7 +16,7 @@ def _dot(a: Array, b: Array) -> float:
     return total
 
 
-@compiled
+@inlined
 def _root(owner: Array, feature: int) -> int:
     while owner[feature] != feature:
         owner[feature] = owner[owner[feature]]
@@ -22,26 +24,32 @@ def _root(owner: Array, feature: int) -> int:
     return feature
 
 
-@compiled
-def _sink(values: Array, ends: Array, count: int, value: float, a: int, b: int) -> None:
-    """Put an edge in place of the top of a max-heap of `count` edges."""
-    at = 0
-    while 2 * at + 1 < count:
-        child = 2 * at + 1
-        if child + 1 < count and values[child + 1] > values[child]:
-            child += 1
-        if values[child] <= value:
-            break
-        values[at], ends[at, 0], ends[at, 1] = values[child], ends[child, 0], ends[child, 1]
-        at = child
-    values[at], ends[at, 0], ends[at, 1] = value, a, b
+@inlined
+def _rise(values: Array, edges: Array, place: int, value: float, edge: int) -> None:
+    """Put an edge in the vacant `place` of a max-heap, or as far above it as it belongs."""
+    one, at = numba.uint64(1), numba.uint64(place)  # unsigned spares the check for < 0
+    while at > 0 and values[(at - one) >> one] < value:
+        values[at], edges[at] = values[(at - one) >> one], edges[(at - one) >> one]
+        at = (at - one) >> one
+    values[at], edges[at] = value, edge
+
+
+@inlined
+def _remove_top(values: Array, edges: Array, count: int) -> None:
+    """Leave `count` edges in a max-heap. Its vacancy sinks to a leaf first, which is quicker."""
+    one, at, child = numba.uint64(1), numba.uint64(0), numba.uint64(1)
+    while child < numba.uint64(count):
+        child += numba.uint64(values[child + one] > values[child])  # no branch to mispredict
+        values[at], edges[at] = values[child], edges[child]
+        at, child = child, child + child + one
+    _rise(values, edges, at, values[count], edges[count])
 
 
 @compiled
 def agglomerate(
     means: Array,
     values: Array,
-    ends: Array,
+    edges: Array,
     signed: bool,
     owner: Array,
     node: Array,
@@ -53,22 +61,29 @@ def agglomerate(
 ) -> int:
     """Run average linkage along edges sorted from the strongest; give the number of joins.
 
-    A join cannot raise an average, so an edge's old value bounds its new one, and is brought up to
-    date only when it reaches the top. `owner` and `node` start as 0, 1, 2 and so on. `turns` gets
-    -1 for each join whose second child runs against its first.
+    An edge is given as its first end × 2³² + its second. A join cannot raise an average, so an
+    edge's old value bounds its new one, and is brought up to date only when it is the strongest.
+    Edges that have fallen wait in a heap, in the part of the arrays that has been read. `owner` and
+    `node` start as 0, 1, 2 and so on. `turns` gets -1 for each join whose second child runs against
+    its first.
     """
-    count, joins, leaves = values.size, 0, owner.size
+    read, waiting, joins, leaves = 0, 0, 0, owner.size
     last_a, last_b, last_value = -1, -1, -2.0
-    while count:
-        a, b = _root(owner, ends[0, 0]), _root(owner, ends[0, 1])
+    while read < values.size or waiting:
+        if waiting and (read == values.size or values[0] > values[read]):
+            value, edge, waiting = values[0], edges[0], waiting - 1
+            _remove_top(values, edges, waiting)
+        else:
+            value, edge, read = values[read], edges[read], read + 1
+        a, b = _root(owner, edge >> 32), _root(owner, edge & 0xFFFFFFFF)
         a, b = min(a, b), max(a, b)
         # Edges between the same two clusters surface together, and one of them is enough.
-        if a != b and not (a == last_a and b == last_b and values[0] == last_value):
+        if a != b and not (a == last_a and b == last_b and value == last_value):
             alike = _dot(means[a], means[b])
             strength = alike if signed else abs(alike)
-            if strength < values[0] - 1e-6:
-                last_a, last_b, last_value = a, b, values[0]
-                _sink(values, ends, count, strength, a, b)
+            if strength < value - 1e-6:
+                _rise(values, edges, waiting, strength, a << 32 | b)
+                last_a, last_b, last_value, waiting = a, b, value, waiting + 1
                 continue
             left, right, new = node[a], node[b], leaves + joins
             sizes[new] = sizes[left] + sizes[right]
@@ -78,8 +93,6 @@ def agglomerate(
                 means[a, k] = (1 - share) * means[a, k] + turn * share * means[b, k]
             children[joins, 0], children[joins, 1], heights[joins] = left, right, strength
             owner[b], node[a], turns[joins], joins = a, new, turn, joins + 1
-        count -= 1
-        _sink(values, ends, count, values[count], ends[count, 0], ends[count, 1])
     return joins
 
 

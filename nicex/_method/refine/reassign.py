@@ -17,6 +17,7 @@ from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import closeness
 
+_NEARLY_ONE = 1 - 1e-7
 _ROUNDS = 10  # bounds the time on a continuum, where members never stop moving
 _SETTLED = 200  # a round that moves under one member in this many is the last
 _FEWEST_OUTSIDERS = 10  # fewer give no quartiles
@@ -96,8 +97,10 @@ def _reassign(source: Source, partition: Partition, terms: Admission) -> tuple[A
         part = partition.take(np.arange(band.start, band.stop))
         close, (scarce, weakening, left) = closeness(source, part), _scarce(source, part)
         close[:, scarce] /= np.where(left >= _FEWEST_SHARED, weakening, 1)
+        np.clip(close, -_NEARLY_ONE, _NEARLY_ONE, out=close)
         for k, (r, span) in enumerate(zip(close, part.spans(), strict=True)):
-            z, members = fisher(r), part.members[span]
+            z = np.log((1 + r) / (1 - r)) / 2  # Fisher's z; NumPy's arctanh takes 8 times as long
+            members = part.members[span]
             inside, outside = (
                 z[members] * part.signs[span],
                 np.delete(z, np.append(members, scarce)),

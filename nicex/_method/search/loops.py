@@ -139,6 +139,12 @@ def keep_strongest_listed(
                 counts[i] = _offer(values[i], partners[i], counts[i], data[k], indices[k])
 
 
+@inlined
+def _edges_of(indptr: Array, node: int) -> range:
+    """Give a node's places in a CSR matrix; unsigned indices spare the check for negative ones."""
+    return range(numba.uint64(indptr[node]), numba.uint64(indptr[node + 1]))
+
+
 @compiled
 def move_units(
     indptr: Array,
@@ -150,11 +156,10 @@ def move_units(
     labels: Array,
     sizes: Array,
     pull: Array,
-    touched: Array,
 ) -> int:
     """Move each unit (a run of `nodes`) to the community where it gains most; count the moves.
 
-    `pull` (zeros) and `touched` are scratch space, one entry per node and one to spare.
+    `pull` is scratch space of zeros, one per node and one to spare.
     """
     moves, vacant = 0, 0
     for unit in range(starts.size - 1):
@@ -163,21 +168,20 @@ def move_units(
         sizes[home] -= size
         for k in range(first, stop):
             labels[nodes[k]] = sizes.size  # in transit
-        pull[sizes.size] = 1.0
-        found = 0
         for k in range(first, stop):
-            # Unsigned indices spare the check for negative ones, and no branch can be mispredicted.
-            for edge in range(numba.uint32(indptr[nodes[k]]), numba.uint32(indptr[nodes[k] + 1])):
-                label = numba.uint32(labels[numba.uint32(indices[edge])])
-                touched[numba.uint32(found)] = label
-                found += pull[label] == 0.0
-                pull[label] += weights[edge]
+            for edge in _edges_of(indptr, nodes[k]):
+                pull[numba.uint32(labels[numba.uint32(indices[edge])])] += weights[edge]
         best, best_gain = home, pull[home] - gamma * size * sizes[home]
-        for k in range(found):
-            gain = pull[touched[k]] - gamma * size * sizes[touched[k]]
-            pull[touched[k]] = 0.0
-            if gain > best_gain + 1e-9:
-                best, best_gain = touched[k], gain
+        pull[home] = pull[sizes.size] = 0.0
+        # Going through the edges twice is quicker than listing the communities that they reach.
+        for k in range(first, stop):
+            for edge in _edges_of(indptr, nodes[k]):
+                label = numba.uint32(labels[numba.uint32(indices[edge])])
+                weight, pull[label] = pull[label], 0.0
+                if weight > max(best_gain, 0.0):
+                    gain = weight - gamma * size * sizes[label]
+                    if gain > best_gain + 1e-9:
+                        best, best_gain = label, gain
         if best_gain < -1e-9:
             while sizes[vacant] > 0:
                 vacant = (vacant + 1) % sizes.size
@@ -204,33 +208,31 @@ def sweep(
     settled: int,
 ) -> bool:
     """Move the nodes in `order`, then whole communities; say if under one in `settled` moved."""
-    touched, nodes, starts = scratch[0], scratch[1], scratch[2]
+    places, nodes, starts = scratch[0], scratch[1], scratch[2]
     for k in range(order.size):
         nodes[k], starts[k] = order[k], k
     starts[order.size] = units = order.size
     for _ in range(passes):
         runs = starts[: units + 1]
-        moves = move_units(
-            indptr, indices, weights, nodes, runs, gamma, labels, sizes, pull, touched
-        )
+        moves = move_units(indptr, indices, weights, nodes, runs, gamma, labels, sizes, pull)
         if moves <= units // settled:
             break
     # A counting sort of the nodes by community.
     for label in range(labels.size):
-        touched[label] = 0
+        places[label] = 0
     for node in order:
-        touched[labels[node]] += 1
+        places[labels[node]] += 1
     units = 0
     for label in range(labels.size):
-        if touched[label]:
-            starts[units + 1] = starts[units] + touched[label]
-            touched[label] = starts[units]
+        if places[label]:
+            starts[units + 1] = starts[units] + places[label]
+            places[label] = starts[units]
             units += 1
     for node in order:
-        nodes[touched[labels[node]]] = node
-        touched[labels[node]] += 1
+        nodes[places[labels[node]]] = node
+        places[labels[node]] += 1
     runs = starts[: units + 1]
-    moves = move_units(indptr, indices, weights, nodes, runs, gamma, labels, sizes, pull, touched)
+    moves = move_units(indptr, indices, weights, nodes, runs, gamma, labels, sizes, pull)
     return moves <= runs.size // settled
 
 
@@ -250,7 +252,6 @@ def inner_weights(
     """Add the weight inside each community to `totals`."""
     for node in range(labels.size):
         total = 0.0
-        for edge in range(indptr[node], indptr[node + 1]):
-            if labels[indices[edge]] == labels[node]:
-                total += weights[edge]
+        for edge in _edges_of(indptr, node):
+            total += weights[edge] * (labels[numba.uint32(indices[edge])] == labels[node])
         totals[labels[node]] += total / 2

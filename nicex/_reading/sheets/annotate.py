@@ -166,9 +166,8 @@ def aligned(
 def axes_of(obj: Labelled) -> list[Hashable]:
     """Give the sample dimension, if there is one, and the feature dimension."""
     if is_result(obj):
-        feature = Result(obj).feature
-        samples = obj["measurements"].dims if "measurements" in obj.coords else ()
-        return [*(dim for dim in samples if dim != feature), feature]
+        result = Result(obj)
+        return [*result.sample_dims, result.feature]
     if looks_like_matrix(choose_variable(obj, None)):
         return [choose_variable(obj, None).dims[0]]
     return list(choose_dims(choose_variable(obj, None), None, None))
