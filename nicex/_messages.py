@@ -5,12 +5,16 @@ from __future__ import annotations
 import difflib
 import importlib
 import inspect
+import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class NiceWarning(UserWarning):
@@ -53,6 +57,25 @@ def suggestion(given: Any, known: Iterable[Any]) -> str:
 def counted(number: int, noun: str, plural: str | None = None) -> str:
     """Write a number with its noun: '1 edge', '2,000 edges'."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def printable(text: str) -> str:
+    """Spell out the control characters that XML cannot hold."""
+    return _NOT_XML.sub(lambda match: f"\\u{ord(match.group()):04x}", text)
+
+
+def r_text(r: float, signed: bool = True) -> str:
+    """Write a correlation to two decimals, between bars if it has no sign; '' for NaN."""
+    if math.isnan(r):
+        return ""
+    return f"{r:z.2f}".replace("-", "−") if signed else f"|{abs(r):.2f}|"
+
+
+def p_text(p: float) -> str:
+    """Write a p- or q-value: to two digits, and to one below 0.001."""
+    if p < 1e-300:
+        return "<1e-300"
+    return f"{p:.2g}" if p >= 0.001 else f"{p:.0e}"
 
 
 def require(module: str, purpose: str, package: str | None = None) -> ModuleType:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -45,3 +46,10 @@ class Methods:
         from nicex._result.result import Result
 
         return Result(self._obj).within(community)
+
+    def _labelled(self, finding: Callable[..., Any], *arguments: Any, community: Any = None) -> Any:
+        """Give a finding's table by community, with the user's names for those."""
+        from nicex._result.names import with_set_labels
+
+        result = self._result(community)
+        return with_set_labels(result, finding(result, *arguments))

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable
 from pathlib import Path
 
-from nicex._findings.story import Questions
+from nicex._findings.methods import Questions
+from nicex._findings.story import Study
+from nicex._findings.tables import Tables, supplement
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._messages import warn
@@ -13,12 +15,29 @@ from nicex._options import PathLike, check_choice, check_integer
 from nicex._result.result import Result
 from nicex._store.atomic import replacing
 
+REPORT_EDGES = 5_000
+
 _DEFAULT_CAPS = {
     **dict.fromkeys(writers.CYTOSCAPE, 50_000),
-    ".html": 5_000,
+    ".html": REPORT_EDGES,
+    ".xlsx": None,
     ".gmt": None,
     ".csv": None,
 }
+
+
+def write_report(study: Study, path: Path, max_edges: int | None) -> None:
+    """Write the page."""
+    from nicex._notebook.report import render
+
+    path.write_text(render(study, max_edges), "utf-8", "backslashreplace")
+
+
+def write_supplement(study: Study, path: Path, further: Tables) -> None:
+    """Write the workbook, with any `further` tables."""
+    from nicex._store.workbook import write_workbook
+
+    write_workbook(supplement(study, further), study.notes(), path)
 
 
 def export(
@@ -28,6 +47,7 @@ def export(
     depth: int | None,
     label: Hashable | None,
     asked: Questions,
+    title: str | None,
 ) -> Path:
     """Write atomically, and warn of edges that a cap leaves out."""
     target = Path(path).expanduser()
@@ -36,17 +56,17 @@ def export(
     if max_edges not in ("auto", None):
         check_integer("max_edges (unless 'auto' or None)", max_edges, 0)
     cap = _DEFAULT_CAPS[suffix] if isinstance(max_edges, str) else max_edges
-    if asked.sets is not None and suffix != ".html":
+    if suffix not in (".html", ".xlsx") and (asked.sets is not None or title is not None):
         raise ValueError(
-            "sets= is for the report, a .html file. For a table, use .nice.enrichment()."
+            "sets= and title= are for the report, a .html file, and the workbook, .xlsx. For a "
+            "table of enriched sets, use .nice.enrichment()."
         )
+    title = title or result.attrs.get("title") or (target.stem if target.stem != "report" else None)
     with replacing(target) as scratch:
         if suffix == ".html":
-            from nicex._notebook.report import render
-
-            scratch.write_text(
-                render(result, target.stem, label, cap, asked), "utf-8", "backslashreplace"
-            )
+            write_report(Study.of(result, label, asked, title), scratch, cap)
+        elif suffix == ".xlsx":
+            write_supplement(Study.of(result, label, asked, title), scratch, {})
         elif suffix == ".gmt":
             writers.write_gmt(result, scratch, label)
         elif suffix == ".csv":
@@ -58,7 +78,7 @@ def export(
     if left_out:
         warn(
             f"{target.name} holds {kept:,} of {kept + left_out:,} edges, shared among the "
-            f"communities; {left_out:,} are left out. For more, raise max_edges or export one "
-            "community at a time."
+            f"{result.nouns}; {left_out:,} are left out. For more, raise max_edges or export one "
+            f"{result.noun} at a time."
         )
     return target

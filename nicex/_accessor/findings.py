@@ -31,7 +31,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.eigen import eigenfeatures
 
-        return eigenfeatures(self._result())
+        return self._labelled(eigenfeatures)
 
     def hubs(self, *, top: int | None = None, community: Any = None) -> pd.DataFrame:
         """Rank each community's members by how closely they follow its eigenfeature.
@@ -51,7 +51,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.eigen import hubs
 
-        return hubs(self._result(community), top)
+        return self._labelled(hubs, top, community=community)
 
     def traits(
         self, traits: Any = None, *, key: Hashable | None = None, covariates: Any = None
@@ -81,7 +81,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.traits import associate_traits
 
-        return associate_traits(self._result(), traits, key, covariates)
+        return self._labelled(associate_traits, traits, key, covariates)
 
     def feature_traits(
         self, traits: Any = None, *, key: Hashable | None = None, covariates: Any = None
@@ -122,7 +122,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.effects import effects
 
-        return effects(self._result(), trait, covariates)
+        return self._labelled(effects, trait, covariates)
 
     def explain(self) -> xr.Dataset:
         """Say how many samples carry each community, and which sample coordinate accounts for it.
@@ -138,7 +138,32 @@ class FindingMethods(Methods):
         """
         from nicex._findings.explain import explain
 
-        return explain(self._result())
+        return self._labelled(explain)
+
+    def topology(self) -> xr.Dataset:
+        """Say whether each community is a clique, a core with its periphery, or several sides.
+
+        A **rich club** has a core that correlates clearly more than the other members do. A
+        **partite** community has sides: after ``contrast=``, groups whose correlations change
+        between them and hardly within; after ``signed=False``, those that run against each other.
+        Any other is a **clique**, even if its members differ by degree.
+
+        Returns
+        -------
+        xarray.Dataset
+            Per community, ``shape`` and ``n_parts``. Per feature, ``part``: 0 outside communities,
+            1 in a clique or a core, 2 in a periphery, and 1, 2, … for sides from the largest.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> fit = nicex.datasets.planted(n_samples=100).nice.fit()
+        >>> fit.nice.topology()["shape"].values.tolist()
+        ['clique', 'clique']
+        """
+        from nicex._findings.topology import topology
+
+        return self._labelled(topology)
 
     def compare(self, by: Hashable) -> xr.Dataset:
         """Test whether each community's correlation differs between groups of samples.
@@ -156,7 +181,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.compare import compare
 
-        return compare(self._result(), by)
+        return self._labelled(compare, by)
 
     def project(self, new: Any, *, on: Hashable | None = None) -> xr.DataArray:
         """Score new samples on the fit's eigenfeatures.
@@ -177,7 +202,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.cohorts import project
 
-        return project(self._result(), new, on)
+        return self._labelled(project, new, on)
 
     def survival(self, time: Hashable, event: Hashable, *, covariates: Any = None) -> xr.Dataset:
         """Regress a time to an event on each eigenfeature, by Cox's model with Efron's ties.
@@ -200,7 +225,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.survival import survival
 
-        return survival(self._result(), time, event, covariates)
+        return self._labelled(survival, time, event, covariates)
 
     def overlap(self) -> xr.Dataset:
         """Find the features that belong to further communities, given their own.
@@ -215,7 +240,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.overlap import overlap
 
-        return overlap(self._result())
+        return self._labelled(overlap)
 
     def stability(
         self,
@@ -245,7 +270,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.stability import stability
 
-        return stability(self._result(), n_resamples, fraction, seed, progress)
+        return self._labelled(stability, n_resamples, fraction, seed, progress)
 
     def preservation(
         self,
@@ -284,7 +309,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.preservation import preservation
 
-        return preservation(self._result(), other, on, n_permutations, seed, progress)
+        return self._labelled(preservation, other, on, n_permutations, seed, progress)
 
     def enrichment(
         self,
@@ -321,7 +346,7 @@ class FindingMethods(Methods):
 
         if None not in (on, label) and on != label:
             raise ValueError(f"on={on!r} and label={label!r} mean the same. Give only one.")
-        return enrichment(self._result(), sets, label if on is None else on, min_size)
+        return self._labelled(enrichment, sets, label if on is None else on, min_size)
 
     def shrunk(self) -> xr.DataArray:
         """Estimate the correlation for use as numbers: positive definite, and not thresholded.

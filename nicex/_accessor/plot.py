@@ -6,15 +6,31 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 from nicex._accessor.base import Methods
-from nicex._options import check_integer
+from nicex._options import as_names, check_integer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from nicex._result.result import Result
+
 
 class Plots(Methods):
-    """Plots of a result. A community has the same colour in all of them."""
+    """Plots of a result. A community has the same colour in all of them.
+
+    Those of traits, members, effects, groups, enrichment and modules come at the width of a
+    journal's column. For another size, pass ``ax=``.
+    """
+
+    def _one(self, community: int | None, label: Hashable | None = None) -> tuple[Result, str]:
+        """Give one community, by default the first, and its name."""
+        from nicex._result.names import set_names
+
+        result = self._result()
+        if community is not None:
+            check_integer("community", community, 1)
+        result = result.within(community or next(iter(result.communities.tolist()), None))
+        return result, "".join(set_names(result, label, 3).values())
 
     def samples(
         self,
@@ -52,6 +68,7 @@ class Plots(Methods):
         ordered: bool = True,
         community: Any = None,
         label: Hashable | None = None,
+        unassigned: bool | None = None,
     ) -> Axes:
         """Draw the correlation matrix. Large ones are averaged down, tile by tile.
 
@@ -66,6 +83,9 @@ class Plots(Methods):
             Only these communities.
         label : str, optional
             The coordinate that names features. Names are shown when they fit.
+        unassigned : bool, optional
+            Whether to show the features that are in no module or community. By default they are
+            left out where they would fill over half of an ordered matrix of over 100 features.
 
         Returns
         -------
@@ -73,7 +93,8 @@ class Plots(Methods):
         """
         from nicex._plots.matrices import heatmap
 
-        return heatmap(self._result(community), ax, ordered, label, edges_only=False)
+        result = self._result(community)
+        return heatmap(result, ax, ordered, label, edges_only=False, unassigned=unassigned)
 
     def edges(
         self, ax: Axes | None = None, *, community: Any = None, label: Hashable | None = None
@@ -139,6 +160,7 @@ class Plots(Methods):
         """Draw the network's backbone, with nodes sized by loading and the hubs named.
 
         Past 300 nodes, each community is a disc with its hubs in the middle, inside its module's.
+        A core is drawn as diamonds, and each side apart and in its own shape: see ``topology()``.
 
         Parameters
         ----------
@@ -209,23 +231,28 @@ class Plots(Methods):
         matplotlib.axes.Axes
         """
         from nicex._findings.traits import associate_traits
-        from nicex._plots import traits as plots
+        from nicex._plots import grids
+        from nicex._result.names import given_names, set_names
 
         result, tested = self._result(), "q_value" in getattr(traits, "data_vars", ())
         table = traits if tested else associate_traits(result, traits, key, None)
-        return plots.traits(table, ax, {} if tested else result.hub_names(None, 1))
+        names = given_names(result) if tested else set_names(result, None, 2)
+        return grids.traits(result, table, ax, names)
 
     def eigenfeature(
         self, community: int | None = None, *, trait: Hashable | None = None, ax: Axes | None = None
     ) -> Axes:
-        """Draw one community's eigenfeature across the samples.
+        """Draw one community's eigenfeature against a trait, with the test of ``traits()``.
+
+        Groups get boxes with their points, and a continuous trait a scatter with its line. The
+        p-value is not corrected for the other communities and traits.
 
         Parameters
         ----------
         community : int, optional
             By default the first.
         trait : str, optional
-            A sample coordinate by which to order and colour the samples.
+            A sample coordinate. Without one, each sample gets a bar.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
@@ -233,13 +260,160 @@ class Plots(Methods):
         -------
         matplotlib.axes.Axes
         """
-        from nicex._plots.traits import eigenfeature
+        from nicex._plots.community import eigenfeature
 
-        result = self._result()
-        if community is not None:
-            check_integer("community", community, 1)
-        result = result.within(community or next(iter(result.communities.tolist()), None))
-        return eigenfeature(result, ax, trait, ", ".join(result.hub_names(None, 4).values()))
+        result, name = self._one(community)
+        return eigenfeature(result, ax, trait, name)
+
+    def members(
+        self,
+        community: int | None = None,
+        *,
+        traits: Any = None,
+        top: int | None = 30,
+        label: Hashable | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw one community's members across the samples, with the samples' annotations above.
+
+        Each row is standardised. The samples are sorted by the annotations, then by eigenfeature.
+
+        Parameters
+        ----------
+        community : int, optional
+            By default the first.
+        traits : str or list of str, optional
+            The sample coordinates to show; by default up to three that the community follows best.
+        top : int or None
+            How many members, from the most central. None draws all.
+        label, ax
+            As in :meth:`heatmap`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._plots.community import members
+
+        if top is not None:
+            check_integer("top", top, 1)
+        result, name = self._one(community, label)
+        return members(result, ax, None if traits is None else as_names(traits), top, label, name)
+
+    def effects(
+        self,
+        trait: Hashable,
+        *,
+        community: Any = None,
+        covariates: Any = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the mean eigenfeature at each level of a trait, with its 95% interval.
+
+        Parameters
+        ----------
+        trait, covariates
+            As in ``fit.nice.effects()``.
+        community : int or list of int, optional
+            By default up to five that differ most between the levels.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._findings.effects import effects
+        from nicex._plots import effects as plots
+        from nicex._result.names import set_names
+
+        result = self._result(community)
+        table = effects(result, trait, covariates)
+        table = plots.most_different(table) if community is None else table
+        return plots.effects(
+            result, table, result.sample_column(trait), ax, set_names(result, None, 2)
+        )
+
+    def groups(self, by: Hashable, *, community: Any = None, ax: Axes | None = None) -> Axes:
+        """Draw communities against cell types, or other groups of samples, as dots.
+
+        A dot's colour is the group's mean eigenfeature, in standard deviations. Its area is the
+        share of the group's samples that lie above the mean of all.
+
+        Parameters
+        ----------
+        by : str
+            A sample coordinate with up to 40 values.
+        community : int or list of int, optional
+            Only these. Of more than 24, those that differ most between the groups are drawn.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._plots.grids import groups
+        from nicex._result.names import set_names
+
+        result = self._result(community)
+        return groups(result, by, ax, set_names(result, None, 2))
+
+    def enrichment(
+        self,
+        sets: Any,
+        *,
+        community: Any = None,
+        on: Hashable | None = None,
+        top: int = 12,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the known sets that are enriched at q < 0.05, as dots.
+
+        Parameters
+        ----------
+        sets, on
+            As in ``fit.nice.enrichment()``; or, as `sets`, the table that it returned.
+        community : int or list of int, optional
+            One community gets its sets by fold enrichment. By default the twelve most enriched
+            stand side by side. The q-values are always those of the whole result.
+        top : int
+            How many known sets to show.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._findings.enrichment import SMALLEST_SET, enrichment
+        from nicex._plots import enrichment as plots
+        from nicex._result.names import set_names
+
+        check_integer("top", top, 1)
+        tested, chosen = "q_value" in getattr(sets, "columns", ()), self._result(community)
+        table = sets if tested else enrichment(self._result(), sets, on, SMALLEST_SET)
+        table = table[table["community"].isin(chosen.communities)]
+        return plots.enrichment(chosen, table, top, ax, set_names(chosen, None, 2))
+
+    def modules(self, ax: Axes | None = None) -> Axes:
+        """Draw the correlations between the modules' eigenfeatures, with like modules together.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Of more than 30 modules, the strongest are drawn.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from nicex._plots.grids import modules
+        from nicex._result.names import set_names
+        from nicex._result.result import Result
+
+        result = Result(self._result().whole_modules())
+        return modules(result, ax, set_names(result, None, 2))
 
     def compare(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,8 +49,9 @@ class ResultMethods(Methods):
         -------
         xarray.Dataset
             Its ``membership`` and ``community`` are the modules; its edges are the same. Every
-            ``.nice`` method works on it. After ``.sel(community=...)``, it holds the modules of
-            those communities, with all their members.
+            ``.nice`` method works on it, and plots and files say "module". Tables keep the key
+            ``community``, and have ``module`` beside it. After ``.sel(community=...)``, it holds
+            the modules of those communities, with all their members.
 
         Examples
         --------
@@ -60,6 +61,39 @@ class ResultMethods(Methods):
         [15, 10]
         """
         return self._result().whole_modules()
+
+    def with_names(
+        self,
+        names: Mapping[int, str | None] | None = None,
+        *,
+        modules: Mapping[int, str | None] | None = None,
+    ) -> xr.Dataset:
+        """Give communities your own names, for every table, plot and export.
+
+        Parameters
+        ----------
+        names : mapping, optional
+            A name for each number, such as ``{3: "Interferon"}``; None removes one. After
+            :meth:`modules`, the numbers are those of the modules.
+        modules : mapping, optional
+            The same for the modules.
+
+        Returns
+        -------
+        xarray.Dataset
+            The result, with these names added to any that it had. They are saved with it. Tables
+            keep the numbers, and gain ``community_name`` or ``module_name``.
+
+        Examples
+        --------
+        >>> import nicex
+        >>> fit = nicex.datasets.planted(n_samples=100).nice.fit()
+        >>> fit.nice.with_names({1: "Interferon"}).nice.hubs(top=1).community_name.tolist()
+        ['Interferon', '']
+        """
+        from nicex._result.names import with_names
+
+        return with_names(self._obj, names, modules)
 
     def edges(
         self,
@@ -104,7 +138,9 @@ class ResultMethods(Methods):
         pandas.DataFrame
             ``community``, ``module`` and the annotations, indexed by label.
         """
-        return self._result().nodes()
+        from nicex._result.names import named_nodes
+
+        return named_nodes(self._result())
 
     def to_networkx(
         self,
@@ -140,14 +176,16 @@ class ResultMethods(Methods):
         backbone: int | None = None,
         label: Hashable | None = None,
         sets: Any = None,
+        title: str | None = None,
     ) -> Path:
-        """Write the network, the communities or a report, atomically.
+        """Write the network, the communities, a workbook or a report, atomically.
 
         Parameters
         ----------
         path : str or path
             The suffix picks the format: ``.cx2`` (best for Cytoscape), ``.graphml``, ``.cyjs``,
-            ``.sif``, ``.gmt`` (communities as sets), ``.csv`` (edges) or ``.html`` (a report).
+            ``.sif``, ``.gmt`` (communities as sets), ``.csv`` (edges), ``.xlsx`` (the tables for a
+            paper's supplement) or ``.html`` (a report).
         community, backbone
             As in :meth:`edges`.
         max_edges : int, None or "auto"
@@ -156,7 +194,10 @@ class ResultMethods(Methods):
         label : str, optional
             The coordinate that names features, such as the gene symbol.
         sets : path or mapping, optional
-            Known sets, as in :meth:`enrichment`, by which the report names the communities.
+            Known sets, as in :meth:`enrichment`, for the report and the workbook.
+        title : str, optional
+            The study's name there. By default it is the table's attribute ``title``, or the file
+            that it was read from.
 
         Returns
         -------
@@ -164,9 +205,10 @@ class ResultMethods(Methods):
             The file.
         """
         from nicex._accessor.export import export
-        from nicex._findings.story import Questions
+        from nicex._findings.methods import Questions
 
-        return export(self._result(community), path, max_edges, backbone, label, Questions(sets))
+        result = self._result(community)
+        return export(result, path, max_edges, backbone, label, Questions(sets), title)
 
     def save(self, path: PathLike) -> None:
         """Save the result for :func:`nicex.load`, atomically.

@@ -126,7 +126,7 @@ class TableMethods(Methods):
         [15, 10]
         """
         from nicex._fitting.fit import fit
-        from nicex._inputs.table import as_table
+        from nicex._inputs.table import as_table, title_of
 
         options = Options(
             method=method,
@@ -152,7 +152,8 @@ class TableMethods(Methods):
             seed=seed,
             progress=progress,
         )
-        return fit(as_table(self._obj, variable, feature_dim, sample_dim, n_samples), options)
+        found = fit(as_table(self._obj, variable, feature_dim, sample_dim, n_samples), options)
+        return found.assign_attrs(title=title) if (title := title_of(self._obj)) else found
 
     def correlation(
         self,

@@ -14,14 +14,18 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import nicex
-from nicex._accessor.export import export
+from nicex._accessor.export import REPORT_EDGES, write_report, write_supplement
 from nicex._cli.flags import in_flags
-from nicex._cli.tables import result_tables
+from nicex._cli.tables import asked_tables, usual_tables
 from nicex._findings.enrichment import read_gmt
-from nicex._findings.story import Questions
+from nicex._findings.methods import Questions
+from nicex._findings.story import Study
 from nicex._graphs.writers import write_table
+from nicex._inputs.table import title_of
 from nicex._messages import distinct, require, say, suggestion
+from nicex._notebook.summary import summarise
 from nicex._options import Options, as_names, check_integer
+from nicex._plots.gallery import overview_panels, paper_panels, sample_check
 from nicex._plots.samples import SIZE, samples
 from nicex._reading.sheets.annotate import aligned, axes_of
 from nicex._result.result import Result
@@ -114,13 +118,23 @@ def _gene_sets(paths: list[Path]) -> dict[str, list[str]]:
     )
 
 
+def _write_figures(study: Study, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for panel in [*overview_panels(study, sample_check(study)), *paper_panels(study)]:
+        for kind in ("pdf", "png"):
+            with replacing(folder / f"{panel.name}.{kind}") as scratch:
+                scratch.write_bytes(panel.as_bytes(kind))
+
+
 def _write(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> None:
     out, cap, depth = arguments.out, arguments.max_edges, arguments.backbone
     out.mkdir(parents=True, exist_ok=True)
     fit.nice.save(out / "result.nc")  # first, so that no later fault costs the fit
     fit = fit.assign_attrs(warnings=in_flags(fit.attrs["warnings"]))
     asked = Questions(sets, arguments.on, arguments.traits, arguments.trait_covariates)
-    tables = result_tables(fit, asked, arguments)
+    study = Study.of(Result(fit), None, asked)
+    further = asked_tables(study, arguments)
+    tables = usual_tables(study) | further
     for name, table in tables.items():
         with replacing(out / f"{name}.csv") as scratch:
             write_table(table, scratch)
@@ -128,10 +142,17 @@ def _write(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> None:
         out / "edges.csv", max_edges=_TABLE_EDGES if cap is None else cap, backbone=depth
     )
     fit.nice.export(out / "network.cx2", max_edges="auto" if cap is None else cap, backbone=depth)
-    export(Result(fit), out / "report.html", "auto", None, None, asked)
-    say(in_flags(repr(fit.nice.summary())))
+    with replacing(out / "results.xlsx") as scratch:
+        write_supplement(study, scratch, further)
+    with replacing(out / "report.html") as scratch:
+        write_report(study, scratch, REPORT_EDGES)
+    _write_figures(study, out / "figures")
+    say(in_flags(repr(summarise(study.tight.result, None, study.tight.explanation))))
     files = ", ".join(f"{name}.csv" for name in [*tables, "edges"])
-    print(f"Wrote result.nc, {files} and network.cx2 in {out}. Start with {out / 'report.html'}")
+    print(
+        f"Wrote result.nc, results.xlsx, {files}, network.cx2 and figures/ in {out}. "
+        f"Start with {out / 'report.html'}"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -150,6 +171,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--out must be a folder, but a file is in the way of {arguments.out}.")
     sets = _gene_sets(arguments.gene_sets) if arguments.gene_sets else None
     ds = _load(arguments)
+    ds = ds.assign_attrs(title=arguments.title or title_of(ds) or arguments.file.stem)
     with ExitStack() as stack:
         if arguments.scheduler:
             stack.enter_context(

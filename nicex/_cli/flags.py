@@ -34,10 +34,11 @@ def parser_of_commands() -> argparse.ArgumentParser:
     )
 
     fit = commands.add_parser(
-        "fit", help="fit a file, and write the result, tables, network and report"
+        "fit", help="fit a file, and write the result, tables, figures, network and report"
     )
     fit.add_argument("file", type=Path, help="any table that nicex.read understands")
     fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the output folder")
+    fit.add_argument("--title", help="the study's name in the report; default: the file's")
     fit.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     fit.add_argument(
         "--label", metavar="NAME", help="the annotation that names features in the output"

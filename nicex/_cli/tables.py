@@ -3,76 +3,65 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
 import pandas as pd
-import xarray as xr
 
-from nicex._findings.story import Questions, Story, both_levels
-from nicex._notebook.summary import community_table
-from nicex._result.result import Result
-
-
-def _long(found: xr.Dataset | xr.DataArray) -> pd.DataFrame:
-    return found.to_dataframe().reset_index().rename(columns={"community": "number"})
+from nicex._findings.compare import compare
+from nicex._findings.effects import effects
+from nicex._findings.story import Story, Study
+from nicex._findings.survival import survival
+from nicex._findings.tables import Tables, of_both_levels, sets_table, tested, tidy
+from nicex._findings.traits import feature_traits
 
 
-def _findings(story: Story, arguments: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    """Give one level's tidy tables, in which `number` is the community or the module."""
-    result, nice = story.result, story.result.fit.nice
+def _usual(story: Story) -> Tables:
+    result = story.result
     order = result.network.display_order()
-    order = order[result.membership[order] > 0]
-    members = {"number": result.membership, "feature": result.labels}
-    members |= {
+    members = {
+        "number": result.membership,
+        "feature": result.labels,
         "label": result.names(),
         "loading": result.network.loading,
         "module": result.modules,
+        "part": story.topology.parts,
     }
-    tables = {"members": pd.DataFrame(members).iloc[order]}
+    tables = {"members": pd.DataFrame(members).iloc[order[result.membership[order] > 0]]}
     if story.scores is not None:
-        tables["eigenfeatures"] = _long(story.scores.reset_coords(drop=True))
-    if story.traits is not None:
-        tables["traits"] = _long(story.traits)
-    if story.enrichment is not None:
-        terms = story.enrichment.rename(columns={"community": "number"})
-        tables["enrichment"] = terms.assign(members=terms["members"].map("; ".join))
+        tables["eigenfeatures"] = tidy(story.scores.reset_coords(drop=True))
+    return tables | tested(story)
+
+
+def usual_tables(study: Study) -> Tables:
+    """Give the tables of every run, by the name of their file."""
+    tables = {"nodes": study.tight.result.nodes().reset_index()}
+    tables |= {story.result.nouns: sets_table(story, None) for story in study.levels.values()}
+    return tables | of_both_levels(study, _usual)
+
+
+def _asked(arguments: argparse.Namespace, story: Story) -> Tables:
+    result, tables = story.result, {}
     if arguments.effects:
         found = {
-            name: nice.effects(name, covariates=arguments.trait_covariates)
+            name: effects(result, name, arguments.trait_covariates, story.scores)
             for name in arguments.effects
         }
         # The column `level` says whether the row is of a community or of a module.
-        parts = {name: _long(one.rename(level="group")) for name, one in found.items()}
+        parts = {name: tidy(one.rename(level="group")) for name, one in found.items()}
         tables["effects"] = pd.concat(parts, names=["trait"]).reset_index("trait")
     if by := arguments.compare or arguments.contrast:
-        tables["comparison"] = _long(nice.compare(by))
+        tables["comparison"] = tidy(compare(result, by))
     if arguments.survival:
-        tables["survival"] = _long(nice.survival(*arguments.survival))
+        time, event = arguments.survival
+        tables["survival"] = tidy(survival(result, time, event, None))
     return tables
 
 
-def result_tables(
-    fit: xr.Dataset, asked: Questions, arguments: argparse.Namespace
-) -> dict[str, pd.DataFrame]:
-    """Give each table by the name of its file."""
-    stories = both_levels(Result(fit), None, asked)
-    tables = {"nodes": fit.nice.nodes().reset_index()}
+def asked_tables(study: Study, arguments: argparse.Namespace) -> Tables:
+    """Give the tables that flags ask for."""
+    tables, asked = of_both_levels(study, partial(_asked, arguments)), study.asked
     if arguments.feature_traits is not None:
-        tests = fit.nice.feature_traits(
-            arguments.feature_traits or asked.traits, covariates=asked.covariates
-        )
+        traits = arguments.feature_traits or asked.traits
+        tests = feature_traits(study.tight.result, traits, None, asked.covariates)
         tables["feature_traits"] = tests.to_dataframe().reset_index()
-    for level, file in (("community", "communities"), ("module", "modules")):
-        story = stories[level]
-        table = community_table(story.result, None, story.explanation)
-        table = table.assign(name=[story.names[c] for c in table.index]).reset_index()
-        tables[file] = (
-            table
-            if level == "community"
-            else table.drop(columns="module").rename(columns={"community": "module"})
-        )
-    found = {level: _findings(story, arguments) for level, story in stories.items()}
-    for name in found["community"]:
-        parts = [own[name].assign(level=level) for level, own in found.items()]
-        table = pd.concat([part for part in parts if len(part)] or parts[:1])
-        tables[name] = table[["level", "number", *table.columns.drop(["level", "number"])]]
     return tables

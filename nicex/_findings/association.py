@@ -14,6 +14,8 @@ from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.measures.standardise import MIN_SAMPLES, orthonormal, residuals
 
+MOST_GROUPS = 40  #: that a figure can show
+
 _MOST_NUMBERED_GROUPS = 8
 
 
@@ -58,6 +60,13 @@ class Trait:
     def hidden_by(self, design: Design) -> bool:
         """Whether the design's covariates leave nothing of it to test."""
         return not residuals(self.columns[self.known].T, design.among(self.known).covariates).any()
+
+
+def is_grouping(column: pd.Series) -> bool:
+    """Whether a trait is best drawn as groups: text, two values, or a few repeated numbers."""
+    if not is_quantity(column) or column.nunique() <= 2:
+        return True
+    return Trait.of_numbered_groups(column.name, column) is not None
 
 
 def q_values(p: Array) -> Array:

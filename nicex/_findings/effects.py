@@ -71,9 +71,11 @@ def _intervals(design: Design, levels: Array, scores: Array) -> Array:
     return out
 
 
-def effects(result: Result, trait: Hashable, covariates: Any) -> xr.Dataset:
+def effects(
+    result: Result, trait: Hashable, covariates: Any, known_scores: xr.DataArray | None = None
+) -> xr.Dataset:
     """Give each eigenfeature's mean at each level, given the fit's covariates and these."""
-    scores = eigenfeatures(result, "effects()").values.T
+    scores = (eigenfeatures(result, "effects()") if known_scores is None else known_scores).values.T
     adjustment = Adjustment.of(result, covariates)
     column = result.sample_column(trait, "trait")[adjustment.samples]
     codes, levels = numbered(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,9 @@ from nicex._result.result import Result, as_keys
 
 SMALLEST_SET = 2  #: the default of `min_size`, and what the command and the report use
 
+_COLLECTION = re.compile(
+    r"^(HALLMARK|REACTOME|KEGG|BIOCARTA|PID|WP|GO(BP|CC|MF)?)_(?=.)"
+)  # MSigDB's
 _COLUMNS = "community set overlap set_size community_size fold p_value q_value members".split()
 
 
@@ -55,6 +59,11 @@ def as_sets(sets: Any) -> Mapping[Any, Any]:
     if not isinstance(sets, Mapping) or any(isinstance(members, str) for members in sets.values()):
         raise TypeError("sets must be a GMT file, or a mapping from names to lists of labels.")
     return sets
+
+
+def term_names(terms: Iterable[Any]) -> list[str]:
+    """Write the sets' names for a reader: with spaces, and without a collection's prefix."""
+    return [_COLLECTION.sub("", str(term)).replace("_", " ") for term in terms]
 
 
 def matching_names(result: Result, sets: Any, preferred: Hashable | None) -> Hashable:

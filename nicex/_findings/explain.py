@@ -87,15 +87,14 @@ def _from_values(result: Result, members: Array, sets: Partition) -> _Evidence:
 
 def _from_stream(result: Result, members: Array) -> _Evidence:
     """Use the eigenfeatures of all samples, and the values that the fit kept of some."""
-    scores, place = eigenfeatures(result, "explain()").values.T, result.fit["drawn_place"].values
-    some = np.flatnonzero(place.ravel() >= 0)
+    scores = eigenfeatures(result, "explain()").values.T
+    x, some = result.some_values(members, "explain()")
     if len(some) < _FEWEST_DRAWN:
         raise ValueError(
             f"explain() uses {schema.DRAWN_SAMPLES:,} samples that the fit drew; this selection "
             f"has {len(some)} of them. Select more samples."
         )
-    x = result.fit.variables["drawn_measurements"].transpose(result.feature, ...).values
-    vectors = Vectors.standardise(x[:, place.ravel()[some]], members, "pearson", None)
+    vectors = Vectors.standardise(x, np.arange(len(x)), "pearson", None)
     each = Partition.from_labels(np.arange(len(scores)))
     return carrying(Vectors(scores.astype(np.float32), scores.shape[1]), each), vectors, some
 

@@ -4,31 +4,40 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._findings.association import MOST_GROUPS, is_grouping
+from nicex._findings.effects import effects
 from nicex._findings.eigen import eigenfeatures
-from nicex._findings.enrichment import SMALLEST_SET, as_sets, enrichment, matching_names
+from nicex._findings.enrichment import SMALLEST_SET, as_sets, enrichment, matching_names, term_names
 from nicex._findings.explain import explanation
+from nicex._findings.methods import Questions, glossary, methods
+from nicex._findings.topology import Topology
 from nicex._findings.traits import NoTraitError, associate_traits
 from nicex._messages import NiceWarning
+from nicex._result import schema
+from nicex._result.names import given_names, set_names
 from nicex._result.result import Result
 
 _NAMING_Q = 0.05
-_NAMING_SIZE = 3  # fitted features; a smaller set makes no name
+#: A term names a set only if it covers so many members, and this share; it would misname the rest.
+_NAMING_OVERLAP, _NAMING_SHARE = 3, 0.25
 
 
-@dataclass(frozen=True)
-class Questions:
-    """What to ask of each community. By default, whether it follows any sample annotation."""
-
-    sets: Any = None  #: known sets, to test for enrichment
-    on: Hashable | None = None  #: the coordinate whose names those use
-    traits: Any = None
-    covariates: Any = None  #: of the traits' tests
+def _naming_terms(result: Result, enriched: pd.DataFrame, on: Hashable) -> dict[int, str]:
+    """Give each community's most significant term among those that cover a fair part of it."""
+    names = np.array(result.names(on), dtype=object)  # several probes of a gene count once
+    sizes = pd.Series([len(set(names[members])) for members in result.groups], result.communities)
+    least = np.maximum(_NAMING_SHARE * enriched["community"].map(sizes), _NAMING_OVERLAP)
+    fair = (enriched["overlap"] >= least) & (enriched["q_value"] < _NAMING_Q)
+    best = enriched[fair].drop_duplicates("community")
+    return dict(zip(best["community"], term_names(best["set"]), strict=True))
 
 
 @dataclass(frozen=True)
@@ -36,16 +45,18 @@ class Story:
     """One level's findings; None for those that the fit or the caller gave no material for."""
 
     result: Result
-    names: dict[int, str]  #: the best enriched term, else the hubs
+    names: dict[int, str]  #: the user's own, else an enriched term, else the hubs
+    hubs: dict[int, str]  #: the user's own names, else the hubs
     scores: xr.DataArray | None
     traits: xr.Dataset | None
     enrichment: pd.DataFrame | None
     explanation: pd.DataFrame | None
+    topology: Topology
 
     @classmethod
     def of(cls, result: Result, label: Hashable | None, asked: Questions) -> Story:
         """Test the traits, and the known sets if there are any."""
-        names, scores, traits, enriched = result.hub_names(label, 3), None, None, None
+        hubs, terms, scores, traits, enriched = set_names(result, label, 3), {}, None, None, None
         if result.has_samples or asked.traits:
             scores = eigenfeatures(result, "A test of traits")
             try:
@@ -56,21 +67,69 @@ class Story:
         if asked.sets is not None:
             on = asked.on or matching_names(result, asked.sets, label)
             enriched = enrichment(result, asked.sets, on, SMALLEST_SET)
-            best = enriched[(enriched["q_value"] < _NAMING_Q) & (enriched["overlap"] > 1)]
-            best = best[best["set_size"] >= _NAMING_SIZE].drop_duplicates("community")
-            names |= {
-                c: str(term).replace("_", " ")
-                for c, term in zip(best["community"], best["set"], strict=True)
-            }
-        return cls(result, names, scores, traits, enriched, explanation(result))
+            terms = _naming_terms(result, enriched, on)
+        given = given_names(result)
+        names = hubs | {number: term for number, term in terms.items() if number not in given}
+        why, shapes = explanation(result), Topology.of(result)
+        return cls(result, names, hubs, scores, traits, enriched, why, shapes)
+
+    def effects(self, trait: Hashable, covariates: Any) -> xr.Dataset | None:
+        """Give the means at a trait's levels; None unless it has a few that can be compared."""
+        column = self.result.sample_column(trait)
+        if not is_grouping(column) or column.nunique() > MOST_GROUPS:
+            return None
+        with warnings.catch_warnings(), suppress(ValueError):  # too few samples, or confounded
+            warnings.simplefilter("ignore", NiceWarning)  # the counts show who is left out
+            return effects(self.result, trait, covariates, self.scores)
+        return None
 
 
-def both_levels(result: Result, label: Hashable | None, asked: Questions) -> dict[str, Story]:
-    """Give the stories of the 'community' and the 'module' level."""
-    asked = asked if asked.sets is None else replace(asked, sets=as_sets(asked.sets))
-    tight = Story.of(result, label, asked)
-    if (result.modules == result.membership).all():
-        return {"community": tight, "module": tight}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NiceWarning)  # the first level has given the same ones
-        return {"community": tight, "module": Story.of(Result(result.broad()), label, asked)}
+@dataclass(frozen=True)
+class Study:
+    """Both levels of a result, and what was asked of them."""
+
+    tight: Story
+    broad: Story  #: `tight` itself, if the result is of modules
+    label: Hashable | None
+    asked: Questions
+    title: str
+
+    @classmethod
+    def of(
+        cls, result: Result, label: Hashable | None, asked: Questions, title: str | None = None
+    ) -> Study:
+        """Find all that the report, the workbook and the command show."""
+        asked = asked if asked.sets is None else replace(asked, sets=as_sets(asked.sets))
+        tight = broad = Story.of(result, label, asked)
+        if result.attrs["level"] != "modules":
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", NiceWarning)  # the first level has given the same
+                broad = Story.of(Result(result.broad()), label, asked)
+        attrs = result.attrs
+        untitled = f"{attrs['n_features']:,} features in {attrs['n_samples']:,} samples"
+        return cls(tight, broad, label, asked, str(title or attrs.get("title") or untitled))
+
+    @property
+    def levels(self) -> dict[str, Story]:
+        """The distinct levels by their noun, the tight one first."""
+        return {story.result.noun: story for story in (self.tight, self.broad)}
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper."""
+        result, traits = self.tight.result, self.tight.traits is not None
+        return methods(result.attrs, self.asked, from_samples=result.has_samples, traits=traits)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The fit's options and estimates."""
+        result = self.tight.result
+        told = {"warnings", "title", "preparation", *schema.NAMES.values()}
+        told |= {"n_communities"} if result.noun == "module" else set()
+        return {str(name): value for name, value in result.attrs.items() if name not in told}
+
+    def notes(self) -> list[tuple[str, Any]]:
+        """Give what a reader of the tables needs, by topic."""
+        doubts = [("Warning", line) for line in self.tight.result.attrs["warnings"].splitlines()]
+        first = [("Study", self.title), ("Methods", self.methods), *doubts]
+        return [*first, *glossary(self.levels), *self.options.items()]

@@ -132,9 +132,9 @@ def survival(result: Result, time: Hashable, event: Hashable, covariates: Any) -
     slope, error, n, events = np.array(rows).reshape(-1, 4).T
     if np.isnan(slope).any():
         warn(
-            f"No estimate for the communities {listing(result.communities[np.isnan(slope)])}: the "
-            "Cox model does not converge, as when events are too few, or the score orders them "
-            "perfectly."
+            f"No estimate for the {result.nouns} {listing(result.communities[np.isnan(slope)])}: "
+            "the Cox model does not converge, as when events are too few, or the score orders "
+            "them perfectly."
         )
     p, reach = 2 * stats.norm.sf(np.abs(slope / error)), stats.norm.isf(0.025) * error
     with np.errstate(over="ignore"):  # the interval of a huge ratio may have no upper end

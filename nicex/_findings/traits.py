@@ -179,7 +179,7 @@ def _against_traits(
     usable, skipped = _testable(frame, adjustment, named=traits is not None)
     scores = scores if len(frame) == scores.shape[1] else scores[:, adjustment.samples]
     r, p, n = np.stack([_tests(adjustment.design, trait, scores) for trait in usable], axis=2)
-    nouns = ("community", "communities") if dim == "community" else ("feature", "features")
+    nouns = (result.noun, result.nouns) if dim == "community" else ("feature", "features")
     for trait, slope_p in zip(usable, p.T, strict=True):
         _warn_of_numbered_groups(adjustment.design, frame[trait.name], scores, slope_p, nouns)
     q = q_values(p) if dim == "community" else np.column_stack([q_values(own) for own in p.T])
@@ -215,10 +215,5 @@ def feature_traits(
     """Test each feature against each trait, as its eigenfeature would be."""
     _, x = result.samples("feature_traits()")
     table = _against_traits(result, x, result.feature, traits, key, covariates)
-    notes = result.fit["membership"].coords.to_dataset()
-    notes = notes.rename(
-        {name: f"{name}_input" for name in table.variables if name in notes.coords}
-    )
-    return table.assign_coords(notes.coords).assign_coords(
-        membership=(result.feature, result.membership)
-    )
+    table = table.assign_coords(result.feature_coords(*table.variables))
+    return table.assign_coords(membership=(result.feature, result.membership))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from nicex._graphs.drawing import EDGE_TYPES, Drawing
-from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE, colour
+from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE, colour, node_shape
 
 _TYPES = {str: "string", float: "double", int: "long", bool: "boolean"}
 
@@ -28,6 +28,7 @@ def _scale(attribute: str, high: float, small: float, large: float) -> dict[str,
 def _style(drawing: Drawing) -> dict[str, Any]:
     nodes = [data for _, data in drawing.graph.nodes(data=True)]
     fills = [{"v": c, "vp": colour(c)} for c in sorted({node["community"] for node in nodes})]
+    shapes = [{"v": p, "vp": node_shape(p)[0]} for p in sorted({n["part_name"] for n in nodes})]
     size = _scale("hub_loading", 1.0, 18.0, 55.0)
     fonts = [{"v": True, "vp": 20}, {"v": False, "vp": 11}]
     signs = [{"v": "positive", "vp": POSITIVE}, {"v": "negative", "vp": NEGATIVE}]
@@ -49,6 +50,7 @@ def _style(drawing: Drawing) -> dict[str, Any]:
         "nodeMapping": {
             "NODE_LABEL": _mapping("PASSTHROUGH", "label", "string"),
             "NODE_BACKGROUND_COLOR": _mapping("DISCRETE", "community", "long", fills),
+            "NODE_SHAPE": _mapping("DISCRETE", "part_name", "string", shapes),
             "NODE_LABEL_FONT_SIZE": _mapping("DISCRETE", "is_hub", "boolean", fonts),
             "NODE_WIDTH": size,
             "NODE_HEIGHT": size,

@@ -9,16 +9,17 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from nicex._graphs.graph import printable, to_networkx
+from nicex._findings.topology import Topology
+from nicex._graphs.graph import to_networkx
 from nicex._graphs.layout import UNTANGLED_UP_TO, hub_ranks, layout, untangled
 from nicex._graphs.style import colour
-from nicex._messages import distinct
+from nicex._messages import distinct, printable
 from nicex._result.result import Result
 
 _SPACING = 70  # pixels between neighbouring nodes
 #: Columns that Cytoscape, Cytoscape.js or the exporter itself gives a meaning to.
 _TAKEN = "id suid name shared_name selected parent source target label connectivity color".split()
-_TAKEN += ["hub_loading", "is_hub"]
+_TAKEN += ["hub_loading", "is_hub", "part_name"]
 _HUBS = 0.1  # of a community's members, and at least its first
 
 
@@ -30,6 +31,7 @@ class Drawing:
     positions: dict[str, tuple[float, float]]
     left_out: int
     backbone: bool
+    noun: str  #: what the sets are called
 
     def node_types(self) -> dict[str, type]:
         """Give each node column's Python type."""
@@ -61,6 +63,9 @@ def draw(
     fellows = np.bincount(result.membership)[result.membership] - 1
     loading = result.network.loading
     hub = (hub_ranks(result.membership, loading) <= _HUBS * fellows) & (result.membership > 0)
+    topology = Topology.of(result)
+    shapes = dict(zip(result.communities.tolist(), topology.shapes, strict=True))
+    shape, part = distinct(["shape", "part"], renamed.values(), fold=True)  # the user's keep theirs
     graph: nx.Graph = nx.Graph()
     for k, (_, data) in enumerate(plain.nodes(data=True)):
         own: dict[str, Any] = {
@@ -70,6 +75,9 @@ def draw(
             "hub_loading": round(float(loading[k]), 4),
             "is_hub": bool(hub[k]),
             "color": colour(result.membership[k]),
+            shape: shapes.get(result.membership[k], "none"),
+            part: int(topology.parts[k]),
+            "part_name": str(topology.part_names[k]) or "none",
         }
         graph.add_nodes_from([(ids[k], own | {renamed[key]: value for key, value in data.items()})])
     id_of = dict(zip(plain, ids, strict=True))
@@ -81,11 +89,11 @@ def draw(
         )
         for a, b, data in plain.edges(data=True)
     )
-    spots = layout(result.membership, loading, result.modules)
-    if depth is not None and len(ids) <= UNTANGLED_UP_TO:
+    spots = layout(result.membership, loading, result.modules, topology.sides)
+    if depth is not None and len(ids) <= UNTANGLED_UP_TO and not topology.sides.any():
         number = {node: k for k, node in enumerate(ids)}
         ends = np.array([(number[a], number[b]) for a, b in graph.edges], dtype=int)
         spots = untangled(spots, *ends.reshape(-1, 2).T)
     places = (_SPACING * spots).round(1).tolist()
     positions = {node: (z.real, z.imag) for node, z in zip(ids, places, strict=True)}
-    return Drawing(graph, positions, plain.edges_left_out, depth is not None)  # type: ignore[attr-defined]
+    return Drawing(graph, positions, plain.edges_left_out, depth is not None, result.noun)  # type: ignore[attr-defined]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Any
 
 import networkx as nx
@@ -11,15 +10,9 @@ import numpy as np
 import pandas as pd
 
 from nicex._graphs.tables import GRAPH, edge_records
-from nicex._messages import distinct
+from nicex._messages import distinct, printable
+from nicex._result.names import named_nodes
 from nicex._result.result import Result, as_text
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    """Spell out the control characters that XML cannot hold."""
-    return _NOT_XML.sub(lambda match: f"\\u{ord(match.group()):04x}", text)
 
 
 def plain(value: Any) -> Any:
@@ -57,7 +50,7 @@ def one_type(column: pd.Series) -> list[Any]:
 def to_networkx(result: Result, max_edges: int | None, depth: int | None) -> nx.Graph:
     """Build the graph. Every feature is a node, with or without edges."""
     edges, total = edge_records(result, max_edges, GRAPH, depth)
-    nodes = result.nodes()
+    nodes = named_nodes(result)
     labels = [plain(label) for label in result.labels]
     # Cytoscape's column names ignore case.
     names = distinct([printable(str(name)) for name in nodes], fold=True)

@@ -45,18 +45,30 @@ def _gathered(places: Array, labels: Array, margin: float) -> Array:
     return places + _packed(radii + margin, names == 0)[which]
 
 
-def layout(membership: Array, centrality: Array, modules: Array | None = None) -> Array:
-    """Give each community a disc with its hubs in the middle, and each module a disc of those."""
-    modules = np.zeros_like(membership) if modules is None else modules
+def _disc(sides: Array) -> Array:
+    """Place one community, whose members come sorted by side: a disc, or a ring of discs."""
+    sizes = np.unique(sides, return_counts=True)[1]
+    if len(sizes) == 1:
+        return _sunflower(len(sides))
+    radius = (0.62 * math.sqrt(sizes.max()) + 1) / math.sin(math.pi / len(sizes))
+    centres = -radius * np.exp(2j * np.pi * np.arange(len(sizes)) / len(sizes))
+    return np.concatenate([*map(_sunflower, sizes)]) + np.repeat(centres, sizes)
+
+
+def layout(membership: Array, centrality: Array, modules: Array, sides: Array) -> Array:
+    """Give each community a disc with its hubs in the middle, and each module a disc of those.
+
+    All four are ``(n_nodes,)``. A community with several `sides` gets a disc for each.
+    """
     places, wide = (
         np.zeros(len(membership), dtype=complex),
         0.8 + 0.012 * math.sqrt(len(membership)),
     )
     for module in np.unique(modules):
         own = np.flatnonzero(modules == module)
-        own = own[np.lexsort((-centrality[own], membership[own]))]
-        sizes = np.unique(membership[own], return_counts=True)[1]
-        places[own] = _gathered(np.concatenate([*map(_sunflower, sizes)]), membership[own], 0.8)
+        own = own[np.lexsort((-centrality[own], sides[own], membership[own]))]
+        each = np.split(sides[own], np.flatnonzero(np.diff(membership[own])) + 1)
+        places[own] = _gathered(np.concatenate([*map(_disc, each)]), membership[own], 0.8)
     return _gathered(places, modules, wide)
 
 

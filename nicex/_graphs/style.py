@@ -6,7 +6,17 @@ from __future__ import annotations
 _PALETTE = (
     "0072B2 E69F00 009E73 CC79A7 56B4E9 D55E00 F0E442 332288 999933 882255 44AA99 117733".split()
 )
+_LIGHTEST = 165  # of 255, for a line on white
 NO_COMMUNITY = "#BBBBBB"
+#: For a core and for the sides, in turn: Cytoscape's shape, Matplotlib's marker, and a character.
+_SHAPES = (
+    ("ellipse", "o", "●"),
+    ("rectangle", "s", "■"),
+    ("triangle", "^", "▲"),
+    ("diamond", "D", "◆"),
+    ("vee", "v", "▼"),
+    ("hexagon", "h", "⬢"),
+)
 POSITIVE, NEGATIVE = "#B2182B", "#2166AC"
 
 
@@ -22,7 +32,25 @@ def colour(community: int) -> str:
     )
 
 
+def line_colour(community: int) -> str:
+    """Give a community's colour, darkened if thin lines and small points would not show in it."""
+    channels = bytes.fromhex(colour(community)[1:])
+    share = min(_LIGHTEST / _brightness(channels), 1)
+    return "#" + "".join(f"{round(share * c):02X}" for c in channels)
+
+
+def _brightness(channels: bytes) -> float:
+    red, green, blue = channels
+    return 0.3 * red + 0.59 * green + 0.11 * blue
+
+
+def node_shape(part: str) -> tuple[str, str, str]:
+    """Give the shape of 'core', 'periphery', 'side 2' and so on, or of '' for any other node."""
+    if part.startswith("side "):
+        return _SHAPES[(int(part.removeprefix("side ")) - 1) % len(_SHAPES)]
+    return _SHAPES[3 if part == "core" else 0]
+
+
 def ink_on(background: str) -> str:
     """Give black or white, whichever reads better on a colour."""
-    red, green, blue = bytes.fromhex(background[1:])
-    return "#000000" if 0.3 * red + 0.59 * green + 0.11 * blue > 135 else "#FFFFFF"
+    return "#000000" if _brightness(bytes.fromhex(background[1:])) > 135 else "#FFFFFF"

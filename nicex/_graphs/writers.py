@@ -15,9 +15,9 @@ import pandas as pd
 
 from nicex._graphs import cx2
 from nicex._graphs.drawing import EDGE_TYPES, Drawing
-from nicex._graphs.graph import printable
 from nicex._graphs.tables import TABLE, edge_records
-from nicex._messages import distinct
+from nicex._messages import distinct, printable
+from nicex._result.names import given_names
 from nicex._result.result import Result
 
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
@@ -56,7 +56,8 @@ def _json(document: Any, path: Path) -> None:
 def _description(drawing: Drawing) -> str:
     kept = drawing.graph.number_of_edges()
     what = "backbone's " * drawing.backbone
-    return f"NICE network by nicex, with {kept:,} of its {what}{kept + drawing.left_out:,} edges."
+    edges = f"{kept:,} of its {what}{kept + drawing.left_out:,} edges"
+    return f"NICE network by nicex, coloured by {drawing.noun}, with {edges}."
 
 
 def _cx2(drawing: Drawing, path: Path) -> None:
@@ -106,10 +107,12 @@ CYTOSCAPE: dict[str, Callable[[Drawing, Path], None]] = {
 
 
 def write_gmt(result: Result, path: Path, label: Hashable | None) -> None:
-    """Write each community as a set of names."""
+    """Write each community as a set of names. The user's name for it follows its number."""
     names = np.array([_one_line(printable(name)) for name in result.names(label)], dtype=object)
+    given = {c: f" {_one_line(printable(name))}" for c, name in given_names(result).items()}
     lines = [
-        "\t".join([f"community_{c}", "nicex", *dict.fromkeys(names[members])]) + "\n"
+        "\t".join([f"{result.noun}_{c}{given.get(c, '')}", "nicex", *dict.fromkeys(names[members])])
+        + "\n"
         for c, members in zip(result.communities, result.groups, strict=True)
     ]
     path.write_bytes("".join(lines).encode())

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ FEATURE_NAMES = frozenset(
     "feature gene mz m/z peak protein var variable roi probe region metabolite transcript".split()
 )
 
+_SUFFIXES = re.compile(r"(\.[a-z]\w{1,6})?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 _BAND = 20_000_000  # values of a lazy table that are computed at once
 
 Labelled = xr.Dataset | xr.DataArray
@@ -86,6 +89,12 @@ def _role(dim: Hashable) -> str | None:
         if name in names or name.removesuffix("s") in names:
             return role
     return None
+
+
+def title_of(obj: Labelled) -> str:
+    """Give the study's name: the attribute `title`, or else the file that the table came from."""
+    name = PurePath(str(obj.encoding.get("source", ""))).name
+    return str(obj.attrs.get("title") or _SUFFIXES.sub("", name))
 
 
 def with_plain_text(obj: Labelled) -> Any:

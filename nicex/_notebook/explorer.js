@@ -1,17 +1,12 @@
-// The explorer: view.js, which is put before this file, and a heatmap that the kernel draws.
+// The explorer: the view's scripts, which are put before this file, and a heatmap that the kernel draws.
 const SIDE = 880;
 const STRIP = 26;
-const SHADES = [[5, 48, 97], [67, 147, 195], [247, 247, 247], [214, 96, 77], [103, 0, 31]];
-
-const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
 function bitmap({ pixels, values }) {
   const image = new ImageData(pixels, pixels);
   for (let k = 0; k < pixels * pixels; k++) {
     const r = values.getInt16(2 * k, true) / 10000;
-    const at = clamp(2 * r + 2, 0, 3.999);
-    const [from, to] = SHADES.slice(Math.floor(at));
-    const shade = r < -2 ? [190, 190, 190] : from.map((c, i) => c + (at % 1) * (to[i] - c));
+    const shade = r < -2 ? [190, 190, 190] : blend(SHADES, (r + 1) / 2);
     image.data.set([...shade, 255], 4 * k);
   }
   const canvas = make("canvas", { width: pixels, height: pixels });

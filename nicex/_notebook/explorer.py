@@ -9,10 +9,11 @@ import anywidget
 import numpy as np
 import traitlets
 
-from nicex._findings.story import Questions, both_levels
+from nicex._findings.methods import Questions
+from nicex._findings.story import Study
 from nicex._graphs.graph import plain
 from nicex._messages import listing
-from nicex._notebook import asset
+from nicex._notebook import VIEW_SCRIPTS, asset
 from nicex._notebook.view import view_data
 from nicex._result.result import Result
 from nicex._tiles.images import window
@@ -32,7 +33,7 @@ class Explorer(anywidget.AnyWidget):
         The chosen feature. Setting it chooses its community too.
     """
 
-    _esm = asset("view.js") + asset("explorer.js")
+    _esm = asset(*VIEW_SCRIPTS, "explorer.js")
     _css = asset("view.css")
 
     community = traitlets.CInt(None, allow_none=True)
@@ -43,8 +44,7 @@ class Explorer(anywidget.AnyWidget):
     _picture: Any = traitlets.Dict().tag(sync=True)
 
     def __init__(self, result: Result, label: Hashable | None = None, sets: Any = None) -> None:
-        asked = Questions(sets)
-        data, self._order = view_data(both_levels(result, label, asked), label, asked)
+        data, self._order = view_data(Study.of(result, label, Questions(sets)))
         self._network, self._known = result.network, result.communities.tolist()
         self._labels, self._membership = result.labels[self._order], result.membership[self._order]
         self._following = False

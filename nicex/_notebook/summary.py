@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from nicex._findings.explain import NOTABLE, explanation
-from nicex._graphs.graph import printable
+from nicex._findings.tables import community_table
 from nicex._graphs.style import colour
-from nicex._messages import counted
+from nicex._messages import counted, printable
 from nicex._method.significance.statistic import critical_value, detectable_correlation
 from nicex._options import DESIGNS
-from nicex._result import schema
+from nicex._result.names import with_set_labels
 from nicex._result.result import Result
 from nicex._tiles.edges import count_edges
 from nicex._tiles.runner import Runner
@@ -25,7 +25,7 @@ _EXAMPLE_SIZE = 10  # features of the set that says what could have been found
 _COUNTED_EXACTLY = 2000  # features; past that, the fit's own histogram gives the count
 
 
-def p_text(p_tail: float, p_value: float) -> str:
+def set_p_text(p_tail: float, p_value: float) -> str:
     """Show the tail p-value, to the one digit that it deserves; without it, the counted one."""
     if np.isnan(p_tail) or p_tail >= p_value:
         return f"{p_value:.2g}"
@@ -40,16 +40,19 @@ class Summary:
     facts: tuple[str, ...]
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    advice: tuple[str, ...] = ()  #: those of the `facts` that bear on reading the result
+    noun: str = "community"
 
     def _columns(self) -> dict[str, list[str]]:
         rows = self.table.iloc[:_ROWS]
         columns = {
-            "community": [*map(str, rows.index)],
+            self.noun: [*map(str, rows.index)],
             "size": [f"{size:,}" for size in rows["size"]],
             "mean r": [f"{r:.2f}" for r in rows["mean_correlation"]],
-            "p-value": [*map(p_text, rows["p_tail"], rows["p_value"])],
-            "module": [str(module or "-") for module in rows["module"]],
+            "p-value": [*map(set_p_text, rows["p_tail"], rows["p_value"])],
         }
+        if self.noun == "community":
+            columns["module"] = [str(module or "-") for module in rows["module"]]
         tables = [name for name in rows if name.startswith("n_") and name != "n_carrying"]
         columns |= {f"in {name[2:]}": [*map(str, rows[name])] for name in tables}
         if "n_carrying" in rows:
@@ -60,12 +63,18 @@ class Summary:
                 columns["due to"] = [
                     f"{printable(name)[:24]} {s:.0%}" if s >= NOTABLE else "-" for name, s in shares
                 ]
+        if f"{self.noun}_name" in rows:
+            columns["name"] = [printable(name) or "-" for name in rows[f"{self.noun}_name"]]
         return columns | {"hubs": rows["central_members"].tolist()}
 
     def _rest(self) -> list[str]:
         more = len(self.table) - _ROWS
         few = self.table.iloc[:_ROWS].get("rests_on", {})
-        flagged = [f"* Community {c} rests on {printable(on)}." for c, on in few.items() if on]
+        flagged = [
+            f"* {self.noun.capitalize()} {c} rests on {printable(on)}."
+            for c, on in few.items()
+            if on
+        ]
         return [f"… and {more:,} more; see .nice.summary().table"] * (more > 0) + flagged
 
     def __repr__(self) -> str:
@@ -100,26 +109,6 @@ class Summary:
         style = "border-left:3px solid #E69F00;padding-left:8px"
         parts += [f'<p style="{style}">Warning: {escape(note)}</p>' for note in self.warnings]
         return f'<div class="nicex-summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def community_table(
-    result: Result, label: Hashable | None, why: pd.DataFrame | None
-) -> pd.DataFrame:
-    """Give each community's members here, its strength and its hubs, beside its `explanation`."""
-    fitted = result.fit[["mean_correlation", "p_value", "p_tail"]].sel(community=result.communities)
-    columns = {
-        "size": np.array([len(group) for group in result.groups], dtype=int),
-        "mean_correlation": fitted["mean_correlation"].values,
-        "p_value": fitted["p_value"].values,
-        "central_members": [*map(printable, result.hub_names(label, 4).values())],
-        "module": result.hosts,
-        "p_tail": fitted["p_tail"].values,
-    }
-    tables = schema.tables_of(result.fit.coords)
-    for name in dict.fromkeys([] if tables is None else tables):
-        columns[f"n_{name}"] = [int((np.asarray(tables)[g] == name).sum()) for g in result.groups]
-    table = pd.DataFrame(columns, pd.Index(result.communities, name="community"))
-    return table if why is None else table.assign(**why)
 
 
 def _dominance_advice(result: Result) -> list[str]:
@@ -163,25 +152,23 @@ def summarise(
     """
     attrs, size, members = result.attrs, len(result.labels), int((result.membership > 0).sum())
     found = (
-        counted(len(result.communities), "community", "communities")
+        counted(len(result.communities), result.noun, result.nouns)
         if members
-        else "no significant community"
+        else f"no significant {result.noun}"
     )
     features = counted(size, "feature") + (
         "" if result.whole else f" (selected from {attrs['n_features']:,})"
     )
-    facts = [f"{members:,} features ({members / size:.0%}) are in a community."]
+    facts = [f"{members:,} features ({members / size:.0%}) are in a {result.noun}."]
     if (result.modules != result.membership).any():
         broad = counted(len(np.unique(result.modules[result.modules > 0])), "module")
         facts[0] = f"{facts[0][:-1]}, and {(result.modules > 0).mean():.0%} in the {broad}."
-    elif attrs["level"] == "modules" and attrs["format_version"] > 1:
-        facts[0] = f"These are the modules. {facts[0]}"
     if size <= _COUNTED_EXACTLY:
         with Runner() as runner:
             census = count_edges(runner, result.network)
         facts[0] += (
             f" {counted(census.total, 'edge')} kept, {census.degree.sum() // 2:,} inside "
-            "communities."
+            f"{result.nouns}."
         )
     elif result.whole:
         edges = int(attrs["n_edges_approx"])
@@ -196,11 +183,12 @@ def summarise(
         f"pairs {attrs['pi0_all']:.3f}"
         + (f", {attrs['pi0_in']:.3f} inside, {attrs['pi0_out']:.3f} outside." if members else "."),
     ]
+    advice = _dominance_advice(result) + _detection_limit(result)
     if attrs.get("contrast"):
         levels = result.design_names.levels
-        facts.append(f"Correlations here are differences: {levels[-1]} less {levels[0]}.")
+        advice.append(f"Correlations here are differences: {levels[-1]} less {levels[0]}.")
     if attrs["test"] == "edges":
-        facts.append("Shuffling edges ignores the search, so these p-values are too small.")
+        advice.append("Shuffling edges ignores the search, so these p-values are too small.")
     elif members and (result.fit["p_tail"] < result.fit["p_value"]).any():
         facts.append(
             "p-values are family-wise, and extend the permutations' tail; those under 0.0001 serve "
@@ -209,15 +197,15 @@ def summarise(
     table = community_table(result, label, explanation(result) if why is None else why)
     if len(table) and "n_carrying" in table:
         facts.append(
-            "'Carried by' counts the samples behind a community; a third of all is usual."
+            f"'Carried by' counts the samples behind a {result.noun}; a third of all is usual."
             + " 'Due to' is the share of its correlation that goes with a sample annotation."
             * bool((table["share"] >= NOTABLE).any())
         )
-    facts += _dominance_advice(result) + _detection_limit(result)
-    headline = f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}"
     return Summary(
-        headline,
-        tuple(facts),
-        table,
+        f"NICE fit of {features} on {attrs['n_samples']:,} samples: {found}",
+        (*facts, *advice),
+        with_set_labels(result, table),
         tuple(str(attrs["warnings"]).splitlines()),
+        tuple(advice),
+        result.noun,
     )

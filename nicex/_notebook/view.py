@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from nicex._findings.association import MOST_GROUPS, is_grouping
+from nicex._findings.enrichment import term_names
 from nicex._findings.explain import NOTABLE
-from nicex._findings.story import Questions, Story
-from nicex._graphs.graph import one_type, printable
-from nicex._graphs.style import NEGATIVE, POSITIVE, colour
-from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
+from nicex._findings.story import Story, Study
+from nicex._graphs.graph import one_type
+from nicex._graphs.style import NEGATIVE, POSITIVE, colour, line_colour
+from nicex._inputs.annotations import as_numbers, is_missing
+from nicex._messages import p_text, printable, r_text
 from nicex._method import Array
 from nicex._method.measures.association import paired
+from nicex._method.measures.standardise import drawn, z_scores
 from nicex._method.mixture.weights import Weights
 from nicex._method.network import Network
 from nicex._method.search.scan import sparse_network
-from nicex._notebook.methods import methods
-from nicex._notebook.summary import p_text
+from nicex._notebook.overview import overview_data
+from nicex._notebook.summary import set_p_text
+from nicex._plots.annotations import groups_of, reading_order, value_text
+from nicex._result.names import symbol_coordinate
 from nicex._tiles.edges import each_once, strongest_of_each
 from nicex._tiles.runner import Runner
 
@@ -28,16 +35,20 @@ from nicex._tiles.runner import Runner
 _NODES, _DEPTH = 100, 3
 _NEIGHBOURS = 6
 _ALL_NEIGHBOURS_UP_TO = 30_000  # features; past that, neighbours are among the members alone
-_SAMPLES = 400
+_SCORES, _SAMPLES = 200_000, (400, 3000)  # in all; and the samples that this may come to
+_VALUES, _ROWS = 1_500_000, (8, 30)  # of members in all; and the members of a set
 _TERMS, _TRAITS, _NOTES, _TERM_MEMBERS = 8, 12, 2, 12
+_PER_SD = 40  # steps of a member's value, which reach three sd in a byte
 
 
 def _packed(values: Array, dtype: str) -> str:
     return base64.b64encode(np.nan_to_num(values).round().astype(dtype).tobytes()).decode()
 
 
-def _number(value: Any) -> float | None:
-    return float(f"{value:.3g}") if np.isfinite(value) else None
+def _scaled(values: Array) -> dict[str, Any]:
+    """Pack numbers in 16 bits each, as multiples of `unit`; the lowest stands for NaN."""
+    unit = float(np.nanmax(np.abs(values), initial=0) or 1) / 32767
+    return {"unit": unit, "codes": _packed(np.nan_to_num(values / unit, nan=-32768), "<i2")}
 
 
 def _neighbours(network: Network, order: Array) -> Array:
@@ -67,118 +78,153 @@ def _neighbours(network: Network, order: Array) -> Array:
     return out
 
 
-def _trait_values(column: pd.Series) -> list[Any]:
-    if is_quantity(column) and column.dtype.kind not in "mM":
-        return [float(f"{v:.5g}") if np.isfinite(v) else None for v in as_numbers(column)]
-    return [
-        None if gap else printable(str(v))
-        for v, gap in zip(column, is_missing(column), strict=True)
-    ]
-
-
-def _rows(story: Story, level: str, place: Array, samples: Array) -> Iterator[dict[str, Any]]:
-    """Describe each set of one level. `place` is each feature's place in the view."""
-    result, network = story.result, story.result.network
-    fitted = {
-        n: result.fit[n].sel(community=result.communities).values
-        for n in ("mean_correlation", "p_value", "p_tail")
+def _trait(column: pd.Series, samples: Array, effects: xr.Dataset | None) -> dict[str, Any]:
+    """Give a trait's value in each drawn sample: the place of its group, or a number."""
+    if is_grouping(column):
+        codes, levels = groups_of(column, at_most=len(column))
+        values = [code if code >= 0 else None for code in codes[samples].tolist()]
+        out = {"levels": [*map(printable, levels)], "values": values}
+        if effects is not None:  # whose levels are fewer if some have no covariates
+            pairs = zip(effects.get_index("level"), effects["n"].values.tolist(), strict=True)
+            out["means"] = [[printable(value_text(level)), n] for level, n in pairs]
+        return out | {"drawable": len(levels) <= MOST_GROUPS}
+    gaps, timed = is_missing(column), column.dtype.kind in "mM"
+    numbers = as_numbers(column)[samples] / (86400 if timed else 1)
+    return {
+        "values": [None if np.isnan(v) or np.isinf(v) else float(f"{v:.7g}") for v in numbers],
+        "unit": f" (days since {value_text(column[~gaps].min())})" * timed,
+        "ends": [value_text(end(column[~gaps])) for end in (min, max)],
+        "drawable": True,
     }
-    terms = {}
+
+
+def _effects(story: Story, study: Study) -> list[xr.Dataset | None]:
+    """Give each trait's means by level, in the order for reading; None where it has no levels."""
+    found = []
+    for name in [] if story.traits is None else story.traits["trait"].values.tolist():
+        if (table := story.effects(name, study.asked.covariates)) is not None:
+            column = story.result.sample_column(name)
+            table = table.isel(level=reading_order(column, table.get_index("level")))
+        found.append(table)
+    return found
+
+
+def _terms(story: Story) -> dict[int, list[dict[str, Any]]]:
+    """Give each set's first enriched terms."""
+    terms: dict[int, list[dict[str, Any]]] = {}
     if story.enrichment is not None:
-        terms = dict(
-            list(story.enrichment.query("overlap > 1 and p_value < 0.05").groupby("community"))
-        )
-    tests = (
-        None
-        if story.traits is None
-        else [story.traits[n].values for n in ("correlation", "q_value")]
-    )
+        table = story.enrichment.query("overlap > 1 and p_value < 0.05")
+        for row in table.groupby("community").head(_TERMS).itertuples():
+            term = {
+                "name": printable(*term_names([row.set])),
+                "overlap": row.overlap,
+                "size": row.set_size,
+                "fold": round(row.fold, 2),
+                "q": p_text(row.q_value),
+                "evidence": round(-np.log10(max(row.q_value, 1e-300)), 2),
+                "significant": bool(row.q_value < 0.05),
+                "members": printable(", ".join(row.members[:_TERM_MEMBERS]))
+                + ", …" * (row.overlap > _TERM_MEMBERS),
+            }
+            terms.setdefault(row.community, []).append(term)
+    return terms
+
+
+def _tests(story: Story, effects: list[xr.Dataset | None]) -> Iterator[list[dict[str, Any]]]:
+    """Give each set's strongest traits."""
+    if story.traits is None:
+        yield from ([] for _ in story.names)
+        return
+    signed = story.traits["signed"].values
+    means = [e if e is None else e[["mean", "low", "high"]].to_dataarray().values for e in effects]
+    columns = (story.traits[name].values for name in ("correlation", "q_value"))
+    for k, (r, q) in enumerate(zip(*columns, strict=True)):
+        best = [t for t in np.lexsort((-np.abs(r), q))[:_TRAITS].tolist() if np.isfinite(q[t])]
+        yield [
+            {
+                "trait": t,
+                "r": r_text(r[t], signed[t]),
+                "q": p_text(q[t]),
+                "significant": bool(q[t] < 0.05),
+            }
+            | ({} if (own := means[t]) is None else {"means": _scaled(own[:, k])})
+            for t in best
+        ]
+
+
+def _sets(
+    story: Story, letter: str, place: Array, samples: Array, effects: list[xr.Dataset | None]
+) -> Iterator[dict[str, Any]]:
+    """Describe each set of one level. `place` is each feature's place in the view.
+
+    Numbers that are shown are written here, so that they are rounded once.
+    """
+    result, network, terms = story.result, story.result.network, _terms(story)
+    fitted = result.fit[["mean_correlation", "p_value", "p_tail"]].sel(community=result.communities)
+    r, p_value, p_tail = (column.values for column in fitted.data_vars.values())
     scores = None if story.scores is None else story.scores.values[samples].T
-    for k, (number, members) in enumerate(
-        zip(result.communities.tolist(), result.groups, strict=True)
-    ):
+    each = zip(result.communities.tolist(), result.groups, _tests(story, effects), strict=True)
+    for k, (number, members, tests) in enumerate(each):
         hubs = members[np.argsort(-network.loading[members], kind="stable")[:_NODES]]
         edges = each_once(strongest_of_each(network, (hubs, hubs, _DEPTH)))
         row = {
-            "key": f"{level[0]}{number}",
+            "key": f"{letter}{number}",
             "id": number,
+            "noun": result.noun,
             "module": int(result.hosts[k]),
             "name": printable(story.names[number]),
-            "colour": colour(number) if level == "community" else "#777777",
+            "colour": colour(number),
+            "lineColour": line_colour(number),
             "start": int(place[members].min()),
             "size": len(members),
-            "r": _number(fitted["mean_correlation"][k]),
-            "p": p_text(fitted["p_tail"][k], fitted["p_value"][k]),
+            "hubs": _packed(place[hubs], "<u4"),
+            "r": r_text(r[k]),
+            "p": set_p_text(p_tail[k], p_value[k]),
+            "shape": story.topology.shapes[k],
             "edges": _packed(np.c_[place[edges["i"]], place[edges["j"]], 100 * edges["r"]], "<i4"),
-            "traits": [],
-            "terms": [
-                [
-                    printable(str(t.set)),
-                    t.overlap,
-                    t.set_size,
-                    _number(t.q_value),
-                    printable(", ".join(t.members[:_TERM_MEMBERS])),
-                ]
-                for t in (terms[number].head(_TERMS).itertuples() if number in terms else ())
-            ],
+            "traits": tests,
+            "terms": terms.get(number, []),
         }
         if story.explanation is not None:
             why = story.explanation.loc[number]
-            row |= {"carrying": _number(why["n_carrying"]), "restsOn": printable(why["rests_on"])}
             row |= {
+                "carrying": round(np.nan_to_num(why["n_carrying"])),
+                "restsOn": printable(why["rests_on"]),
                 "coordinate": printable(why["coordinate"]) if why["share"] >= NOTABLE else "",
-                "share": _number(why["share"]),
+                "share": round(100 * why["share"]),
             }
-        if scores is not None:
-            row["scores"] = _packed(
-                127 * scores[k] / (np.nanmax(np.abs(scores[k]), initial=0) or 1), "i1"
-            )
-        if tests is not None:
-            r, q = (values[k] for values in tests)
-            best = [t for t in np.lexsort((-np.abs(r), q))[:_TRAITS].tolist() if np.isfinite(q[t])]
-            row["traits"] = [[t, _number(r[t]), _number(q[t])] for t in best]
-        yield row
+        yield row if scores is None else row | {"scores": _scaled(scores[k])}
 
 
-def view_data(
-    stories: dict[str, Story], label: Hashable | None, asked: Questions
-) -> tuple[dict[str, Any], Array]:
-    """Give what `view.js` draws, and the features in the order of their places there."""
-    tight = stories["community"]
-    result, order = tight.result, tight.result.network.display_order()
-    place = np.argsort(order)
-    count = 0 if tight.scores is None else len(tight.scores)
-    samples = np.unique(np.linspace(0, count - 1, min(count, _SAMPLES)).astype(int))
-    rows = list(_rows(tight, "community", place, samples))
-    whole = {(row["start"], row["size"]) for row in rows}  # modules that are one community
-    if stories["module"] is not tight:
-        rows += [
-            r
-            for r in _rows(stories["module"], "module", place, samples)
-            if (r["start"], r["size"]) not in whole
-        ]
-    shown, own, notes = (
-        result.names(label),
-        result.names(result.feature),
-        result.annotations(result.feature),
-    )
-    texts = {name: one_type(notes[name]) for name in notes if name != (label or result.label)}
+def _member_values(study: Study, place: Array) -> tuple[dict[str, Any], Array]:
+    """Give the standardised values of each set's first members; and the samples that are drawn."""
+    result, stories = study.tight.result, study.levels.values()
+    if not result.has_samples:
+        return {}, np.empty(0, dtype=int)
+    held = result.some_values(np.empty(0, dtype=int), "The report")[1]
+    count = max(sum(len(story.names) for story in stories), 1)
+    some = drawn(len(held), int(np.clip(_SCORES // count, *_SAMPLES)))
+    rows = int(np.clip(_VALUES // (count * len(some)), *_ROWS))
+    first = [
+        members[np.argsort(-story.result.network.loading[members], kind="stable")[:rows]]
+        for story in stories
+        for members in story.result.groups
+    ]
+    features = np.unique(np.concatenate([np.empty(0, dtype=int), *first]))
+    z = z_scores(result.some_values(features, "The report")[0])[:, some]
+    codes = np.nan_to_num(np.clip(_PER_SD * z, -127, 127), nan=-128)
+    values = {"places": _packed(place[features], "<u4"), "codes": _packed(codes, "i1")}
+    return values | {"rows": rows, "perSd": _PER_SD}, held[some]
+
+
+def _features(study: Study, order: Array) -> dict[str, Any]:
+    """Give what is shown of each feature, by place."""
+    result = study.tight.result
+    label, notes = study.label or symbol_coordinate(result), result.annotations(result.feature)
+    shown, own = result.names(label), result.names(result.feature)
+    texts = {name: one_type(notes[name]) for name in notes if name != label}
     texts = {name: cells for name, cells in texts.items() if any(isinstance(c, str) for c in cells)}
-    traits = []
-    if tight.traits is not None:
-        about = zip(
-            *(tight.traits[n].values.tolist() for n in ("trait", "kind", "signed")), strict=True
-        )
-        traits = [
-            {
-                "name": printable(str(name)),
-                "kind": printable(kind),
-                "signed": signed,
-                "values": _trait_values(result.sample_column(name).iloc[samples]),
-            }
-            for name, kind, signed in about
-        ]
-    index = [] if tight.scores is None else tight.scores.get_index(tight.scores.dims[0])[samples]
+    levels = dict(zip("cm", study.levels.values(), strict=False))
     return {
         "names": [printable(shown[i]) for i in order],
         "ids": [printable(own[i]) for i in order] if shown != own else None,
@@ -187,18 +233,47 @@ def view_data(
             for name in list(texts)[:_NOTES]
         ],
         "loadings": {
-            level[0]: _packed(100 * s.result.network.loading[order], "i1")
-            for level, s in stories.items()
+            k: _packed(100 * s.result.network.loading[order], "i1") for k, s in levels.items()
         },
+        "parts": {k: _packed(s.topology.parts[order], "i1") for k, s in levels.items()},
         "neighbours": _packed(_neighbours(result.network, order), "<u4"),
-        "sets": rows,
-        "samples": [printable(str(name)) for name in index],
-        "sampleCount": count,
+    }
+
+
+def view_data(study: Study) -> tuple[dict[str, Any], Array]:
+    """Give what `view.js` draws, and the features in the order of their places there.
+
+    A set's key starts with c at the result's own level, and with m for the modules around those.
+    """
+    tight, result = study.tight, study.tight.result
+    order = result.network.display_order()
+    place, effects = np.argsort(order), _effects(tight, study)
+    values, samples = _member_values(study, place)
+    sets = list(_sets(tight, "c", place, samples, effects))
+    if study.broad is not tight:
+        whole = {(row["start"], row["size"]) for row in sets}  # modules that are one community
+        broad = _sets(study.broad, "m", place, samples, _effects(study.broad, study))
+        sets += [row for row in broad if (row["start"], row["size"]) not in whole]
+    traits = []
+    if tight.traits is not None:
+        names, kinds = (tight.traits[name].values.tolist() for name in ("trait", "kind"))
+        traits = [
+            {"name": printable(str(name)), "kind": printable(kind)}
+            | _trait(result.sample_column(name), samples, means)
+            for name, kind, means in zip(names, kinds, effects, strict=True)
+        ]
+    index = pd.Index([]) if tight.scores is None else tight.scores.get_index(tight.scores.dims[0])
+    return {
+        **_features(study, order),
+        "overview": overview_data(study),
+        "noun": result.noun,
+        "sets": sets,
+        "values": values,
+        "samples": [printable(str(name)) for name in index[samples]],
+        "sampleCount": len(index),
         "traits": traits,
-        "enriched": asked.sets is not None,
-        "warnings": printable(str(result.attrs["warnings"])).splitlines(),
-        "methods": printable(
-            methods(result.attrs, asked, from_samples=count > 0, traits=bool(traits))
-        ),
+        "enriched": study.asked.sets is not None,
+        "methods": printable(study.methods),
         "signs": [NEGATIVE, POSITIVE],
+        "palette": [colour(k + 1) for k in range(2 * MOST_GROUPS)],
     }, order

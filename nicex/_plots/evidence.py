@@ -12,8 +12,9 @@ from scipy.special import ndtr
 from nicex._graphs.style import POSITIVE, colour
 from nicex._method.mixture.null import Null
 from nicex._method.significance.statistic import critical_value
-from nicex._plots.canvas import axes, open_frame, say
+from nicex._plots.canvas import LITERAL, axes, open_frame, say, short
 from nicex._result import schema
+from nicex._result.names import given_names
 from nicex._result.result import Result
 
 _OUTSIDE = "0.45"
@@ -64,7 +65,7 @@ def mixture(result: Result, ax: Axes | None) -> Axes:
         ylim=(0, 1.38 * ax.get_ylim()[1]),
     )
     ax.legend(fontsize=8, loc="upper right", framealpha=1, edgecolor="none")
-    title = "Pairs inside and outside communities" + ("" if result.whole else " (whole fit)")
+    title = f"Pairs inside and outside {result.nouns}" + ("" if result.whole else " (whole fit)")
     return open_frame(ax, "Fisher's z", "density", title)
 
 
@@ -126,7 +127,10 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
         ax.vlines(statistic, 0, heights, colors=shades, linewidth=0.8 * (len(shades) <= 50))
         ax.scatter(statistic, heights, c=shades, s=30 if len(shades) <= 50 else 8, zorder=3)
         for c, x, y in list(zip(result.communities, statistic, heights, strict=True))[:_NUMBERED]:
-            ax.annotate(str(c), (x, y), (5, 0), textcoords="offset points", va="center", size=8)
+            name = short(f"{c} {given_names(result).get(c, '')}")
+            ax.annotate(
+                name, (x, y), (5, 0), "data", "offset points", va="center", size=8, **LITERAL
+            )
         ax.set_ylim(0, 1.2 * top)
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
         ax.legend(fontsize=8, loc="upper right", ncols=2, framealpha=0.9, edgecolor="none")

@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from nicex._findings.compare import grouping
 from nicex._graphs.style import colour, ink_on
 from nicex._method import Array
-from nicex._plots.canvas import DIVERGING, LITERAL, axes, say, short, width_in_points
+from nicex._plots.canvas import (
+    DIVERGING,
+    LITERAL,
+    axes,
+    font_size,
+    image_of,
+    label_axes,
+    no_frame,
+    nothing_to_draw,
+    set_label,
+    short,
+    width_in_points,
+)
+from nicex._result.names import given_names
 from nicex._result.result import Result
 from nicex._tiles.images import picture
 
 _PIXELS = 800
 _SAMPLED = 400
 _GREYS = "#404040", "#909090"
+_ALL_UP_TO = 100  # features; in a matrix this small, even a few members show
 _STRIP = 0.04  # of the matrix's side
-
-
-def image_of(
-    ax: Axes, values: Array, width: float, height: float, title: str, bar_from: float = 0.25
-) -> AxesImage:
-    """Draw correlations on the diverging scale, with its bar."""
-    shades = colormaps[DIVERGING].with_extremes(bad="0.75")
-    extent = (-0.5, width - 0.5, height - 0.5, -0.5)
-    image = ax.imshow(values, cmap=shades, vmin=-1, vmax=1, extent=extent, origin="upper")
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, bar_from, 0.03, 0.5)), label=title)
-    bar.set_ticks([-1, -0.5, 0, 0.5, 1])
-    return image
 
 
 def _runs(labels: Array) -> Iterator[tuple[int, int, int]]:
@@ -43,10 +44,33 @@ def _runs(labels: Array) -> Iterator[tuple[int, int, int]]:
     return zip(labels[starts], starts, np.diff(starts, append=len(labels)), strict=True)
 
 
+def _name_blocks(ax: Axes, membership: Array, names: Mapping[int, str]) -> None:
+    """Write the user's names beside their blocks, towards the middle, and clear of each other."""
+    size, font = len(membership), font_size(ax) - 1
+    blocks = [(c, start, count) for c, start, count in _runs(membership) if c in names]
+    line = min(1.9 * font * size / width_in_points(ax), size / (len(blocks) + 1))
+    lowest = size + line / 2
+    for turn, (number, start, count) in enumerate(reversed(blocks), 1):
+        middle = start + count / 2 - 0.5
+        lowest = max(min(middle, lowest - line), (len(blocks) - turn + 0.5) * line)
+        side = 1 if middle < size / 2 else -1
+        ax.annotate(
+            set_label(number, names[number]),
+            (middle + side * count / 2, middle),
+            (middle + side * (count / 2 + 0.08 * size), lowest),
+            ha="left" if side > 0 else "right",
+            va="center",
+            size=font,
+            bbox={"facecolor": "w", "alpha": 0.85, "linewidth": 0, "pad": 1},
+            arrowprops={"arrowstyle": "-", "lw": 0.5, "relpos": (side < 0, 0.5), "shrinkB": 0},
+            **LITERAL,
+        )
+
+
 def _mark_levels(ax: Axes, membership: Array, modules: Array) -> None:
     """Outline each block, and run numbered strips along the top and the left; modules outermost."""
     size, depth = len(membership), _STRIP * len(membership)
-    levels = {"communities": membership}
+    levels, font = {"communities": membership}, min(font_size(ax) - 2, 7)
     if ((membership > 0) != (modules > 0)).any() or len(set(membership)) != len(set(modules)):
         levels["modules"] = modules
     for out, (level, labels) in enumerate(levels.items(), 1):
@@ -64,9 +88,9 @@ def _mark_levels(ax: Axes, membership: Array, modules: Array) -> None:
             ax.add_patch(Rectangle((at, near), count, 0.85 * depth, color=shade, linewidth=0))
             ax.add_patch(Rectangle((near, at), 0.85 * depth, count, color=shade, linewidth=0))
             text = f"M{number}" if broad else str(number or "none")
-            if points > 4.6 * len(text) + 1:
+            if points > 0.8 * font * len(text) + 1:
                 place = at + count / 2, near + 0.45 * depth
-                ax.text(*place, text, ha="center", va="center", size=7, color=ink_on(shade))
+                ax.text(*place, text, ha="center", va="center", size=font, color=ink_on(shade))
         if len(levels) > 1:
             ax.annotate(
                 level,
@@ -74,7 +98,7 @@ def _mark_levels(ax: Axes, membership: Array, modules: Array) -> None:
                 (3, 0),
                 textcoords="offset points",
                 va="center",
-                size=7,
+                size=font,
                 annotation_clip=False,
             )
     ax.set(xlim=(near, size - 0.5), ylim=(size - 0.5, near))
@@ -82,11 +106,23 @@ def _mark_levels(ax: Axes, membership: Array, modules: Array) -> None:
 
 
 def heatmap(
-    result: Result, ax: Axes | None, ordered: bool, label: Hashable | None, *, edges_only: bool
+    result: Result,
+    ax: Axes | None,
+    ordered: bool,
+    label: Hashable | None,
+    *,
+    edges_only: bool,
+    unassigned: bool | None = None,
 ) -> Axes:
     """Draw the correlation or the estimate, with blocks of features averaged to fit the pixels."""
-    names, size = result.names(label), len(result.labels)
-    order = result.network.display_order(by_sign=True) if ordered else np.arange(size)
+    names, total = result.names(label), len(result.labels)
+    order = result.network.display_order(by_sign=True) if ordered else np.arange(total)
+    assigned = (result.membership > 0) | (result.modules > 0)
+    if unassigned is None:
+        unassigned = not ordered or total <= _ALL_UP_TO or assigned.mean() >= 0.5
+    if not unassigned and assigned.any():
+        order = order[assigned[order]]
+    size = len(order)
     # Averaging unrelated neighbours would give a blank square, so an unordered matrix is sampled.
     drawn = order if ordered else order[:: -(-size // _SAMPLED)]
     values = picture(result.network, drawn, _PIXELS, edges_only=edges_only)
@@ -98,23 +134,26 @@ def heatmap(
     image.set_interpolation("nearest" if len(values) <= _SAMPLED else "antialiased")
     if ordered and len(result.communities):
         _mark_levels(ax, result.membership[order], result.modules[order])
+        _name_blocks(ax, result.membership[order], given_names(result))
     room = 0.8 * width_in_points(ax) / size
     if room >= 4:
-        shown, font = [short(names[i]) for i in order], min(room, 9)
+        shown, font = [short(names[i]) for i in order], min(room, font_size(ax))
         ax.set_xticks(range(size), shown, rotation=90, size=font, **LITERAL)
         ax.set_yticks(range(size), shown, size=font, **LITERAL)
         ax.tick_params(length=0)
     else:
         ticks = [t for t in MaxNLocator(5, integer=True).tick_values(0, size) if 0 <= t < size]
         ax.set(xticks=ticks, yticks=ticks)
-        ax.set_xlabel(f"{short(result.feature)} (position among {size:,})", **LITERAL)
-    title = f"{what.capitalize()} {'by community' if ordered else 'as given'}"
+        ax.tick_params(labelsize=font_size(ax))
+    across = f"{short(result.feature)} (position among {size:,})" * (room < 4)
+    if size < total:
+        across = f"{size:,} of {total:,} features; the rest are unassigned"
+    title = f"{what.capitalize()} {f'by {result.noun}' if ordered else 'as given'}"
     if len(drawn) < size:
         title += f" ({len(drawn)} of {size:,} features)"
     if ordered and not len(result.communities):
-        title = "Correlation (no community found)"
-    ax.set_title("Kept edges" if edges_only else title)
-    return ax
+        title = f"Correlation (no {result.noun} found)"
+    return label_axes(ax, "Kept edges" if edges_only else title, across)
 
 
 def side_by_side(
@@ -125,13 +164,11 @@ def side_by_side(
         by = result.coordinate_of("contrast") or result.coordinate_of("consensus")
     groups, levels = grouping(result, by)
     ax = axes(ax, 1.5 + 4 * min(len(levels), 4), 4.6)
-    ax.set_title(f"Correlation by {short(by)}", **LITERAL)
+    title = f"Correlation by {short(by)}"
     order = result.network.display_order(by_sign=True)
     order = order[result.membership[order] > 0]
     if not len(order):
-        say(ax, "No community was found")
-        ax.set_axis_off()
-        return ax
+        return nothing_to_draw(ax, title, f"No {result.noun} was found")
     (x, method), size = result.correlated("This plot"), len(order)
     parts = [
         replace(result.network, x=x[:, groups == g], stored=None, method=method)
@@ -146,16 +183,18 @@ def side_by_side(
     image = image_of(ax, values, size * values.shape[1] / len(values), size, "correlation")
     image.set(interpolation="nearest", cmap=colormaps[DIVERGING].with_extremes(bad="w"))
     titles = [f"{short(level)} (n = {(groups == g).sum()})" for g, level in enumerate(levels)]
-    ax.set_xticks((size - 1) / 2 + step * np.arange(len(levels)), titles, **LITERAL)
+    ax.set_xticks(
+        (size - 1) / 2 + step * np.arange(len(levels)), titles, size=font_size(ax), **LITERAL
+    )
     names, runs = result.names(label), list(_runs(result.membership[order]))
     if len(runs) == 1 and size <= 40:
         ax.set_yticks(range(size), [short(names[i]) for i in order], size=7, **LITERAL)
     else:
         runs = [run for run in runs if run[2] >= size / 40]
-        shown = [f"{c}: {short(names[order[start]], 14)}" for c, start, _ in runs]
+        given = given_names(result)
+        shown = [f"{c}: {short(given.get(c, names[order[start]]), 18)}" for c, start, _ in runs]
         ax.set_yticks(
             [start + (count - 1) / 2 for _, start, count in runs], shown, size=7, **LITERAL
         )
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
-    return ax
+    no_frame(ax)
+    return label_axes(ax, title)

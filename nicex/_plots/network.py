@@ -9,13 +9,24 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
-from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 
+from nicex._findings.topology import Topology
 from nicex._graphs.layout import UNTANGLED_UP_TO, hub_ranks, layout, untangled
-from nicex._graphs.style import NEGATIVE, colour
+from nicex._graphs.style import NEGATIVE, colour, node_shape
 from nicex._graphs.tables import GRAPH, edge_records
 from nicex._method import Array
-from nicex._plots.canvas import LITERAL, axes, say, short, width_in_points
+from nicex._plots.canvas import (
+    LITERAL,
+    axes,
+    font_size,
+    key_below,
+    label_axes,
+    nothing_to_draw,
+    short,
+    width_in_points,
+)
+from nicex._result.names import given_names, heading, set_names, symbol_coordinate
 from nicex._result.result import Result
 
 _MOST_NAMED = 120
@@ -24,7 +35,7 @@ _POSITIVE = "#707070"  # most edges are positive, and in colour they would hide 
 
 def _name_nodes(ax: Axes, names: list[str], places: Array, order: Array, unit: float) -> None:
     """Name nodes in this order, for as long as their names do not cover each other."""
-    font, boxes = float(np.clip(unit / 3, 6, 8)), np.empty((0, 3))
+    font, boxes = float(np.clip(unit / 3, 6, font_size(ax) - 1)), np.empty((0, 3))
     halo = [patheffects.withStroke(linewidth=2, foreground="w")]
     for i in order[: 10 * _MOST_NAMED]:
         x, y, half = unit * places[i].real, unit * places[i].imag, 0.33 * font * len(names[i])
@@ -45,24 +56,28 @@ def network(
     label: Hashable | None,
 ) -> Axes:
     """Draw the members, and in a small network those other features that have an edge."""
-    names, drawn = result.names(label), result.membership > 0
+    names, drawn = result.names(label or symbol_coordinate(result)), result.membership > 0
     among = np.flatnonzero(drawn) if len(drawn) > UNTANGLED_UP_TO and drawn.any() else None
     edges, total = edge_records(result, max_edges, GRAPH, depth, among)
     drawn[edges["i"]] = drawn[edges["j"]] = True
     ax = axes(ax, 8, 8)
-    ax.set_axis_off()
-    title = "Network" if depth is None else f"Network: each node's {depth} strongest edges"
-    ax.set_title(title + f" ({len(edges):,} of {total:,})" * (len(edges) < total))
+    which = "" if depth is None else f"each node's {depth} strongest edges"
+    which += f" ({len(edges):,} of {total:,} edges)" * (len(edges) < total)
+    title, given = "Network", given_names(result)
+    if len(result.communities) == 1:
+        title = heading(result, *set_names(result, label, 3).values())
     if not drawn.any():
-        say(ax, "No community and no edge was found")
-        return ax
+        return nothing_to_draw(ax, title, f"No {result.noun} and no edge was found")
+    label_axes(ax, title).set(xticks=[], yticks=[], frame_on=False)
+    topology = Topology.of(result)
+    sides, parts = topology.sides[drawn], topology.part_names[drawn]
     membership, loading = result.membership[drawn], result.network.loading[drawn]
     i, j = (np.cumsum(drawn)[edges[end]] - 1 for end in "ij")
     places, small = (
-        layout(membership, loading, result.modules[drawn]),
+        layout(membership, loading, result.modules[drawn], sides),
         drawn.sum() <= UNTANGLED_UP_TO,
     )
-    places = untangled(places, i, j) if small and depth is not None else places
+    places = untangled(places, i, j) if small and depth is not None and not sides.any() else places
     xy = np.column_stack([places.real, places.imag])
     unit = 0.9 * width_in_points(ax) / (np.ptp(xy, axis=0).max() + 2)
     shades = to_rgba_array([NEGATIVE, _POSITIVE])[(edges["r"] > 0).astype(int)]
@@ -72,7 +87,7 @@ def network(
     widths = np.abs(edges["r"]) * np.clip(unit / 14, 0.4, 1.5)
     segments = list(np.stack([xy[i], xy[j]], axis=1))
     ax.add_collection(LineCollection(segments, colors=shades, linewidths=widths, zorder=1))
-    ax.scatter(
+    nodes = ax.scatter(
         places.real,
         places.imag,
         s=(min(unit, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)) ** 2,
@@ -81,27 +96,29 @@ def network(
         linewidths=min(unit / 25, 0.6),
         zorder=2,
     )
+    markers = {part: MarkerStyle(node_shape(part)[1]) for part in sorted(set(parts))}
+    paths = {part: m.get_path().transformed(m.get_transform()) for part, m in markers.items()}
+    nodes.set_paths([paths[part] for part in parts])
     ranks, shown = (
         hub_ranks(membership, loading),
         [short(names[k], 16) for k in np.flatnonzero(drawn)],
     )
-    order = np.lexsort((membership, ranks, membership == 0))
+    order = np.lexsort(
+        (membership, ranks, ~np.isin(membership, list(given)) | (ranks > 0), membership == 0)
+    )
     if len(result.communities) > 1:  # the first hub carries its community's number
         shown = [
-            f"{c}: {name}" if c and not k else name
+            f"{c}: {short(given.get(c, name))}" if c and not k else name
             for c, k, name in zip(membership, ranks, shown, strict=True)
         ]
     _name_nodes(ax, shown, places, order if small else order[ranks[order] == 0][:40], unit)
-    signs = (("positive", _POSITIVE), ("negative", NEGATIVE))
-    keys = [Line2D([], [], color=c, label=f"{sign} correlation") for sign, c in signs]
-    keys.append(Line2D([], [], color="0.3", marker="o", linestyle="", label="size: loading"))
-    ax.legend(
-        handles=keys,
-        frameon=False,
-        fontsize=8,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0.0),
-        ncols=3,
+    signs = ("positive", _POSITIVE, edges["r"] > 0), ("negative", NEGATIVE, edges["r"] < 0)
+    what = "change" if result.attrs.get("contrast") else "correlation"
+    key = [("—", shade, f"{sign} {what}") for sign, shade, there in signs if there.any()]
+    key += [(node_shape(part)[2], "0.3", part) for part in markers if part]
+    key_below(
+        ax,
+        [("", [*key, ("", "k", "size: loading")]), ("", [("", "k", which.strip())] * bool(which))],
     )
     ax.set_aspect("equal", adjustable="datalim")
     ax.update_datalim([xy.min(axis=0) - 0.6, xy.max(axis=0) + 0.6])

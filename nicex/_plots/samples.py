@@ -8,48 +8,52 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from nicex._graphs.style import colour
 from nicex._inputs.table import as_column
 from nicex._messages import listing, suggestion
 from nicex._method import Array
-from nicex._plots.canvas import LITERAL, axes, open_frame, short
-from nicex._plots.traits import by_trait
+from nicex._plots.annotations import Shading
+from nicex._plots.canvas import (
+    LITERAL,
+    axes,
+    font_size,
+    key_below,
+    open_frame,
+    short,
+    size_in_points,
+)
 
 SIZE = (10.5, 5)
 
 _NAMED = 10
 _MANY = 1000  # samples, from which the points are small and rasterised
-#: A sample gets the first of these that it has.
+#: A sample gets the first of these that it has: Matplotlib's marker, and the same as a character.
 _MARKERS = {
-    "near-empty": "X",
-    "blank": "v",
-    "pool": "s",
-    "calibrator": "P",
-    "outlier": "^",
-    "twin": "D",
+    "near-empty": ("X", "✖"),
+    "blank": ("v", "▼"),
+    "pool": ("s", "■"),
+    "calibrator": ("P", "✚"),
+    "outlier": ("^", "▲"),
+    "twin": ("D", "◆"),
 }
 
 
-def _flags(checked: xr.Dataset) -> Array:
+def flags_of(checked: xr.Dataset) -> Array:
+    """Give each sample's first flag, or ''."""
     controls = (checked["control_type"] == kind for kind in ("blank", "pool", "calibrator"))
     marked = [checked["near_empty"], *controls, checked["outlier"], checked["twin"] != ""]
     return np.select([one.values for one in marked], list(_MARKERS), "")
 
 
-def _shades(ax: Axes, checked: xr.Dataset, by: Hashable | None, flags: Array) -> list[Any]:
-    """Colour by a coordinate, whose key goes beside `ax`; without one, by flag."""
-    if by is None:
-        return [colour(1 + list(_MARKERS).index(flag)) if flag else "0.6" for flag in flags]
+def _shading(checked: xr.Dataset, by: Hashable) -> Shading:
     known = [name for name, note in checked.coords.items() if note.ndim == 1]
     if by not in known:
         raise ValueError(
             f"by= must be a sample coordinate: {listing(known, 20)}; got {by!r}."
             f"{suggestion(by, known)}"
         )
-    column = as_column(checked[by].variable).infer_objects().rename(by)
-    return by_trait(ax, column, np.zeros(len(flags)))[1]
+    return Shading.of(as_column(checked[by].variable).infer_objects().rename(by))
 
 
 def _scatter(ax: Axes, x: Array, y: Array, flags: Array, shades: list[Any], size: float) -> None:
@@ -60,7 +64,7 @@ def _scatter(ax: Axes, x: Array, y: Array, flags: Array, shades: list[Any], size
                 y[own],
                 1.5 * size if flag else size,
                 [shades[i] for i in own],
-                marker=_MARKERS.get(flag, "o"),
+                marker=_MARKERS[flag][0] if flag else "o",
                 edgecolors="k" if flag else "none",
                 linewidths=0.5,
                 rasterized=len(x) > _MANY,
@@ -72,12 +76,11 @@ def _name(ax: Axes, checked: xr.Dataset, flags: Array) -> None:
     places = np.column_stack([checked["pc1"], checked["pc2"]])
     scaled = (places - places.min(axis=0)) / (np.ptp(places, axis=0) + 1e-30)
     labels, named = checked.get_index(checked["pc1"].dims[0]), list[int]()
+    width, height = size_in_points(ax)
+    room = 140 / width, 10 / height  # of a name, as shares of the panel
     order = np.argsort(-checked["distance"].values, kind="stable")
     for i in order[flags[order] != ""][: 10 * _NAMED].tolist():
-        if (
-            len(named) < _NAMED
-            and not (np.abs(scaled[named] - scaled[i]) < [0.25, 0.04]).all(axis=1).any()
-        ):
+        if len(named) < _NAMED and not (np.abs(scaled[named] - scaled[i]) < room).all(axis=1).any():
             left = scaled[i, 0] > 0.5
             ax.annotate(
                 short(labels[i], 18),
@@ -86,7 +89,7 @@ def _name(ax: Axes, checked: xr.Dataset, flags: Array) -> None:
                 textcoords="offset points",
                 ha="right" if left else "left",
                 va="center",
-                size=7,
+                size=font_size(ax) - 1,
                 **LITERAL,
             )
             named.append(i)
@@ -107,11 +110,17 @@ def _side_panels(ax: Axes) -> list[Axes]:
 
 def samples(checked: xr.Dataset, ax: Axes | None, by: Hashable | None) -> Axes:
     """Draw what `check` returned."""
-    ax, flags = axes(ax, *SIZE), _flags(checked)
+    ax, flags = axes(ax, *SIZE), flags_of(checked)
     signal, missing = _side_panels(ax)
-    shades, size = _shades(signal, checked, by, flags), 28 if len(flags) <= _MANY else 5
+    own = {flag: colour(k) if by is None else "0.2" for k, flag in enumerate(_MARKERS, 1)}
+    shades, key = [own.get(flag, "0.6") for flag in flags], []
+    if by is not None:
+        shading = _shading(checked, by)
+        shades, key = list(shading.colours), [(short(by), shading.entries)]
+    size = (28 if len(flags) <= _MANY else 5) * (font_size(ax) / 9) ** 2
     _scatter(ax, checked["pc1"].values, checked["pc2"].values, flags, shades, size)
-    _name(ax, checked, flags)
+    if len(flags) <= _MANY:  # a cell's barcode tells nothing
+        _name(ax, checked, flags)
     first, second = (f"PC{k} ({checked[f'pc{k}'].attrs['variance_explained']:.0%})" for k in (1, 2))
     open_frame(ax, first, second, f"{len(flags):,} samples, {(flags != '').sum():,} flagged")
     for panel, name in ((signal, "signal"), (missing, "missing")):
@@ -123,27 +132,7 @@ def samples(checked: xr.Dataset, ax: Axes | None, by: Hashable | None) -> Axes:
         missing.set_ylim(-0.05, 1)
     if checked["signal"].min() > 0 and checked["signal"].max() > 10 * checked["signal"].min():
         signal.set_yscale("log")
-    keys = [
-        Line2D(
-            [],
-            [],
-            ls="",
-            marker=marker,
-            mec="k",
-            mew=0.5,
-            mfc=colour(k) if by is None else "w",
-            label=f"{flag} ({(flags == flag).sum():,})",
-        )
-        for k, (flag, marker) in enumerate(_MARKERS.items(), 1)
-        if (flags == flag).any()
-    ]
-    if keys:
-        ax.legend(
-            handles=keys,
-            frameon=False,
-            fontsize=8,
-            ncols=4,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.12),
-        )
+    counts = {flag: (flags == flag).sum() for flag in _MARKERS if flag in flags}
+    marks = [(_MARKERS[flag][1], own[flag], f"{flag} ({n:,})") for flag, n in counts.items()]
+    key_below(ax, [("", marks)] * bool(marks) + key)
     return ax

@@ -230,6 +230,7 @@ def read(
                 remedy = duplicates or ("rename" if dim in repeats else None)
                 ds = settle_duplicates(ds, dim, remedy)
                 how.append(f"duplicate {dim}s: {remedy}")
+    ds.encoding["source"] = path.resolve().name  # where xarray's own readers note it
     if not quiet:
         say(_describe(path, ds, how))
     return ds

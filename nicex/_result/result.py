@@ -109,6 +109,17 @@ class Result:
         return bool(len(self.labels) == self.attrs["n_features"])
 
     @property
+    def noun(self) -> str:
+        """What its sets are called: 'module' after ``.nice.modules()``, else 'community'."""
+        broad = self.attrs["level"] == "modules" and self.attrs["format_version"] > 1
+        return "module" if broad else "community"
+
+    @property
+    def nouns(self) -> str:
+        """The plural of `noun`."""
+        return "modules" if self.noun == "module" else "communities"
+
+    @property
     def independent_samples(self) -> float:
         """What the design counted the fitted samples as. The theoretical null has its width."""
         return 3 + float(self.attrs["theoretical_sd"]) ** -2
@@ -222,6 +233,18 @@ class Result:
         why = f"{purpose} needs the raw values in memory, so select samples or communities first"
         limits.check_table(lazy.shape[0], lazy.shape[1], why)
         return sample, features_first(lazy, np.float32 if lazy.dtype == np.float32 else np.float64)
+
+    def some_values(self, features: Array, purpose: str) -> tuple[Array, Array]:
+        """Give some features' values, ``(n_features, n_held)``, and the samples that those are of.
+
+        These are all samples, but for a streamed table, of which the fit kept a random draw.
+        """
+        if not self.streamed:
+            x = self.samples(purpose)[1]
+            return x[features], np.arange(x.shape[1])
+        place = self.fit["drawn_place"].values.ravel()
+        x = self.fit.variables["drawn_measurements"].transpose(self.feature, ...).values
+        return x[np.ix_(features, place[place >= 0])], np.flatnonzero(place >= 0)
 
     def correlated(self, purpose: str) -> tuple[Array, str]:
         """Give features × samples, and the quick measure that correlates them as the fit did."""
@@ -344,6 +367,13 @@ class Result:
         # Only samples' categories have a use; tables of features get plain values.
         return notes.astype({name: object for name in notes if notes[name].dtype.kind == "O"})
 
+    def feature_coords(self, *taken: Hashable) -> xr.Coordinates:
+        """Give the features' labels and annotations, moved aside from the names `taken`."""
+        notes = self.fit["membership"].coords.to_dataset()
+        return notes.rename(
+            {name: f"{name}_input" for name in taken if name in notes.coords}
+        ).coords
+
     def nodes(self) -> pd.DataFrame:
         """List the features with their community, module and annotations."""
         table = self.annotations(self.feature)
@@ -372,18 +402,6 @@ class Result:
         blank = notes[label].isna() | notes[label].map(lambda value: str(value) == "")
         rows = zip(own, notes[label].to_numpy(), blank, strict=True)
         return [name * fallback if missing else as_text(value) for name, value, missing in rows]
-
-    def hub_names(self, label: Hashable | None, count: int) -> dict[int, str]:
-        """Name each community by its first hubs, on one line."""
-        if self.has_samples:  # which a selection of samples can give too
-            loading = self.kme("Naming hubs") * np.sign(schema.codes_of(self.fit))
-        else:
-            loading = self.network.loading
-        names, hubs = self.names(label), {}
-        for community, members in zip(self.communities.tolist(), self.groups, strict=True):
-            first = members[np.argsort(-loading[members], kind="stable")[:count]]
-            hubs[community] = ", ".join(" ".join(names[i].split())[:40] for i in first)
-        return hubs
 
     def within(self, community: Any) -> Result:
         """Keep the members of one or several communities; 0 stands for the features in none."""

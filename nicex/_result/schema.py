@@ -21,6 +21,9 @@ FORMAT_VERSION = 3
 
 LABEL = "display_label"  # an attribute of the feature coordinate
 
+#: Attributes of a result: the user's names for each level's sets, as JSON.
+NAMES = {"communities": "community_names", "modules": "module_names"}
+
 JOINED = "joined"  # an attribute of the coordinate `table`, where nicex.join made it
 PREPARATION = "preparation"  # an attribute of a table, and of its fit
 #: Attributes of a prepared table, for what only its raw values showed: the labels of blanks, as

@@ -94,6 +94,13 @@ def unit_rows(x: Array) -> Array:
     return x / np.where(length > 0, length, 1)
 
 
+def z_scores(x: Array) -> Array:
+    """Give each feature mean 0 and sd 1; NaN stays."""
+    gaps = np.isnan(x)
+    scale = np.sqrt(np.maximum((~gaps).sum(axis=1, keepdims=True) - 1, 0))
+    return np.where(gaps, np.nan, unit_rows(scores(x, "pearson")) * scale)
+
+
 def orthonormal(design: Array) -> Array:
     """Give an orthonormal basis of a design's columns, which may be redundant."""
     left, singular, _ = np.linalg.svd(design, full_matrices=False)

@@ -1,11 +1,11 @@
-"""A methods paragraph, written from the options that a fit used."""
+"""What is asked of a fit's communities, and a methods paragraph that says how it was answered."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from nicex._findings.story import Questions
 from nicex._options import as_names
 
 _MEASURES = {
@@ -20,6 +20,35 @@ _TESTS = {
     "shifts": "each series by rotation",
     "edges": "the edges among fixed communities, which overstates significance",
 }
+_SETS = {
+    "community": "A tight group of features that rise and fall together; 0 stands for none.",
+    "module": "A broad group of features that rise and fall together; 0 stands for none.",
+}
+_TERMS = {
+    "eigenfeature": "A set's first principal component: one score per sample, of unit length.",
+    "loading": "A member's correlation with its set's eigenfeature (kME).",
+    "p_value, p_tail": "A set's family-wise p-value from permutations, and from their tail.",
+    "q_value": "A p-value adjusted for the false discovery rate.",
+    "n_carrying": "The effective number of samples behind a set; a third of all is usual.",
+    "coordinate, share": "The sample annotation that accounts for most of a set, and for how much.",
+    "shape, part": "A clique; a rich club, with core and periphery; or partite, with sides.",
+}
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What to ask of each community. By default, whether it follows any sample annotation."""
+
+    sets: Any = None  #: known sets, to test for enrichment
+    on: Hashable | None = None  #: the coordinate whose names those use
+    traits: Any = None
+    covariates: Any = None  #: of the traits' tests
+
+
+def glossary(levels: Container[str]) -> list[tuple[str, str]]:
+    """Explain the tables' terms, for a result that has these `levels`."""
+    sets = [(noun, text) for noun, text in _SETS.items() if noun in levels]
+    return [*sets, *_TERMS.items()]
 
 
 def methods(attrs: Mapping[Any, Any], asked: Questions, *, from_samples: bool, traits: bool) -> str:
@@ -38,7 +67,7 @@ def methods(attrs: Mapping[Any, Any], asked: Questions, *, from_samples: bool, t
         permuted += f" within each {attrs['subject']}"
     elif attrs.get("subject"):
         permuted += f", keeping those of each {attrs['subject']} together"
-    two_levels = attrs["refine"] and attrs["format_version"] > 1 and not attrs.get("contrast")
+    two_levels = attrs["refine"] and attrs["level"] != "modules" and not attrs.get("contrast")
     sets, further = asked.sets is not None, ", ".join(map(str, as_names(asked.covariates)))
     sentences = [
         attrs.get("preparation") and f"Preparation: {attrs['preparation']}",

@@ -1,0 +1,58 @@
+"""What the view opens with: the study, the check of its samples, and figures of the whole."""
+
+from __future__ import annotations
+
+import base64
+from typing import Any
+
+import xarray as xr
+
+from nicex._findings.story import Study
+from nicex._messages import listing, printable
+from nicex._notebook.summary import summarise
+from nicex._plots.gallery import Panel, overview_panels, sample_check
+from nicex._plots.samples import flags_of
+
+_MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
+
+
+def as_uri(panel: Panel, kind: str, dpi: int) -> str:
+    """Give a figure as a link that holds it."""
+    return f"data:{_MEDIA[kind]};base64,{base64.b64encode(panel.as_bytes(kind, dpi)).decode()}"
+
+
+def _check_text(study: Study, checked: xr.Dataset | None) -> str:
+    if checked is None and study.tight.result.has_samples:
+        return "The samples are too many to check here; call .nice.check() on the table."
+    if checked is None:
+        return "A correlation matrix has no samples to check."
+    flags, labels = flags_of(checked), checked.get_index(checked["outlier"].dims[0])
+    found = [f"{flag}: {listing(labels[flags == flag])}" for flag in dict.fromkeys(flags) if flag]
+    if not found:
+        return "No sample is flagged as an outlier, a control or a duplicate."
+    return f"Flagged, and still in the fit: {'; '.join(found)}."
+
+
+def overview_data(study: Study) -> dict[str, Any]:
+    """Give the overview's text and figures."""
+    result, checked = study.tight.result, sample_check(study)
+    summary = summarise(result, study.label, study.tight.explanation)
+    facts = {
+        "Study": f"{summary.headline}. {summary.facts[0]}",
+        "Prepared": result.attrs.get("preparation"),
+        "Samples": _check_text(study, checked),
+        "Note": " ".join(summary.advice),
+    }
+    return {
+        "facts": [[topic, printable(text)] for topic, text in facts.items() if text],
+        "warnings": [*map(printable, summary.warnings)],
+        "figures": [
+            {
+                "name": panel.name,
+                "caption": printable(panel.caption),
+                "inches": panel.figure.get_figwidth(),
+                "uri": as_uri(panel, "svg", 200),
+            }
+            for panel in overview_panels(study, checked)
+        ],
+    }

@@ -1,0 +1,82 @@
+"""The samples' annotations as groups and as colours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import to_rgba_array
+
+from nicex._findings.association import MOST_GROUPS, is_grouping
+from nicex._graphs.style import NO_COMMUNITY, colour
+from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
+from nicex._inputs.design import numbered
+from nicex._messages import counted
+from nicex._method import Array
+from nicex._plots.canvas import short
+from nicex._result.result import as_text
+
+_MOST_ENTRIES = 16  # of a key; more colours could not be told apart
+_RAMP = colormaps["viridis"]
+
+
+def value_text(value: Any) -> str:
+    """Write a trait's value as a reader would: 4 for 4.0, and a date without midnight."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.4g}" if -1e4 < value < 1e4 else f"{value:,.0f}"
+    return as_text(value).removesuffix(" 00:00:00")
+
+
+def groups_of(column: pd.Series, at_most: int = MOST_GROUPS) -> tuple[Array, list[str]]:
+    """Give each sample's group, or -1, and the groups' names; 'day 2' comes before 'day 10'."""
+    codes, levels = numbered(column[~is_missing(column)].reindex(column.index))
+    if not 0 < len(levels) <= at_most:
+        raise ValueError(
+            f"{column.name!r} has {counted(len(levels), 'value')}, and a plot of groups takes 1 to "
+            f"{at_most}. Choose another coordinate, or merge its values."
+        )
+    order = reading_order(column, levels)
+    return np.append(np.argsort(order), -1)[codes], [value_text(levels[k]) for k in order]
+
+
+def reading_order(column: pd.Series, levels: pd.Index) -> Array:
+    """Order the sorted `levels` of a text column by the numbers in them; leave any others."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or is_quantity(column):
+        return np.arange(len(levels))
+    padded = levels.map(as_text).str.replace(r"(?<![\d.])\d+", lambda m: m[0].zfill(20), regex=True)
+    return np.argsort(padded.to_numpy(dtype=object), kind="stable")
+
+
+@dataclass(frozen=True)
+class Shading:
+    """The colours of one annotation."""
+
+    keys: Array  #: (n_samples,) by which to sort; missing values come last
+    colours: Array  #: (n_samples, 4)
+    entries: list[tuple[str, Any, str]]  #: of its key: mark, colour and text
+
+    @classmethod
+    def of(cls, column: pd.Series, first: int = 0) -> Shading:
+        """Colour groups from the palette's `first` on, and amounts along a ramp."""
+        gaps = is_missing(column)
+        if is_grouping(column) or gaps.all():
+            codes, levels = groups_of(column, at_most=len(column))
+            shades = [colour(first + k + 1) for k in range(len(levels))]
+            entries: list[tuple[str, Any, str]] = [
+                ("■", shade, short(level, 20)) for shade, level in zip(shades, levels, strict=True)
+            ]
+            if len(levels) > _MOST_ENTRIES:
+                entries = [("", "k", f"{len(levels):,} groups")]
+            keys, colours = codes.astype(float), to_rgba_array([*shades, NO_COMMUNITY])[codes]
+        else:
+            keys = as_numbers(column)
+            low, high = keys[~gaps].min(), keys[~gaps].max()
+            colours = _RAMP(np.where(gaps, 0, (keys - low) / (high - low)))
+            colours[gaps] = to_rgba_array(NO_COMMUNITY)
+            lowest, highest = (value_text(end(column[~gaps])) for end in (min, max))
+            entries = [("■", [_RAMP(k / 5) for k in range(6)], f"{lowest} to {highest}")]
+        entries += [("■", NO_COMMUNITY, "missing")] * bool(gaps.any())
+        return cls(np.where(gaps, np.inf, keys), colours, entries)

@@ -1,0 +1,126 @@
+"""The main figures of a study, chosen without the user: for the report and for the command."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nicex._checking.check import check, samples_of
+from nicex._findings.association import MOST_GROUPS, is_grouping
+from nicex._findings.explain import NOTABLE
+from nicex._findings.story import Story, Study
+from nicex._plots import community, effects, enrichment, grids
+from nicex._plots.canvas import COLUMN
+from nicex._plots.matrices import heatmap
+from nicex._plots.network import network
+from nicex._plots.samples import samples
+
+_GROUPS = 5, MOST_GROUPS  # of a trait such as the cell type, which gets a grid of its own
+_TERMS, _MEMBERS = 12, 30
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A figure, with a name for its file and a caption."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+    def as_bytes(self, kind: str, dpi: int = 300) -> bytes:
+        """Save as 'png', 'svg' or 'pdf', the same bytes every time. A PDF's text can be edited."""
+        unstamped = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[kind]
+        with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "nicex"}), io.BytesIO() as buffer:
+            self.figure.savefig(buffer, format=kind, dpi=dpi, metadata={unstamped: None})
+            return buffer.getvalue()
+
+
+def _axes(width: float, height: float) -> Axes:
+    return Figure((width, height), layout="compressed").subplots()
+
+
+def _panel(name: str, ax: Axes, caption: str) -> Panel:
+    assert isinstance(ax.figure, Figure)
+    return Panel(name, ax.figure, caption)
+
+
+def sample_check(study: Study) -> xr.Dataset | None:
+    """Check the fitted samples; None for a matrix, and for a streamed table, which takes a pass."""
+    result = study.tight.result
+    return check(samples_of(result.fit)) if result.has_samples and not result.streamed else None
+
+
+def _cell_type(story: Story) -> Hashable | None:
+    """Give the trait of many groups that accounts for most communities, if there is one."""
+    if story.explanation is None or story.traits is None:
+        return None
+    due = story.explanation.query(f"share >= {NOTABLE}")["coordinate"].value_counts()
+    kinds = story.traits["kind"].to_series().str.extract(r"^(\d+) groups$")[0].astype(float)
+    many = {str(name): name for name in kinds.index[kinds.between(*_GROUPS)]}
+    return next((many[name] for name in due.index if name in many), None)
+
+
+def overview_panels(study: Study, checked: xr.Dataset | None) -> Iterator[Panel]:
+    """Give the figures of the whole study."""
+    tight, broad = study.tight, study.broad
+    if checked is not None:
+        ax = samples(checked, _axes(COLUMN, 2.7), None)
+        yield _panel("samples", ax, "The samples as fitted. Flagged ones are marked and named.")
+    if broad.traits is not None and len(broad.names):
+        ax = _axes(*grids.traits_size(len(broad.names), broad.traits.sizes["trait"]))
+        grids.traits(broad.result, broad.traits, ax, broad.names)
+        caption = f"The correlation of each {broad.result.noun}'s eigenfeature with each trait."
+        yield _panel("traits", ax, caption)
+    if broad.scores is not None and len(broad.names) > 1:
+        ax = grids.modules(broad.result, _axes(*grids.modules_size(len(broad.names))), broad.names)
+        yield _panel("modules", ax, "How the modules' eigenfeatures correlate with each other.")
+    if (by := _cell_type(tight)) is not None:
+        ax = grids.groups(
+            tight.result, by, _axes(*grids.groups_size(len(tight.names))), tight.names
+        )
+        yield _panel("groups", ax, f"The mean eigenfeature in each group of {by}.")
+    if tight.enrichment is not None and len(enrichment.significant(tight.enrichment)):
+        ax = _axes(*enrichment.size(tight.enrichment, _TERMS))
+        enrichment.enrichment(tight.result, tight.enrichment, _TERMS, ax, tight.hubs)
+        yield _panel("enrichment", ax, "The known sets that are most enriched.")
+
+
+def paper_panels(study: Study) -> Iterator[Panel]:
+    """Give the matrix, and the figures of one community: the one that follows a trait best."""
+    story, label = study.tight, study.label
+    ax = heatmap(story.result, _axes(COLUMN, 3.2), True, label, edges_only=False)
+    yield _panel("heatmap", ax, "The correlation, ordered by module and community.")
+    if not story.names:
+        return
+    place, trait = 0, None
+    if story.traits is not None and not story.traits["p_value"].isnull().all():
+        p = story.traits["p_value"].values
+        place, column = map(int, np.unravel_index(np.nanargmin(p), p.shape))
+        trait = story.traits["trait"].values.tolist()[column]
+    number = int(story.result.communities[place])
+    one, name = story.result.within(number), story.names[number]
+    ax = network(one, _axes(COLUMN, COLUMN), 5000, 3, label)
+    yield _panel("network", ax, "Each member's strongest edges.")
+    if story.scores is None:
+        return
+    ax = _axes(*community.members_size(min(len(one.labels), _MEMBERS)))
+    yield _panel("members", community.members(one, ax, None, _MEMBERS, label, name), "Its members.")
+    table = None if trait is None else story.effects(trait, study.asked.covariates)
+    if trait is not None and table is not None:
+        ax, column = _axes(*effects.SIZE), story.result.sample_column(trait)
+        effects.effects(story.result, effects.most_different(table), column, ax, story.names)
+        yield _panel("effects", ax, "Means with their 95% intervals.")
+    drawable = table is not None or (
+        trait is not None and not is_grouping(one.sample_column(trait))
+    )
+    ax = community.eigenfeature(
+        one, _axes(*community.EIGENFEATURE_SIZE), trait if drawable else None, name
+    )
+    yield _panel("eigenfeature", ax, "Its eigenfeature.")

@@ -1,0 +1,138 @@
+"""What communities and modules are called: by the user, or after their hubs."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Hashable, Mapping
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nicex._messages import distinct, listing
+from nicex._result import schema
+from nicex._result.result import Result
+
+Table = TypeVar("Table", pd.DataFrame, xr.Dataset, xr.DataArray)
+
+_SYMBOLS = re.compile(r"symbol|^gene[\W_]?names?$", re.IGNORECASE)
+_NO_SYMBOL = frozenset(["", "-", "--", "---", "NA", "N/A", "n/a", "nan", "0"])
+_LONGEST = 40  # characters of a hub's name
+
+
+def _stored(result: Result, level: str) -> dict[int, str]:
+    return {int(k): v for k, v in json.loads(result.attrs.get(schema.NAMES[level], "{}")).items()}
+
+
+def _checked(result: Result, level: str, names: Any) -> dict[int, str]:
+    """Give the user's names by number, with '' for one that is to be removed."""
+    if not isinstance(names, Mapping | pd.Series | None):
+        raise TypeError(f"Give names by number, as in {{1: 'Interferon'}}; got {names!r}.")
+    count, names = result.attrs[f"n_{level}"], {} if names is None else dict(names.items())
+    unknown = [
+        k
+        for k in names
+        if isinstance(k, bool) or not isinstance(k, Integral) or not 0 < int(k) <= count
+    ]
+    if unknown:
+        known = f"its {level} are numbered 1 to {count}" if count else f"it has no {level}"
+        raise ValueError(f"This result has no set {listing(unknown)} to name: {known}.")
+    if wrong := [name for name in names.values() if not isinstance(name, str | None)]:
+        raise TypeError(f"A name must be text, or None to remove it; got {listing(wrong)}.")
+    return {int(k): (name or "").strip() for k, name in names.items()}
+
+
+def with_names(fit: Any, names: Any, modules: Any) -> xr.Dataset:
+    """Record the user's names for a result's own sets, and for its modules."""
+    result = Result(fit)
+    own = _checked(result, result.attrs["level"], names)
+    new = {"modules": _checked(result, "modules", modules)}
+    if result.attrs["level"] == "modules":
+        new["modules"] |= own
+    else:  # a community that is a whole module is one set, with one name
+        sizes = result.fit["community_size"].sel(community=result.communities).values
+        whole = sizes == np.append(0, result.fit["module_size"].values)[result.hosts]
+        same = list(
+            zip(result.communities[whole].tolist(), result.hosts[whole].tolist(), strict=True)
+        )
+        new["communities"] = {c: new["modules"][m] for c, m in same if m in new["modules"]} | own
+        new["modules"] = {m: own[c] for c, m in same if c in own} | new["modules"]
+    for level in filter(new.get, new):
+        merged = sorted((_stored(result, level) | new[level]).items())
+        fit = fit.assign_attrs({schema.NAMES[level]: json.dumps({k: v for k, v in merged if v})})
+    return fit
+
+
+def given_names(result: Result) -> dict[int, str]:
+    """Give the user's names for a result's sets."""
+    return _stored(result, result.attrs["level"])
+
+
+def symbol_coordinate(result: Result) -> Hashable | None:
+    """Give the coordinate that names the features: the chosen one, or else one of gene symbols."""
+    notes = result.annotations(result.feature)
+    return result.label or next((name for name in notes if _SYMBOLS.search(str(name))), None)
+
+
+def hub_names(result: Result, label: Hashable | None, count: int) -> dict[int, str]:
+    """Name each set by its first hubs, on one line. A name comes once, and symbols before IDs."""
+    if result.has_samples:  # which a selection of samples can give too
+        loading = result.kme("Naming hubs") * np.sign(schema.codes_of(result.fit))
+    else:
+        loading = result.network.loading
+    ids = result.names(result.feature)
+    symbols = result.names(label or symbol_coordinate(result), fallback=False)
+    hubs = {}
+    for number, members in zip(result.communities.tolist(), result.groups, strict=True):
+        ranked = members[np.argsort(-loading[members], kind="stable")]
+        named = [symbols[i] for i in ranked if symbols[i].strip() not in _NO_SYMBOL]
+        bare = [ids[i] for i in ranked if symbols[i].strip() in _NO_SYMBOL]
+        once = dict.fromkeys(" ".join(name.split())[:_LONGEST] for name in named + bare)
+        hubs[number] = ", ".join(list(once)[:count])
+    return hubs
+
+
+def set_names(result: Result, label: Hashable | None, count: int) -> dict[int, str]:
+    """Name each set as the user has, or else by `count` hubs."""
+    given = given_names(result)
+    return {k: given.get(k, hubs) for k, hubs in hub_names(result, label, count).items()}
+
+
+def heading(result: Result, name: str) -> str:
+    """Give a title for a result that holds one set."""
+    return f"{result.noun.capitalize()} {result.communities[0]}: {name}"
+
+
+def named_nodes(result: Result) -> pd.DataFrame:
+    """List the features, with the user's names for their community and module."""
+    table = result.nodes()
+    if result.noun == "community" and (given := _stored(result, "modules")):
+        column = distinct(["module_name"], map(str, table))[0]
+        table.insert(2, column, np.array([given.get(k, "") for k in result.modules], dtype=object))
+    return with_set_labels(result, table)
+
+
+def with_set_labels(result: Result, table: Table) -> Table:
+    """Add to a table by community the user's names, and for modules their numbers as `module`.
+
+    The key stays `community` at both levels, so that one program serves both.
+    """
+    in_index = isinstance(table, pd.DataFrame) and "community" not in table
+    taken = {*getattr(table, "coords", ()), *(() if isinstance(table, xr.DataArray) else table)}
+    numbers = np.asarray(table.index if in_index else table["community"])
+    added: dict[str, Any] = {}
+    if result.noun == "module" and "module" not in taken:
+        added["module"] = numbers
+    if given := given_names(result):
+        added[distinct([f"{result.noun}_name"], map(str, taken))[0]] = np.array(
+            [given.get(k, "") for k in numbers], dtype=object
+        )
+    if not isinstance(table, pd.DataFrame):
+        return table.assign_coords({k: ("community", v) for k, v in added.items()})
+    place, table = 0 if in_index else table.columns.get_loc("community") + 1, table.copy(deep=False)
+    for name in reversed(added):
+        table.insert(place, name, added[name])
+    return table
