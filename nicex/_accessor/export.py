@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nicex._findings.methods import Questions
 from nicex._findings.story import Study
-from nicex._findings.tables import Tables, supplement
+from nicex._findings.tables import supplement
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._messages import warn
@@ -24,20 +24,6 @@ _DEFAULT_CAPS = {
     ".gmt": None,
     ".csv": None,
 }
-
-
-def write_report(study: Study, path: Path, max_edges: int | None) -> None:
-    """Write the page."""
-    from nicex._notebook.report import render
-
-    path.write_text(render(study, max_edges), "utf-8", "backslashreplace")
-
-
-def write_supplement(study: Study, path: Path, further: Tables) -> None:
-    """Write the workbook, with any `further` tables."""
-    from nicex._store.workbook import write_workbook
-
-    write_workbook(supplement(study, further), study.notes(), path)
 
 
 def export(
@@ -64,9 +50,16 @@ def export(
     title = title or result.attrs.get("title") or (target.stem if target.stem != "report" else None)
     with replacing(target) as scratch:
         if suffix == ".html":
-            write_report(Study.of(result, label, asked, title), scratch, cap)
+            from nicex._notebook.report import write_report
+            from nicex._plots.gallery import Overview
+
+            study = Study.of(result, label, asked, title)
+            write_report(study, Overview.of(study), cap, scratch)
         elif suffix == ".xlsx":
-            write_supplement(Study.of(result, label, asked, title), scratch, {})
+            from nicex._store.workbook import write_workbook
+
+            study = Study.of(result, label, asked, title)
+            write_workbook(supplement(study, {}), study.notes(), scratch)
         elif suffix == ".gmt":
             writers.write_gmt(result, scratch, label)
         elif suffix == ".csv":

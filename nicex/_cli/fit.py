@@ -14,22 +14,25 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import nicex
-from nicex._accessor.export import REPORT_EDGES, write_report, write_supplement
+from nicex._accessor.export import REPORT_EDGES
 from nicex._cli.flags import in_flags
 from nicex._cli.tables import asked_tables, usual_tables
 from nicex._findings.enrichment import read_gmt
 from nicex._findings.methods import Questions
 from nicex._findings.story import Study
+from nicex._findings.tables import supplement
 from nicex._graphs.writers import write_table
 from nicex._inputs.table import title_of
 from nicex._messages import distinct, require, say, suggestion
+from nicex._notebook.report import write_report
 from nicex._notebook.summary import summarise
 from nicex._options import Options, as_names, check_integer
-from nicex._plots.gallery import overview_panels, paper_panels, sample_check
+from nicex._plots.gallery import Overview, Panel, paper_panels
 from nicex._plots.samples import SIZE, samples
 from nicex._reading.sheets.annotate import aligned, axes_of
 from nicex._result.result import Result
 from nicex._store.atomic import replacing
+from nicex._store.workbook import write_workbook
 
 _TABLE_EDGES = 1_000_000
 _READING = "samples quantity ids duplicates annotations measurements missing decimal encoding sheet"
@@ -118,9 +121,9 @@ def _gene_sets(paths: list[Path]) -> dict[str, list[str]]:
     )
 
 
-def _write_figures(study: Study, folder: Path) -> None:
+def _write_figures(panels: list[Panel], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    for panel in [*overview_panels(study, sample_check(study)), *paper_panels(study)]:
+    for panel in panels:
         for kind in ("pdf", "png"):
             with replacing(folder / f"{panel.name}.{kind}") as scratch:
                 scratch.write_bytes(panel.as_bytes(kind))
@@ -143,10 +146,13 @@ def _write(fit: xr.Dataset, sets: Any, arguments: argparse.Namespace) -> None:
     )
     fit.nice.export(out / "network.cx2", max_edges="auto" if cap is None else cap, backbone=depth)
     with replacing(out / "results.xlsx") as scratch:
-        write_supplement(study, scratch, further)
+        write_workbook(supplement(study, further), study.notes(), scratch)
+    overview = Overview.of(study)
     with replacing(out / "report.html") as scratch:
-        write_report(study, scratch, REPORT_EDGES)
-    _write_figures(study, out / "figures")
+        write_report(study, overview, REPORT_EDGES, scratch)
+    _write_figures(
+        [*overview.panels, *paper_panels(study, arguments.effects or ())], out / "figures"
+    )
     say(in_flags(repr(summarise(study.tight.result, None, study.tight.explanation))))
     files = ", ".join(f"{name}.csv" for name in [*tables, "edges"])
     print(

@@ -9,7 +9,7 @@ import xarray as xr
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import fisher
-from nicex._method.shapes import SMALLEST_SIDE, core_members, find_sides
+from nicex._method.shapes import beyond_chance, core_members, find_sides
 from nicex._result.result import Result
 
 _STRONGER = 0.2  # the core's correlation exceeds the periphery's by this much, or hardly matters
@@ -25,8 +25,9 @@ def _sides(result: Result, members: Array) -> Array:
         np.fill_diagonal(change, 0)
         if (sides := find_sides(change if change.sum() > 0 else -change)).any():
             return sides
-    opposed = signs < 0
-    return opposed.astype(int) * (SMALLEST_SIDE <= opposed.sum() <= len(members) - SMALLEST_SIDE)
+    fewer = signs == (-1 if signs.sum() >= 0 else 1)
+    loadings, size = result.network.loading[members[fewer]], int(result.attrs["n_features"])
+    return fewer.astype(int) * beyond_chance(loadings, result.independent_samples, size)
 
 
 def _core(result: Result, members: Array) -> Array:

@@ -14,8 +14,7 @@ from scipy.cluster.hierarchy import cut_tree, ward
 from nicex._method import Array
 from nicex._method.measures.standardise import indicator, unit_rows
 
-SMALLEST_SIDE = 2
-
+_SMALLEST_SIDE = 2
 _SMALLEST_CORE = 3  # and periphery; two members that are alike are one feature measured twice
 _LARGEST_CORE = 2 / 3  # of the members; a clique with a few weak members is still a clique
 _CORE_SIZES = 60  # tried, at most
@@ -23,6 +22,7 @@ _APART = 3.5  # sd between the two groups' means; an even spread of loadings giv
 _MOST_SIDES = 8
 _WITHIN_SIDE = 1 / 2  # of the side's weakest link to another, at most
 _WEAKEST_LINK = 1 / 3  # of the mean between sides; two sides with less between them are one
+_STRONGEST_LINK = 1 / 2  # of the strongest of all; chance members make a side that has less
 _ROUNDS = 5  # of moving members between sides
 
 
@@ -52,6 +52,17 @@ def core_members(strength: Array, noise: float) -> Array:
     return core & (_SMALLEST_CORE <= core.sum() <= _LARGEST_CORE * k)
 
 
+def beyond_chance(loadings: Array, n: float, p: int) -> bool:
+    """Whether members with these ``(m,)`` loadings are a side, and not the luckiest of p features.
+
+    Their log-likelihood ratio, −(n − 1) / 2 × Σ log(1 − loading²), must pay for choosing m of the
+    p, and a sign for each.
+    """
+    m, ratio = len(loadings), -(n - 1) / 2 * np.log1p(-np.minimum(loadings**2, 0.9999)).sum()
+    choices = math.lgamma(p + 1) - math.lgamma(m + 1) - math.lgamma(p - m + 1) + m * math.log(2)
+    return m >= _SMALLEST_SIDE and bool(ratio > choices)
+
+
 def _block_means(r: Array, sides: Array) -> tuple[Array, Array]:
     """Give the ``(n_sides, n_sides)`` means of `r` off its diagonal, and their numbers of pairs."""
     members, sizes = indicator(sides), np.bincount(sides)
@@ -70,11 +81,12 @@ def _settled(r: Array, sides: Array) -> Array:
 
 def _are_sides(means: Array, sizes: Array) -> bool:
     """Whether every block is weak within, and linked to every other."""
-    if len(sizes) < 2 or sizes.min() < SMALLEST_SIDE:
+    if len(sizes) < 2 or sizes.min() < _SMALLEST_SIDE:
         return False
     between = means[~np.eye(len(sizes), dtype=bool)].reshape(len(sizes), -1)
     weak_within = (np.diag(means) <= _WITHIN_SIDE * between.min(axis=1)).all()
-    return bool(weak_within and between.min() > _WEAKEST_LINK * between.mean())
+    linked = between.min() > _WEAKEST_LINK * between.mean()
+    return bool(weak_within and linked and between.max(1).min() >= _STRONGEST_LINK * between.max())
 
 
 def find_sides(r: Array) -> Array:
@@ -88,7 +100,7 @@ def find_sides(r: Array) -> Array:
 
     k, squares = len(r), float(np.einsum("ij,ij->", r, r))
     one_block, m = np.zeros(k, dtype=int), k * (k - 1) / 2
-    if k < 2 * SMALLEST_SIDE:
+    if k < 2 * _SMALLEST_SIDE:
         return one_block
 
     def criterion(sides: Array) -> float:
@@ -99,7 +111,7 @@ def find_sides(r: Array) -> Array:
         return m * math.log(error) + count * (count + 1) / 2 * math.log(m) + 2 * k * math.log(count)
 
     # Members of one side have like rows, which the leading directions sum up.
-    most = min(_MOST_SIDES, k // SMALLEST_SIDE)
+    most = min(_MOST_SIDES, k // _SMALLEST_SIDE)
     directions, lengths, _ = randomized_svd(r, most, random_state=0)
     starts = cut_tree(ward(unit_rows(directions * lengths)), range(2, most + 1)).T
     return min([one_block, *(_settled(r, start) for start in starts)], key=criterion)

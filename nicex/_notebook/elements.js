@@ -39,7 +39,15 @@ function featureButton({ names, state, pick }, place, text = names[place]) {
   return make("button", { class: place === state.place ? "chosen" : "", onclick: () => pick(place) }, text);
 }
 
-function saveButton(name, address) {
-  const onclick = () => make("a", { href: address(), download: `${name}.svg` }).click();
+const svgAddress = (text) => `data:image/svg+xml;charset=utf-8,${encodeURIComponent(text)}`;
+
+function saveButton(name, svgText) {
+  const onclick = () => make("a", { href: svgAddress(svgText()), download: `${name}.svg` }).click();
   return make("button", { class: "save", onclick }, "Save as SVG");
+}
+
+// Gives a function from a member's place to its part: 1 in a clique or a core, or its side.
+function partReader(set) {
+  const parts = unpack(set.parts ?? "", Int8Array);
+  return (place) => parts[place - set.start] ?? 1;
 }

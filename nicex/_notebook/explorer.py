@@ -15,6 +15,7 @@ from nicex._graphs.graph import plain
 from nicex._messages import listing
 from nicex._notebook import VIEW_SCRIPTS, asset
 from nicex._notebook.view import view_data
+from nicex._plots.gallery import Overview
 from nicex._result.result import Result
 from nicex._tiles.images import window
 
@@ -44,7 +45,8 @@ class Explorer(anywidget.AnyWidget):
     _picture: Any = traitlets.Dict().tag(sync=True)
 
     def __init__(self, result: Result, label: Hashable | None = None, sets: Any = None) -> None:
-        data, self._order = view_data(Study.of(result, label, Questions(sets)))
+        study = Study.of(result, label, Questions(sets))
+        data, self._order = view_data(study, Overview.of(study))
         self._network, self._known = result.network, result.communities.tolist()
         self._labels, self._membership = result.labels[self._order], result.membership[self._order]
         self._following = False

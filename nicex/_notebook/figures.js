@@ -22,8 +22,7 @@ function drawing(set, what, height, ...parts) {
 
 function savable(set, svg) {
   const name = `${title(set)} ${svg.getAttribute("aria-label")}`.toLowerCase().replaceAll(" ", "_");
-  const address = () => `data:image/svg+xml;charset=utf-8,${encodeURIComponent(new XMLSerializer().serializeToString(svg))}`;
-  return make("figure", {}, svg, saveButton(name, address));
+  return make("figure", {}, svg, saveButton(name, () => new XMLSerializer().serializeToString(svg)));
 }
 
 // Maps the range of some values onto pixels, and gives round ticks within it.
@@ -246,13 +245,13 @@ function sideBySide(sides) {
   }).reverse();
 }
 
-function networkFigure({ names, signs, state, pick, home, loadings, parts }, set) {
+function networkFigure({ names, signs, state, pick, home, loadings }, set) {
   const [codes, nodes] = [unpack(set.edges, Int32Array), [...unpack(set.hubs, Uint32Array)]];
-  const [loading, part] = [loadings[set.key[0]], parts[set.key[0]]];
+  const [loading, part] = [loadings[set.key[0]], partReader(set)];
   const edges = Array.from({ length: codes.length / 3 }, (_, k) => [...codes.subarray(3 * k, 3 * k + 3)]);
   const number = new Map(nodes.map((place, k) => [place, k]));
-  const centred = set.shape === "partite" && nodes.some((place) => part[place] > 1)
-    ? sideBySide(nodes.map((place) => part[place]))
+  const centred = set.shape === "partite" && nodes.some((place) => part(place) > 1)
+    ? sideBySide(nodes.map((place) => part(place)))
     : untangle(nodes.length, edges.map(([a, b]) => [number.get(a), number.get(b)]));
   const [top, bottom] = [Math.min, Math.max].map((f) => f(...centred.map(([, y]) => y)));
   const spot = (place) => [WIDTH / 2 + centred[number.get(place)][0], 44 - top + centred[number.get(place)][1]];
@@ -263,7 +262,7 @@ function networkFigure({ names, signs, state, pick, home, loadings, parts }, set
   const discs = nodes.map((place) => make("circle", {
     cx: spot(place)[0], cy: spot(place)[1], r: radius(place),
     fill: holdsSets(set) && home(place) === set ? MISSING : home(place).colour, stroke: INK, onclick: () => pick(place),
-    "stroke-width": place === state.place ? 3.5 : set.shape === "rich club" && part[place] === 1 ? 1.4 : 0,
+    "stroke-width": place === state.place ? 3.5 : set.shape === "rich club" && part(place) === 1 ? 1.4 : 0,
   }, make("title", {}, names[place])));
   const [boxes, texts] = [[], []];
   for (const place of new Set([state.place, ...nodes].filter((place) => number.has(place)))) {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 from typing import Any
 
 import xarray as xr
@@ -10,15 +9,8 @@ import xarray as xr
 from nicex._findings.story import Study
 from nicex._messages import listing, printable
 from nicex._notebook.summary import summarise
-from nicex._plots.gallery import Panel, overview_panels, sample_check
+from nicex._plots.gallery import Overview
 from nicex._plots.samples import flags_of
-
-_MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
-
-
-def as_uri(panel: Panel, kind: str, dpi: int) -> str:
-    """Give a figure as a link that holds it."""
-    return f"data:{_MEDIA[kind]};base64,{base64.b64encode(panel.as_bytes(kind, dpi)).decode()}"
 
 
 def _check_text(study: Study, checked: xr.Dataset | None) -> str:
@@ -33,9 +25,9 @@ def _check_text(study: Study, checked: xr.Dataset | None) -> str:
     return f"Flagged, and still in the fit: {'; '.join(found)}."
 
 
-def overview_data(study: Study) -> dict[str, Any]:
+def overview_data(study: Study, overview: Overview) -> dict[str, Any]:
     """Give the overview's text and figures."""
-    result, checked = study.tight.result, sample_check(study)
+    result, checked = study.tight.result, overview.checked
     summary = summarise(result, study.label, study.tight.explanation)
     facts = {
         "Study": f"{summary.headline}. {summary.facts[0]}",
@@ -51,8 +43,8 @@ def overview_data(study: Study) -> dict[str, Any]:
                 "name": panel.name,
                 "caption": printable(panel.caption),
                 "inches": panel.figure.get_figwidth(),
-                "uri": as_uri(panel, "svg", 200),
+                "svg": panel.as_bytes("svg", 200).decode(),
             }
-            for panel in overview_panels(study, checked)
+            for panel in overview.panels
         ],
     }

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import base64
 import json
 from collections.abc import Iterator
 from html import escape
+from pathlib import Path
 from string import Template
 
 from matplotlib.figure import Figure
 
 from nicex._findings.story import Study
 from nicex._notebook import VIEW_SCRIPTS, asset
-from nicex._notebook.overview import as_uri
 from nicex._notebook.view import view_data
 from nicex._plots import evidence
-from nicex._plots.gallery import Panel
+from nicex._plots.gallery import Overview, Panel
 from nicex._plots.network import network
 from nicex._plots.overview import SIZE, overview
 
@@ -43,7 +44,8 @@ def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:
 
 
 def _embedded(panel: Panel) -> str:
-    image = f'<img src="{as_uri(panel, "png", 120)}" alt="{panel.caption}">'
+    source = "data:image/png;base64," + base64.b64encode(panel.as_bytes("png", 120)).decode()
+    image = f'<img src="{source}" alt="{panel.caption}">'
     return f"<figure>{image}<figcaption>{panel.caption}</figcaption></figure>"
 
 
@@ -51,14 +53,14 @@ def _cell(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else escape(str(value))
 
 
-def render(study: Study, max_edges: int | None) -> str:
-    """Give the page."""
+def write_report(study: Study, opening: Overview, max_edges: int | None, path: Path) -> None:
+    """Write the page."""
     options = "".join(
         f"<tr><th>{_cell(name)}</th><td>{_cell(value)}</td></tr>"
         for name, value in study.options.items()
     )
-    data, _ = view_data(study)
-    return Template(asset("report.html")).substitute(
+    data, _ = view_data(study, opening)
+    page = Template(asset("report.html")).substitute(
         title=escape(study.title),
         figures="".join(map(_embedded, _evidence(study, max_edges))),
         # Escaped, so that no label can end the script element.
@@ -67,3 +69,4 @@ def render(study: Study, max_edges: int | None) -> str:
         options=options,
         script=asset(*VIEW_SCRIPTS),
     )
+    path.write_text(page, "utf-8", "backslashreplace")

@@ -11,7 +11,7 @@ function tablePanel(context) {
     set: (s) => (s.module || Infinity),
     name: (s) => s.name.toLowerCase(),
     size: (s) => s.size,
-    "mean r": (s) => number(s.r),
+    [context.measure]: (s) => number(s.r),
     ...(explained && { "carried by": (s) => s.carrying }),
     ...(accounted && { "due to": (s) => -s.share }),
     ...(traits.length && { "strongest trait": (s) => number(s.traits[0]?.q ?? "2") }),
@@ -52,7 +52,7 @@ function tablePanel(context) {
   function fill() {
     head.replaceChildren(...Object.keys(columns).map((name) => {
       const onclick = () => {
-        [key, direction] = [name, name === key ? -direction : ["size", "mean r"].includes(name) ? -1 : 1];
+        [key, direction] = [name, name === key ? -direction : ["size", context.measure].includes(name) ? -1 : 1];
         fill();
       };
       const order = name !== key ? "none" : direction > 0 ? "ascending" : "descending";
@@ -102,6 +102,7 @@ function searchPanel(context) {
   const full = (place) => (ids && ids[place] !== names[place] ? `${names[place]} (${ids[place]})` : names[place]);
   const setButton = (set, text) => make("button", { class: "link", onclick: () => choose(set.key) }, text);
   const largestIn = (module) => sets.findLast((s) => s.module === module); // modules come last
+  const setMatches = make("div", { class: "list named" });
   let [found, named] = [[], []];
 
   // The sets called so, by number or by name, then those that are enriched for a term called so.
@@ -112,7 +113,7 @@ function searchPanel(context) {
     named = query ? [...new Set([...numbered, ...sets.filter((s) => has(s.name)), ...sets.filter((s) => terms.get(s))])] : [];
     const text = (s) => `${title(s)}: ${s.name}${terms.get(s) && !has(s.name) ? ` (${terms.get(s).name})` : ""}`;
     const more = named.length > SHOWN ? [hint(`and ${named.length - SHOWN} more sets`)] : [];
-    return named.length ? [make("div", { class: "list named" }, ...named.slice(0, SHOWN).map((s) => setButton(s, text(s))), ...more)] : [];
+    setMatches.replaceChildren(...named.slice(0, SHOWN).map((s) => setButton(s, text(s))), ...more);
   }
 
   function list(words) {
@@ -132,7 +133,7 @@ function searchPanel(context) {
     // Names may hold spaces and commas, so those part a list only where the whole piece is unknown.
     const apart = (pieces, marks) => pieces.flatMap((piece) => (exact.has(piece) ? [piece] : piece.split(marks).map((s) => s.trim())));
     const words = [...new Set([/[\n\t]/, /[,;]/, /\s+/].reduce(apart, [query]).filter(Boolean))];
-    const setMatches = findSets(query);
+    findSets(query);
     if (words.length > 1 && !partial.length && (!named.length || words.every((word) => exact.has(word)))) {
       found = [...new Set(words.flatMap((word) => exact.get(word) ?? []))];
       matches.replaceChildren(...list(words));
@@ -142,7 +143,7 @@ function searchPanel(context) {
     found = partial.sort((a, b) => rank(a) - rank(b));
     const buttons = found.slice(0, SHOWN).map((place) => featureButton(context, place, full(place)));
     const features = make("div", { class: "list" }, ...buttons, hint(`${count(found.length)} found`));
-    matches.replaceChildren(...(query && (found.length || !named.length) ? [features] : []), ...setMatches);
+    matches.replaceChildren(...(query && (found.length || !named.length) ? [features] : []));
   }
 
   box.oninput = find;
@@ -160,5 +161,5 @@ function searchPanel(context) {
     near.replaceChildren(make("strong", {}, full(state.place)), `${where}.${own.length ? " Most correlated:" : ""}`,
       ...own.map((code) => featureButton(context, code >>> 8, `${names[code >>> 8]} ${hundredths((code & 255) - 128)}`)));
   });
-  return make("div", { class: "search" }, make("div", { class: "bar" }, box), matches, near);
+  return make("div", { class: "search" }, make("div", { class: "bar" }, box), matches, setMatches, near);
 }

@@ -3,9 +3,9 @@ const PIXELS_PER_INCH = [84, 100]; // of an overview's figure: at least, and whe
 
 function overviewPanel({ facts, warnings, figures }) {
   const [least, usual] = PIXELS_PER_INCH;
-  const drawn = figures.map(({ name, caption, inches, uri }) => make("figure", { style: `width: ${usual * inches}px` },
-    make("div", { class: "wide" }, make("img", { src: uri, alt: caption, style: `min-width: ${inches > 5 ? least * inches : 0}px` })),
-    make("figcaption", {}, `${caption} `, saveButton(name, () => uri))));
+  const drawn = figures.map(({ name, caption, inches, svg }) => make("figure", { style: `width: ${usual * inches}px` },
+    make("div", { class: "wide" }, make("img", { src: svgAddress(svg), alt: caption, style: `min-width: ${inches > 5 ? least * inches : 0}px` })),
+    make("figcaption", {}, `${caption} `, saveButton(name, () => svg))));
   return make("details", { class: "overview", open: "" }, make("summary", {}, "Overview"),
     make("dl", { class: "nicex-summary" }, ...facts.flatMap(([topic, text]) => [make("dt", {}, topic), make("dd", {}, text)])),
     ...warnings.map((text) => make("p", { class: "warning" }, `Warning: ${text}`)),
@@ -26,10 +26,10 @@ function showView(root, data, tell = () => {}, ...extras) {
   const redraw = (change) => (Object.assign(state, change), watchers.forEach((watcher) => watcher()));
   const home = (place) => data.sets.find((set) => holds(set, place)); // communities come first
   const select = (key, place) => (redraw({ key, place, trait: undefined }), tell(key, place));
-  const byLevel = (packed) => Object.fromEntries(Object.entries(packed).map(([level, text]) => [level, unpack(text, Int8Array)]));
+  const loadings = Object.fromEntries(Object.entries(data.loadings).map(([level, text]) => [level, unpack(text, Int8Array)]));
   const context = {
     ...data, state, redraw, home,
-    loadings: byLevel(data.loadings), parts: byLevel(data.parts), valuesOf: valueReader(data),
+    loadings, valuesOf: valueReader(data),
     watch: (watcher) => watchers.push(watcher),
     choose: (key) => select(key, holds(data.sets.find((set) => set.key === key), state.place) ? state.place : -1),
     pick: (place) => select(home(place)?.key ?? null, place),

@@ -27,6 +27,7 @@ from nicex._method.search.scan import sparse_network
 from nicex._notebook.overview import overview_data
 from nicex._notebook.summary import set_p_text
 from nicex._plots.annotations import groups_of, reading_order, value_text
+from nicex._plots.gallery import Overview
 from nicex._result.names import symbol_coordinate
 from nicex._tiles.edges import each_once, strongest_of_each
 from nicex._tiles.runner import Runner
@@ -81,7 +82,7 @@ def _neighbours(network: Network, order: Array) -> Array:
 def _trait(column: pd.Series, samples: Array, effects: xr.Dataset | None) -> dict[str, Any]:
     """Give a trait's value in each drawn sample: the place of its group, or a number."""
     if is_grouping(column):
-        codes, levels = groups_of(column, at_most=len(column))
+        codes, levels = groups_of(column)
         values = [code if code >= 0 else None for code in codes[samples].tolist()]
         out = {"levels": [*map(printable, levels)], "values": values}
         if effects is not None:  # whose levels are fewer if some have no covariates
@@ -185,6 +186,8 @@ def _sets(
             "traits": tests,
             "terms": terms.get(number, []),
         }
+        if row["shape"] != "clique":
+            row["parts"] = _packed(story.topology.parts[members[np.argsort(place[members])]], "i1")
         if story.explanation is not None:
             why = story.explanation.loc[number]
             row |= {
@@ -235,12 +238,11 @@ def _features(study: Study, order: Array) -> dict[str, Any]:
         "loadings": {
             k: _packed(100 * s.result.network.loading[order], "i1") for k, s in levels.items()
         },
-        "parts": {k: _packed(s.topology.parts[order], "i1") for k, s in levels.items()},
         "neighbours": _packed(_neighbours(result.network, order), "<u4"),
     }
 
 
-def view_data(study: Study) -> tuple[dict[str, Any], Array]:
+def view_data(study: Study, overview: Overview) -> tuple[dict[str, Any], Array]:
     """Give what `view.js` draws, and the features in the order of their places there.
 
     A set's key starts with c at the result's own level, and with m for the modules around those.
@@ -265,8 +267,9 @@ def view_data(study: Study) -> tuple[dict[str, Any], Array]:
     index = pd.Index([]) if tight.scores is None else tight.scores.get_index(tight.scores.dims[0])
     return {
         **_features(study, order),
-        "overview": overview_data(study),
+        "overview": overview_data(study, overview),
         "noun": result.noun,
+        "measure": "mean change in r" if result.attrs.get("contrast") else "mean r",
         "sets": sets,
         "values": values,
         "samples": [printable(str(name)) for name in index[samples]],

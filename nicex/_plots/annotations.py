@@ -10,11 +10,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
 
-from nicex._findings.association import MOST_GROUPS, is_grouping
+from nicex._findings.association import is_grouping
 from nicex._graphs.style import NO_COMMUNITY, colour
 from nicex._inputs.annotations import as_numbers, is_missing, is_quantity
 from nicex._inputs.design import numbered
-from nicex._messages import counted
 from nicex._method import Array
 from nicex._plots.canvas import short
 from nicex._result.result import as_text
@@ -30,14 +29,9 @@ def value_text(value: Any) -> str:
     return as_text(value).removesuffix(" 00:00:00")
 
 
-def groups_of(column: pd.Series, at_most: int = MOST_GROUPS) -> tuple[Array, list[str]]:
+def groups_of(column: pd.Series) -> tuple[Array, list[str]]:
     """Give each sample's group, or -1, and the groups' names; 'day 2' comes before 'day 10'."""
     codes, levels = numbered(column[~is_missing(column)].reindex(column.index))
-    if not 0 < len(levels) <= at_most:
-        raise ValueError(
-            f"{column.name!r} has {counted(len(levels), 'value')}, and a plot of groups takes 1 to "
-            f"{at_most}. Choose another coordinate, or merge its values."
-        )
     order = reading_order(column, levels)
     return np.append(np.argsort(order), -1)[codes], [value_text(levels[k]) for k in order]
 
@@ -46,7 +40,9 @@ def reading_order(column: pd.Series, levels: pd.Index) -> Array:
     """Order the sorted `levels` of a text column by the numbers in them; leave any others."""
     if isinstance(column.dtype, pd.CategoricalDtype) or is_quantity(column):
         return np.arange(len(levels))
-    padded = levels.map(as_text).str.replace(r"(?<![\d.])\d+", lambda m: m[0].zfill(20), regex=True)
+    padded = pd.Series([*map(as_text, levels)], dtype=object).str.replace(
+        r"(?<![\d.])\d+", lambda m: m[0].zfill(20), regex=True
+    )
     return np.argsort(padded.to_numpy(dtype=object), kind="stable")
 
 
@@ -62,8 +58,8 @@ class Shading:
     def of(cls, column: pd.Series, first: int = 0) -> Shading:
         """Colour groups from the palette's `first` on, and amounts along a ramp."""
         gaps = is_missing(column)
-        if is_grouping(column) or gaps.all():
-            codes, levels = groups_of(column, at_most=len(column))
+        if is_grouping(column):
+            codes, levels = groups_of(column)
             shades = [colour(first + k + 1) for k in range(len(levels))]
             entries: list[tuple[str, Any, str]] = [
                 ("■", shade, short(level, 20)) for shade, level in zip(shades, levels, strict=True)

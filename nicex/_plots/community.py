@@ -15,7 +15,7 @@ from matplotlib.colors import Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator
 
-from nicex._findings.association import is_grouping
+from nicex._findings.association import MOST_GROUPS, is_grouping
 from nicex._findings.eigen import eigenfeatures
 from nicex._findings.traits import NoTraitError, associate_traits
 from nicex._graphs.style import line_colour
@@ -107,6 +107,7 @@ def _scatter(ax: Axes, column: pd.Series, values: Array, shade: str) -> None:
         ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
     elif column.dtype.kind == "m":
         x = column[known].dt.total_seconds().to_numpy() / 86400
+        ax.xaxis.label.set_text(f"{ax.get_xlabel()} (days)")
     _points(ax, x, y, shade)
     if len(np.unique(x)) > 1:
         ends = np.array([x.min(), x.max()])
@@ -137,9 +138,13 @@ def eigenfeature(result: Result, ax: Axes | None, trait: Hashable | None, name: 
         _bars(ax, score.get_index(sample), values, shade)
         return ax
     column = result.sample_column(trait, "trait")
-    (_boxes if is_grouping(column) else _scatter)(ax, column, values, shade)
-    if column.dtype.kind == "m" and not is_grouping(column):
-        ax.xaxis.label.set_text(f"{across} (days)")
+    if not is_grouping(column):
+        _scatter(ax, column, values, shade)
+    elif 0 < column[~is_missing(column)].nunique() <= MOST_GROUPS:
+        _boxes(ax, column, values, shade)
+    else:
+        order = np.lexsort((values, groups_of(column)[0]))
+        _bars(ax, pd.Index(column)[order], values[order], shade)
     for test in () if trait == sample else _tests(result, [trait], score).itertuples():
         strength = f"r = {r_text(test.correlation)}"
         if test.kind.endswith(" groups"):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nicex._checking.check import check, samples_of
-from nicex._findings.association import MOST_GROUPS, is_grouping
+from nicex._findings.association import MOST_GROUPS
 from nicex._findings.explain import NOTABLE
 from nicex._findings.story import Story, Study
 from nicex._plots import community, effects, enrichment, grids
@@ -35,9 +36,10 @@ class Panel:
     caption: str
 
     def as_bytes(self, kind: str, dpi: int = 300) -> bytes:
-        """Save as 'png', 'svg' or 'pdf', the same bytes every time. A PDF's text can be edited."""
+        """Save as 'png', 'svg' or 'pdf', the same bytes every time. Its text can be edited."""
         unstamped = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[kind]
-        with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "nicex"}), io.BytesIO() as buffer:
+        settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "nicex"}
+        with rc_context(settings), io.BytesIO() as buffer:
             self.figure.savefig(buffer, format=kind, dpi=dpi, metadata={unstamped: None})
             return buffer.getvalue()
 
@@ -51,12 +53,6 @@ def _panel(name: str, ax: Axes, caption: str) -> Panel:
     return Panel(name, ax.figure, caption)
 
 
-def sample_check(study: Study) -> xr.Dataset | None:
-    """Check the fitted samples; None for a matrix, and for a streamed table, which takes a pass."""
-    result = study.tight.result
-    return check(samples_of(result.fit)) if result.has_samples and not result.streamed else None
-
-
 def _cell_type(story: Story) -> Hashable | None:
     """Give the trait of many groups that accounts for most communities, if there is one."""
     if story.explanation is None or story.traits is None:
@@ -67,8 +63,7 @@ def _cell_type(story: Story) -> Hashable | None:
     return next((many[name] for name in due.index if name in many), None)
 
 
-def overview_panels(study: Study, checked: xr.Dataset | None) -> Iterator[Panel]:
-    """Give the figures of the whole study."""
+def _overview_panels(study: Study, checked: xr.Dataset | None) -> Iterator[Panel]:
     tight, broad = study.tight, study.broad
     if checked is not None:
         ax = samples(checked, _axes(COLUMN, 2.7), None)
@@ -92,8 +87,27 @@ def overview_panels(study: Study, checked: xr.Dataset | None) -> Iterator[Panel]
         yield _panel("enrichment", ax, "The known sets that are most enriched.")
 
 
-def paper_panels(study: Study) -> Iterator[Panel]:
-    """Give the matrix, and the figures of one community: the one that follows a trait best."""
+@dataclass(frozen=True)
+class Overview:
+    """The check of the fitted samples, and the figures of the whole study."""
+
+    checked: xr.Dataset | None  #: None for a matrix, and for a streamed table, which takes a pass
+    panels: list[Panel]
+
+    @classmethod
+    def of(cls, study: Study) -> Overview:
+        """Check and draw."""
+        result, checked = study.tight.result, None
+        if result.has_samples and not result.streamed:
+            checked = check(samples_of(result.fit))
+        return cls(checked, list(_overview_panels(study, checked)))
+
+
+def paper_panels(study: Study, preferred: Sequence[Hashable] = ()) -> Iterator[Panel]:
+    """Give the matrix, and the figures of the community that follows a trait best.
+
+    That trait is one of those `preferred`, if any of them was tested.
+    """
     story, label = study.tight, study.label
     ax = heatmap(story.result, _axes(COLUMN, 3.2), True, label, edges_only=False)
     yield _panel("heatmap", ax, "The correlation, ordered by module and community.")
@@ -101,7 +115,8 @@ def paper_panels(study: Study) -> Iterator[Panel]:
         return
     place, trait = 0, None
     if story.traits is not None and not story.traits["p_value"].isnull().all():
-        p = story.traits["p_value"].values
+        p, asked = story.traits["p_value"].values, story.traits.get_index("trait").isin(preferred)
+        p = p if np.isnan(p[:, asked]).all() else np.where(asked, p, np.nan)
         place, column = map(int, np.unravel_index(np.nanargmin(p), p.shape))
         trait = story.traits["trait"].values.tolist()[column]
     number = int(story.result.communities[place])
@@ -117,10 +132,5 @@ def paper_panels(study: Study) -> Iterator[Panel]:
         ax, column = _axes(*effects.SIZE), story.result.sample_column(trait)
         effects.effects(story.result, effects.most_different(table), column, ax, story.names)
         yield _panel("effects", ax, "Means with their 95% intervals.")
-    drawable = table is not None or (
-        trait is not None and not is_grouping(one.sample_column(trait))
-    )
-    ax = community.eigenfeature(
-        one, _axes(*community.EIGENFEATURE_SIZE), trait if drawable else None, name
-    )
+    ax = community.eigenfeature(one, _axes(*community.EIGENFEATURE_SIZE), trait, name)
     yield _panel("eigenfeature", ax, "Its eigenfeature.")

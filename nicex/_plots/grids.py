@@ -12,9 +12,10 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from scipy.cluster.hierarchy import leaves_list, linkage
 
+from nicex._findings.association import MOST_GROUPS
 from nicex._findings.eigen import eigenfeatures
 from nicex._graphs.style import colour
-from nicex._messages import r_text
+from nicex._messages import counted, r_text
 from nicex._method import Array
 from nicex._method.measures.association import associate
 from nicex._method.measures.standardise import indicator
@@ -162,6 +163,11 @@ def groups_size(rows: int) -> tuple[float, float]:
 def groups(result: Result, by: Hashable, ax: Axes | None, names: Mapping[int, str]) -> Axes:
     """Draw a dot per community and group: its mean score, and its share above average."""
     codes, levels = groups_of(result.sample_column(by, "trait"))
+    if not 0 < len(levels) <= MOST_GROUPS:
+        raise ValueError(
+            f"{by!r} has {counted(len(levels), 'value')}, and this plot takes 1 to {MOST_GROUPS} "
+            "groups. Choose another coordinate, or merge its values."
+        )
     scores, total = eigenfeatures(result, "This plot").values, len(result.communities)
     ax, title = axes(ax, *groups_size(total)), f"{result.nouns.capitalize()} by {short(by)}"
     if not total:

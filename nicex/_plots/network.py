@@ -30,6 +30,7 @@ from nicex._result.names import given_names, heading, set_names, symbol_coordina
 from nicex._result.result import Result
 
 _MOST_NAMED = 120
+_HOLDS_A_NAME = 16  # points across; a name would hide a smaller node, so it goes below
 _POSITIVE = "#707070"  # most edges are positive, and in colour they would hide the nodes
 
 
@@ -87,10 +88,11 @@ def network(
     widths = np.abs(edges["r"]) * np.clip(unit / 14, 0.4, 1.5)
     segments = list(np.stack([xy[i], xy[j]], axis=1))
     ax.add_collection(LineCollection(segments, colors=shades, linewidths=widths, zorder=1))
+    diameters = min(unit, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)
     nodes = ax.scatter(
         places.real,
         places.imag,
-        s=(min(unit, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)) ** 2,
+        s=diameters**2,
         c=[colour(c) for c in membership],
         edgecolors="w",
         linewidths=min(unit / 25, 0.6),
@@ -111,7 +113,10 @@ def network(
             f"{c}: {short(given.get(c, name))}" if c and not k else name
             for c, k, name in zip(membership, ranks, shown, strict=True)
         ]
-    _name_nodes(ax, shown, places, order if small else order[ranks[order] == 0][:40], unit)
+    below = np.where(diameters < _HOLDS_A_NAME, diameters / 2 + 4, 0) / unit
+    _name_nodes(
+        ax, shown, places - 1j * below, order if small else order[ranks[order] == 0][:40], unit
+    )
     signs = ("positive", _POSITIVE, edges["r"] > 0), ("negative", NEGATIVE, edges["r"] < 0)
     what = "change" if result.attrs.get("contrast") else "correlation"
     key = [("—", shade, f"{sign} {what}") for sign, shade, there in signs if there.any()]

@@ -73,8 +73,10 @@ def given_names(result: Result) -> dict[int, str]:
 
 def symbol_coordinate(result: Result) -> Hashable | None:
     """Give the coordinate that names the features: the chosen one, or else one of gene symbols."""
+    if schema.LABEL in result.fit[result.feature].attrs:
+        return result.label
     notes = result.annotations(result.feature)
-    return result.label or next((name for name in notes if _SYMBOLS.search(str(name))), None)
+    return next((name for name in notes if _SYMBOLS.search(str(name))), None)
 
 
 def hub_names(result: Result, label: Hashable | None, count: int) -> dict[int, str]:

@@ -19,7 +19,7 @@ from nicex._tiles import matrices
 
 FORMAT_VERSION = 3
 
-LABEL = "display_label"  # an attribute of the feature coordinate
+LABEL = "display_label"  # an attribute of the feature coordinate; "" asks for its own labels
 
 #: Attributes of a result: the user's names for each level's sets, as JSON.
 NAMES = {"communities": "community_names", "modules": "module_names"}

@@ -49,7 +49,7 @@ def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
     assert len(pd.read_csv("a/b/edges.csv")) == len(fit.nice.edges())
     assert {path.name for path in (tmp_path / "a" / "b").iterdir()} == {
         "result.nc", "nodes.csv", "communities.csv", "edges.csv", "network.cx2", "report.html",
-        "modules.csv", "members.csv", "eigenfeatures.csv", "traits.csv",
+        "modules.csv", "members.csv", "eigenfeatures.csv", "traits.csv", "results.xlsx", "figures",
     }  # fmt: skip
 
 
@@ -106,6 +106,13 @@ def test_one_command_gives_the_whole_analysis(nested_fit, tmp_path, monkeypatch,
     assert members.label.str.startswith("Gene").all()
     assert pd.read_csv("out/communities.csv").query("size == 20").name.tolist() == ["first"]
     assert len(pd.read_csv("out/modules.csv")) == 2
+    sheets = pd.read_excel("out/results.xlsx", None)
+    assert_allclose(sheets["Survival"].hazard_ratio, tables["survival"].hazard_ratio)
+    figures = "samples traits modules enrichment heatmap network members eigenfeature".split()
+    for name in figures:
+        assert Path(f"out/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert Path(f"out/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert "<h1>first</h1>" in Path("out/report.html").read_text("utf-8")
 
     capsys.readouterr()
     assert main(["fit", "first.csv", "--out", "raw", "--n-permutations", "19"]) == 0
@@ -133,7 +140,7 @@ def test_checking_preparing_and_following_up(tmp_path, monkeypatch, capsys):
         --log --check --collapse gene --blanks s30 --controls s31 --n-permutations 19
         --traits weights.csv --trait-covariates age --feature-traits --effects stage
         --gene-sets sets.gmt --on gene"""
-    assert main(flags.split()) == 0
+    assert main([*flags.split(), "--title", "Dose & stage"]) == 0
     assert pd.read_csv("o/sample_checks.csv").query("control")["sample"].tolist() == ["s30"]
     assert Path("o/sample_checks.png").read_bytes().startswith(b"\x89PNG")
     fit = nicex.load("o/result.nc")
@@ -149,6 +156,7 @@ def test_checking_preparing_and_following_up(tmp_path, monkeypatch, capsys):
         assert_allclose(table[expected.name], expected.values.ravel())
     report = Path("o/report.html").read_text("utf-8")
     assert "adjusted for age" in report
+    assert "<h1>Dose &amp; stage</h1>" in report
     assert '"unasked"' not in report
     assert main("fit table.csv --out o --traits wieght".split()) == 1
     assert "--traits must be one of" in capsys.readouterr().err

@@ -225,7 +225,8 @@ def test_a_failed_export_leaves_the_old_file(fit, tmp_path, monkeypatch):
 @given(st.lists(st.integers(0, 12), min_size=2, max_size=150))
 def test_layout_keeps_communities_apart(membership):
     membership = np.array(membership)
-    places = layout(membership, np.zeros(len(membership)))
+    none = np.zeros_like(membership)
+    places = layout(membership, none, none, none)
     distance = np.abs(places[:, None] - places) + 9 * np.eye(len(places))
     assert distance.min() > 0.9
     assert distance[membership[:, None] != membership].min(initial=9) > 1.6

@@ -6,12 +6,14 @@ import re
 import subprocess
 import sys
 import time
+from xml.etree import ElementTree
 
 import nbformat
 import numpy as np
 import pytest
-from helpers import AWKWARD, blocks, study
+from helpers import AWKWARD, blocks, noise, study
 from playwright.sync_api import expect
+from shaped import one_factor
 
 expect.set_options(timeout=60_000)
 
@@ -27,12 +29,13 @@ def test_report_keeps_text_as_text_and_stays_offline(page, awkward_fit, tmp_path
     expect(page.locator("h3")).to_have_text("Community 1: <b>set</b>")
     page.get_by_label("Find a feature").fill("<B>")
     expect(page.locator(".matches button")).to_have_text([AWKWARD[0]])
+    expect(page.locator(".named button")).to_have_text("Community 1: <b>set</b>")
     expect(page.locator(".warning")).to_contain_text("Mind <i>this</i>.")
     expect(page.locator("#options")).to_contain_text("n_permutations39")
-    assert page.locator("#view").locator("b, i, u, s, img, script").count() == 0
-    assert (
-        page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 3
-    )
+    assert page.locator("#view").locator("b, i, u, s, img:not(.overview img), script").count() == 0
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == 7
+    assert min(widths) > 300
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
 
 
@@ -72,14 +75,17 @@ def test_every_interaction_of_the_view(page, nested_fit, tmp_path):
     hubs = nested_fit.nice.hubs(community=number)
     expect(page.locator(".members td:first-child")).to_have_text(hubs.symbol.tolist())
     expect(page.locator(".network circle")).to_have_count(20)
-    expect(page.locator(".eigenfeature rect")).to_have_count(120)
+    expect(page.locator(".eigenfeature circle")).to_have_count(120)
+    expect(page.locator(".eigenfeature .fit")).to_have_count(1)
+    expect(page.locator(".samples .member")).to_have_text(hubs.symbol.tolist())
     r = float(nested_fit.nice.traits("weight").correlation.sel(community=number)[0])
     expect(page.locator(".traits tbody tr").first).to_contain_text(f"weight{r:.2f}")
     expect(page.locator(".enrichment tbody tr")).to_contain_text("20 of 20")
-    page.get_by_label("Colour by").select_option("arm")
-    expect(page.locator(".eigenfeature .list span")).to_have_text(["x", "y"])
+    page.get_by_label("Against").select_option("arm")
+    expect(page.locator(".eigenfeature .box")).to_have_count(2)
     page.locator(".traits").get_by_role("button", name="site").click()
-    expect(page.locator(".eigenfeature .list span")).to_have_text(["a", "b", "c"])
+    expect(page.locator(".eigenfeature .box")).to_have_count(3)
+    expect(page.locator(".effects .interval")).to_have_count(3)
     page.locator(".network circle").first.click()
     expect(page.locator(".members .chosen")).to_have_text(hubs.symbol.iloc[0])
     page.get_by_role("button", name="In module 1").click()
@@ -99,6 +105,69 @@ def test_every_interaction_of_the_view(page, nested_fit, tmp_path):
     page.locator(".matches .link").first.click()
     expect(heading).to_have_text(f"Community {number}: FIRST PATHWAY")
     expect(page.locator(".methods")).to_contain_text("39 permutations")
+
+
+def coordinates(page, selector, name):
+    return np.array([float(node.get_attribute(name)) for node in page.locator(selector).all()])
+
+
+def test_a_long_report_on_a_phone(page, tmp_path):
+    x, dose = blocks(90, 330, [6] * 30, 0.7), np.arange(90) % 3
+    x[:, :240] += 0.9 * np.repeat(noise(90, 2, 1), [150, 90], axis=1)
+    x[7] += 4 * noise(1, 330, 2)[0]
+    fit = study(x, dose=dose).to_dataset(name="x").assign_attrs(title="Dose <study>").nice.fit()
+    number, other = (int(fit.membership[k]) for k in (0, 160))
+    sets = {"HALLMARK_CELL_CYCLE": range(156, 162), "OTHER": range(162, 330)}
+    page.set_viewport_size({"width": 360, "height": 700})
+    named = fit.nice.with_names({number: "Interferon"})
+    page.goto(named.nice.export(tmp_path / "report.html", sets=sets).as_uri())
+    expect(page.locator("h1")).to_have_text("Dose <study>")
+    expect(page.locator(".overview")).to_contain_text("outlier: 's7'")
+
+    rows, heading = page.locator("tr[data-key]"), page.locator("h3")
+    expect(rows).to_have_count(fit.n_modules)
+    page.get_by_label("Communities in module 1").click()
+    inside = fit.nice.summary().table.query("module == 1")
+    expect(rows).to_have_count(fit.n_modules + len(inside))
+    page.get_by_role("button", name="Fold all").click()
+    for query, title in (("cell cyc", f"{other}: CELL CYCLE"), ("INTERF", f"{number}: Interferon")):
+        page.get_by_label("Find a feature").fill(query)
+        page.locator(".named button").click()
+        expect(heading).to_have_text(f"Community {title}")
+        expect(page.locator("tr.chosen")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    # The drawn medians and intervals lie on one line with the true ones.
+    scores, means = fit.nice.eigenfeatures().sel(community=number), fit.nice.effects("dose")
+    medians = coordinates(page, ".eigenfeature line[stroke-width='2']", "y1")
+    assert np.corrcoef(medians, scores.groupby("dose").median())[0, 1] < -0.9999
+    ends = [coordinates(page, ".effects .interval", name) for name in ("y1", "y2")]
+    expected = means[["low", "high"]].sel(community=number).to_dataarray()
+    assert np.corrcoef(np.ravel(ends), expected.values.ravel())[0, 1] < -0.9999
+
+    for button in page.get_by_role("button", name="Save as SVG").all():
+        with page.expect_download() as saved:
+            button.click()
+        assert saved.value.suggested_filename.endswith(".svg")
+        assert (
+            ElementTree.parse(saved.value.path()).getroot().tag == "{http://www.w3.org/2000/svg}svg"
+        )
+    assert "Interferon" in saved.value.path().read_text("utf-8")
+
+
+def test_the_report_shows_sides(page, tmp_path):
+    fit = study(one_factor(60, [-0.8] * 8 + [0.8] * 12, 0, 60)).nice.fit(signed=False)
+    page.goto(fit.nice.export(tmp_path / "report.html").as_uri())
+    rows = [row.split("\t") for row in page.locator(".members tbody tr").all_inner_texts()]
+    assert sorted(int(name) for name, _, part in rows if part == "side 2") == list(range(8))
+
+
+def test_a_number_is_rounded_once(page, fit, tmp_path):
+    fit = fit.assign(mean_correlation=fit.mean_correlation.copy(data=[0.87496, 0.5, 0.5]))
+    page.goto(fit.nice.modules().nice.export(tmp_path / "modules.html").as_uri())
+    assert "ommunit" not in page.locator("body").inner_text()
+    page.goto(fit.nice.export(tmp_path / "report.html").as_uri())
+    expect(page.locator("tr[data-key=c1] td:nth-child(4)")).to_have_text("0.87")
 
 
 @pytest.mark.parametrize(
@@ -182,6 +251,7 @@ def test_widget_in_jupyterlab(lab, page, awkward_fit, tmp_path):
     )
     expect(run(0).locator(".nicex-summary")).to_contain_text("2 communities")
     widget = run(1).locator(".nicex")
+    expect(widget.locator(".overview")).to_contain_text("No sample is flagged")
     members, canvas = widget.locator(".members td button"), widget.locator("canvas")
     expect(members).to_have_count(8)
     order = members.all_text_contents()
@@ -202,7 +272,7 @@ def test_widget_in_jupyterlab(lab, page, awkward_fit, tmp_path):
     rows = widget.locator(".sets tbody tr")
     expect(rows.locator("td:nth-child(3)")).to_have_text(["5", "8"])
     rows.first.click()
-    expect(widget.locator("circle")).to_have_count(5)
+    expect(widget.locator(".network circle")).to_have_count(5)
     expect(run(2)).to_contain_text("chosen 2 None")
 
     run(3)
@@ -211,4 +281,4 @@ def test_widget_in_jupyterlab(lab, page, awkward_fit, tmp_path):
     widget.locator(".matches button").first.click()
     expect(widget.locator(".members .chosen")).to_have_text(second[0])
     expect(run(2)).to_contain_text(f"chosen 2 {second[0]!a}")
-    assert widget.locator("b, img, script").count() == 0
+    assert widget.locator("b, img:not(.overview img), script").count() == 0

@@ -22,6 +22,8 @@ PLOTS = [
     "permutations",
     "traits",
     "eigenfeature",
+    "members",
+    "modules",
 ]
 
 
@@ -116,7 +118,11 @@ def test_unsigned_traits_have_their_own_scale_and_rows_stay_legible(nested_fit):
     assert len(nested_fit.nice.plot.traits(many, ax=Figure().subplots()).get_yticks()) == 40
 
 
-def test_an_eigenfeature_is_ordered_by_its_trait(nested_fit):
-    ax = nested_fit.nice.plot.eigenfeature(2, trait="weight", ax=Figure().subplots())
-    expected = nested_fit.nice.eigenfeatures().sel(community=2).sortby("weight")
-    assert_allclose([bar.get_height() for bar in ax.patches], expected)
+def test_a_sparse_fit_shows_the_features_that_are_in_something():
+    fit = planted(60, 400, [20, 10], 0.7).nice.fit(n_permutations=19)
+    members = int((fit.module_membership > 0).sum())
+    ax = fit.nice.plot.heatmap(Figure().subplots())
+    assert ax.images[0].get_array().shape == (members, members)
+    assert f"{members} of 400" in ax.get_xlabel()
+    everything = fit.nice.plot.heatmap(Figure().subplots(), unassigned=True)
+    assert everything.images[0].get_array().shape == (400, 400)

@@ -183,8 +183,7 @@ def with_label(obj: Labelled, name: Hashable | None) -> Labelled:
             f"{suggestion(name, known)} Choose from {listing(known, 20) or 'none'}."
         )
     out = obj.assign_coords({feature: obj[feature]} if feature not in obj.coords else {}).copy()
-    others = {key: value for key, value in out[feature].attrs.items() if key != LABEL}
-    out[feature].attrs = others if name is None else {**others, LABEL: name}
+    out[feature].attrs = {**out[feature].attrs, LABEL: "" if name is None else name}
     return out
 
 

@@ -1,0 +1,76 @@
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import AWKWARD
+from numpy.testing import assert_allclose
+
+import nicex
+from nicex._store import workbook
+
+
+def test_the_workbook_holds_what_the_calls_give(nested_fit, tmp_path):
+    sets = {"FIRST_PATHWAY": nested_fit.symbol.values[:20]}
+    named = nested_fit.nice.with_names(modules={2: "Mine"})
+    sheets = pd.read_excel(named.nice.export(tmp_path / "a.xlsx", sets=sets, title="T"), None)
+    assert (
+        list(sheets)
+        == "Communities Modules Members Traits Enrichment Eigenfeatures Methods".split()
+    )
+    assert sheets["Modules"].name[1] == "Mine"
+    assert_allclose(sheets["Communities"].mean_correlation, nested_fit.mean_correlation)
+    members = sheets["Members"].set_index("feature")
+    assert sorted(members.index) == list(range(300))
+    assert members.community_name[0] == "FIRST PATHWAY"
+    levels = (
+        ("community", "loading", nested_fit),
+        ("module", "module_loading", nested_fit.nice.modules()),
+    )
+    for level, loading, fit in levels:
+        hubs = fit.nice.hubs()
+        assert_allclose(members[loading][hubs.index], hubs.kme)
+        own = {name: sheets[name].query(f"level == {level!r}") for name in ("Traits", "Enrichment")}
+        assert_allclose(own["Traits"].q_value, fit.nice.traits().q_value.values.ravel())
+        assert_allclose(own["Enrichment"].p_value, fit.nice.enrichment(sets).p_value)
+        assert_allclose(sheets["Eigenfeatures"][f"{level} 2"], fit.nice.eigenfeatures()[:, 1])
+    assert list(sheets["Methods"]) == ["Study", "T"]
+    assert "39 permutations" in sheets["Methods"].iloc[0, 1]
+
+
+def test_a_workbook_of_modules_speaks_of_modules(nested_fit, tmp_path):
+    book = openpyxl.load_workbook(nested_fit.nice.modules().nice.export(tmp_path / "a.xlsx"))
+    cells = [str(value) for sheet in book for row in sheet.values for value in row]
+    assert not [text for text in book.sheetnames + cells if "ommunit" in text]
+
+
+@pytest.mark.parametrize(("name", "rows"), [("empty_fit", 0), ("matrix_fit", 3)])
+def test_workbooks_with_little_to_show(request, name, rows, tmp_path):
+    fit = request.getfixturevalue(name)
+    sheets = pd.read_excel(fit.nice.export(tmp_path / "a.xlsx"), None)
+    assert (len(sheets["Communities"]), len(sheets["Members"])) == (rows, fit.n_features)
+
+
+def test_text_stays_text(awkward_fit, tmp_path):
+    notes = ["SEPT2", "=1", "#N/A", "1e5", "TRUE", "bell\x07"] * 3
+    fit = awkward_fit.assign_coords(
+        {"=note": ("feature", notes), "id": ("feature", 10**17 + np.arange(18))}
+    )
+    path = fit.nice.with_names({1: "=HYPERLINK(1)"}).nice.export(tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(path)
+    assert not {cell.data_type for sheet in book for row in sheet for cell in row} & {"f", "e"}
+    columns = {title.value: cells for title, *cells in book["Members"].iter_cols()}
+    assert {cell.value for cell in columns["feature"]} == set(AWKWARD)
+    assert {cell.value for cell in columns["=note"]} == {*notes[:5], "bell\\u0007"}
+    assert {cell.number_format for cell in columns["=note"]} == {"@"}
+    assert {int(cell.value) for cell in columns["id"]} == set(fit.id.values.tolist())
+    assert book["Communities"]["B2"].value == "=HYPERLINK(1)"
+
+
+def test_what_excel_cannot_hold_is_said(monkeypatch, tmp_path):
+    monkeypatch.setattr(workbook, "_MOST_ROWS", 5)
+    tables = {"Long": pd.DataFrame({"a": range(9)}), "Wide": pd.DataFrame({"a": ["x" * 40_000]})}
+    with pytest.warns(nicex.NiceWarning, match="Long is left out"):
+        workbook.write_workbook(tables, [], tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert "Long is left out" in book["Methods"]["B1"].value
+    assert book["Wide"]["A2"].value.endswith("(cut at Excel's limit)")
