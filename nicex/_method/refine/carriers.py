@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc
 
 from nicex._method import Array
-from nicex._method.measures.standardise import samples_spent
+from nicex._method.measures.standardise import median, samples_spent
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Vectors
 
@@ -37,21 +37,17 @@ def carrying(vectors: Vectors, sets: Partition) -> tuple[Array, list[Array]]:
     rounds to three or less, and normal data would hardly do that.
     """
     totals, present = sets.add(vectors.u).astype(float), vectors.members_present(sets)
-    numbers, carriers = np.full(len(sets), np.nan), [np.empty(0, dtype=int)] * len(sets)
-    for c, (total, count) in enumerate(zip(totals, present, strict=True)):
-        samples = np.flatnonzero(count)
-        # Between the sum and the mean: a sample with few of the members is neither loud nor mute.
-        score = total[samples] / np.sqrt(count[samples])
-        if not len(score) or not np.ptp(score):
-            continue
-        squares = (score - np.median(score)) ** 2
-        numbers[c] = squares.sum() ** 2 / (squares @ squares)
-        if numbers[c] < _FEW + 0.5:
-            order, free = np.argsort(-squares), len(samples) - 1 - samples_spent(vectors.basis)
-            chances = (
-                _chance_of_extremes(score[order], k, free) for k in range(1, min(_FEW + 1, free))
-            )
-            if min(chances, default=1) <= _BY_CHANCE:
-                top = order[:_FEW]
-                carriers[c] = samples[top[squares[top] >= _NAMED * squares.sum()]]
+    # Between the sum and the mean: a sample with few of the members is neither loud nor mute.
+    scores = totals / np.sqrt(np.where(present > 0, present, np.nan))
+    squares = np.nan_to_num(scores - median(scores)) ** 2
+    fourths = np.einsum("ij,ij->i", squares, squares)
+    numbers = squares.sum(axis=1) ** 2 / np.where(fourths > 0, fourths, np.nan)
+    carriers = [np.empty(0, dtype=int)] * len(sets)
+    for c in np.flatnonzero(numbers < _FEW + 0.5):
+        samples = np.flatnonzero(present[c])
+        order = samples[np.argsort(-squares[c, samples])]
+        free, top = len(samples) - 1 - samples_spent(vectors.basis), order[:_FEW]
+        counts = range(1, min(_FEW + 1, free))
+        if any(_chance_of_extremes(scores[c, order], k, free) <= _BY_CHANCE for k in counts):
+            carriers[c] = top[squares[c, top] >= _NAMED * squares[c].sum()]
     return numbers, carriers

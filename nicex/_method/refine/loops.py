@@ -110,6 +110,36 @@ def order_leaves(children: Array, turns: Array, sizes: Array, starts: Array, sig
 
 
 @compiled
+def accumulate(u: Array, rows: Array, signs: Array, running: Array) -> None:
+    """Set ``running[k + 1]`` to the sum of the first k + 1 `rows` of `u`, times their signs."""
+    for k in range(rows.size):
+        for j in range(u.shape[1]):
+            running[k + 1, j] = running[k, j] + signs[k] * u[rows[k], j]
+
+
+@compiled_sum
+def add_node_products(nodes: Array, modules: Array, ranges: Array, sums: Array) -> None:
+    """Add each node's node², node · rest and rest² to ``sums : (3, n_nodes)``.
+
+    `nodes` and `modules` are running sums. A row of `ranges` holds the node's ends in the first;
+    and in the second its module's start, its own two ends there, and its module's end.
+    """
+    for k in range(ranges.shape[0]):
+        start, stop, module_first = ranges[k, 0], ranges[k, 1], ranges[k, 2]
+        first, last, module_stop = ranges[k, 3], ranges[k, 4], ranges[k, 5]
+        inside, between, within_rest = 0.0, 0.0, 0.0
+        for j in range(nodes.shape[1]):
+            node = nodes[stop, j] - nodes[start, j]
+            rest = modules[first, j] - modules[module_first, j]
+            rest += modules[module_stop, j] - modules[last, j]
+            inside, between = inside + node * node, between + node * rest
+            within_rest += rest * rest
+        sums[0, k] += inside
+        sums[1, k] += between
+        sums[2, k] += within_rest
+
+
+@compiled
 def best_nodes(children: Array, worth: Array, labels: Array) -> None:
     """Label the disjoint nodes of the greatest total worth, and all below them; `labels` is -1."""
     leaves = labels.size - children.shape[0]

@@ -34,20 +34,23 @@ _NULL_VALUES, _NULL_FEATURES = 128_000, (1000, 5000)
 def _main_modules(tree: Hierarchy, modules: Partition) -> tuple[Array, Array]:
     """Give the module with most members in each node (or -1), and whether the node is a module."""
     hosts, most = np.full(len(tree.sizes), -1), np.zeros(len(tree.sizes))
-    whole = is_the_module(tree.sizes, np.array(len(tree.signs)))  # the table itself counts as one
+    size, stops = len(tree.signs), tree.stops
+    whole = is_the_module(tree.sizes, np.array(size))  # the table itself counts as one
     for index, span in enumerate(modules.spans()):
-        places = np.sort(tree.starts[modules.members[span]])
-        shared = np.searchsorted(places, tree.stops) - np.searchsorted(places, tree.starts)
+        before = np.cumsum(np.bincount(tree.starts[modules.members[span]] + 1, minlength=size + 1))
+        shared = before[stops] - before[tree.starts]
         hosts[shared > most], most = index, np.maximum(most, shared)
         whole |= is_the_module(shared, modules.sizes[index])
     return hosts, whole
 
 
-def _range_sums(rows: Array, starts: Array, stops: Array) -> Array:
-    """Give ``rows[start:stop].sum(axis=0)`` for each range."""
-    running = np.zeros((len(rows) + 1, *rows.shape[1:]))
-    np.cumsum(rows, axis=0, out=running[1:])
-    return running[stops] - running[starts]
+def _running_sums(u: Array, rows: Array, signs: Array) -> Array:
+    """Give the ``(n_rows + 1, n_columns)`` sums of ever more signed `rows` of `u`, from none."""
+    from nicex._method.refine.loops import accumulate
+
+    running = np.zeros((len(rows) + 1, u.shape[1]))
+    accumulate(np.ascontiguousarray(u, np.float32), rows, signs.astype(np.float32), running)
+    return running
 
 
 def _node_correlations(
@@ -59,6 +62,8 @@ def _node_correlations(
     rows, and so is its part of a module, so running sums give all nodes in one pass. A node gets 0
     if its module explains more than is left: weak background factors give such parts to any module.
     """
+    from nicex._method.refine.loops import add_node_products
+
     size, k, starts, stops = len(u), tree.sizes[nodes], tree.starts[nodes], tree.stops[nodes]
     leaves = np.argsort(tree.starts[:size])
     keys = modules.owner * size + tree.starts[modules.members]
@@ -66,24 +71,18 @@ def _node_correlations(
     first, stop, module_first, module_stop = (
         np.searchsorted(keys[order], hosts * size + place) for place in (starts, stops, 0, size)
     )
-
-    def sum_node_and_rest(rows: Array, module_rows: Array) -> tuple[Array, Array]:
-        rest = _range_sums(
-            module_rows, np.array([module_first, stop]), np.array([first, module_stop])
-        )
-        return _range_sums(rows, starts, stops), rest.sum(axis=0)
-
-    members, squares = modules.members[order], np.einsum("ij,ij->i", u, u)
-    inside, within_rest = (-total for total in sum_node_and_rest(squares[leaves], squares[members]))
-    between = np.zeros(len(nodes))
+    ranges = np.column_stack([starts, stops, module_first, first, stop, module_stop])
+    members, sums = modules.members[order], np.zeros((3, len(nodes)))
     for band in bands(u.shape[1], size, 500_000):
-        node, rest = sum_node_and_rest(
-            u[leaves, band] * tree.signs[leaves, None],
-            u[members, band] * modules.signs[order, None],
-        )
-        inside += np.einsum("ij,ij->i", node, node)
-        between += np.einsum("ij,ij->i", node, rest)
-        within_rest += np.einsum("ij,ij->i", rest, rest)
+        in_tree = _running_sums(u[:, band], leaves, tree.signs[leaves])
+        in_modules = _running_sums(u[:, band], members, modules.signs[order])
+        add_node_products(in_tree, in_modules, ranges, sums)
+    # No row's product with itself is a correlation.
+    squares = np.einsum("ij,ij->i", u, u)
+    own, others = (np.append(0, np.cumsum(squares[at], dtype=float)) for at in (leaves, members))
+    inside, between, within_rest = sums
+    inside -= own[stops] - own[starts]
+    within_rest -= others[first] - others[module_first] + others[module_stop] - others[stop]
     rest_size = (module_stop - module_first) - (stop - first)
     c = between / (k * np.maximum(rest_size, 1))
     w = mean_inside(within_rest, rest_size)

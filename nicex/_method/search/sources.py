@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import eigsh
 
 from nicex._method import Array
@@ -31,8 +31,11 @@ def _top_two(gram: Array) -> tuple[Array, Array]:
         start = np.random.default_rng(0).standard_normal(size)
         values, vectors = eigsh(gram, 2, which="LA", v0=start, tol=1e-3)
     else:
-        values, vectors = eigh(gram, subset_by_index=(size - 2, size - 1), check_finite=False)
-        if len(values) < 2:  # LAPACK's subset drivers can miss tied eigenvalues
+        # Called thousands of times on a few rows, where scipy.linalg.eigh's checks take as long.
+        solve = get_lapack_funcs("syevr", [gram])
+        values, vectors, found, _, failed = solve(gram, range="I", il=size - 1, iu=size, lower=1)
+        values = values[:found]
+        if failed or found < 2:  # LAPACK's subset drivers can miss tied eigenvalues
             values, vectors = np.linalg.eigh(gram)
     return values[:-3:-1], vectors[:, :-3:-1]
 
