@@ -16,8 +16,8 @@ from nicex._method.paper.shuffle import Urn
 from nicex._method.refine.tight import TightNull
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched
-from nicex._method.search.sources import Source, with_samples
-from nicex._method.significance.draws import Draws, null_size, row_length, search_seconds, stream
+from nicex._method.search.sources import Source, row_length, with_samples
+from nicex._method.significance.draws import Draws, null_size, search_seconds, stream
 from nicex._method.significance.statistic import (
     extrapolated,
     likelihood_statistic,
@@ -29,7 +29,7 @@ from nicex._tiles.permutations import batches, run_permutations
 from nicex._tiles.runner import Runner
 
 _SLOW = 0.1  # seconds at least, for a sweep, a linkage, or a measure that is not one product
-_INNER = 0.03  # seconds, of a usual permutation of the inner test
+_INNER = 0.04  # seconds, of a usual permutation of the inner test
 _HELD = 500_000_000  # values, in the whole permutations that may run at once
 _TIGHT_STREAMS = 2**32  # where the inner test's random streams start, past any of the first test's
 
@@ -60,9 +60,9 @@ def strongest_by_chance(
 
 
 def _search(shared: tuple[Source, Any], job: Finder | _Trials) -> Any:
-    observed, graph = shared
+    observed, edges = shared
     if isinstance(job, Finder):
-        return job.find(observed, graph)
+        return job.find(observed, edges)
     return [job.strongest(with_samples(observed), stream(job.seed, i)) for i in job.indices]
 
 
@@ -89,7 +89,7 @@ def search_and_permute(
     only if a part of the data itself, which they test exactly, shows that the table is not noise.
     """
     size, taken = len(source), null_size(with_samples(source), surrogates)
-    graph = finder.network(source, runner.map) if taken < size else None
+    edges = finder.network(source, runner.map) if taken < size else None
     seconds = search_seconds(taken, row_length(with_samples(source)))
     if isinstance(surrogates, Recomputed) or finder.search == "spectral":
         seconds = max(seconds, _SLOW)
@@ -99,7 +99,7 @@ def search_and_permute(
         jobs.insert(0, replace(trials, surrogates=None))
     steps = [1, *(len(job.indices) for job in jobs)]
     (searched, found), *drawn = runner.map(
-        "Permutations", _search, (source, graph), [finder, *jobs], steps
+        "Permutations", _search, (source, edges), [finder, *jobs], steps
     )
     if taken == size:
         return searched, found, np.concatenate(drawn)

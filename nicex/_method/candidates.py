@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from nicex._method import Spread, in_turn
 from nicex._method.mixture.histogram import Histogram
@@ -16,7 +15,7 @@ from nicex._method.paper.spectral import spectral_search
 from nicex._method.refine.split import split
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import Searched, local_search
-from nicex._method.search.scan import pilot_histogram, sparse_network
+from nicex._method.search.scan import StrongestEdges, pilot_histogram, strongest_edges
 from nicex._method.search.sources import Source
 from nicex._method.significance.statistic import align, likelihood_statistic
 
@@ -58,15 +57,17 @@ class Finder:
         pilot = two_groups(sample, source.n, self.mixture, self.null, for_search=True)
         return posterior_weights(pilot, self.signed, least, len(source))
 
-    def network(self, source: Source, spread: Spread, fitted: Mixture | None = None) -> csr_array:
+    def network(
+        self, source: Source, spread: Spread, fitted: Mixture | None = None
+    ) -> StrongestEdges:
         """Collect the strongest edges, weighted."""
-        return sparse_network(source, self.weigh(source, fitted), self.signed, spread)
+        return strongest_edges(source, self.weigh(source, fitted), self.signed, spread)
 
     def find(
-        self, source: Source, graph: csr_array | None = None, spread: Spread = in_turn
+        self, source: Source, edges: StrongestEdges | None = None, spread: Spread = in_turn
     ) -> tuple[Searched, Partition]:
-        """Give the search and its candidates. `graph` is the `network`, if tasks have built it."""
-        graph = self.network(source, in_turn) if graph is None else graph
+        """Give the search and its candidates. `edges` is the `network`, if tasks have built it."""
+        graph = (edges or self.network(source, in_turn)).undirected()
         if self.search == "spectral":
             searched = spectral_search(graph, self.penalty, self.pooled, spread)
         else:

@@ -23,7 +23,7 @@ from nicex._method.measures.association import paired
 from nicex._method.measures.standardise import drawn, z_scores
 from nicex._method.mixture.weights import Weights
 from nicex._method.network import Network
-from nicex._method.search.scan import sparse_network
+from nicex._method.search.scan import strongest_edges
 from nicex._notebook.overview import overview_data
 from nicex._notebook.summary import set_p_text
 from nicex._plots.annotations import groups_of, reading_order, value_text
@@ -61,9 +61,8 @@ def _neighbours(network: Network, order: Array) -> Array:
         return out
     part = network.subset(order[places])
     with Runner("auto") as runner:
-        graph = sparse_network(
-            part.source(), Weights.plain(0), False, runner.map, _NEIGHBOURS
-        ).tocoo()
+        edges = strongest_edges(part.source(), Weights.plain(0), False, runner.map, _NEIGHBOURS)
+    graph = edges.by_feature.tocoo()
     by_strength = np.lexsort((-graph.data, graph.row))
     i, j = graph.row[by_strength], graph.col[by_strength]
     rank = np.arange(len(i)) - np.searchsorted(i, i)

@@ -12,7 +12,7 @@ from nicex._method.search.scan import TILE, count_by_prior, count_pairs, interle
 from nicex._method.search.sources import Source
 from nicex._tiles.runner import Runner
 
-_PRIOR_TASKS = 16  # the pass samples its pairs, and each task returns a table of all priors
+_PRIOR_TASKS = 8  # the pass samples its pairs, and each task returns a table of all priors
 
 
 def _count(source: Source, starts: range) -> Array:

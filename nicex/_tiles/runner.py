@@ -208,7 +208,9 @@ class Runner:
         if id(shared) not in self._sent:
             if not self._client.nthreads():  # an adaptive cluster starts workers for tasks alone
                 self._client.submit(int, pure=False).result()
-            future = self._client.scatter([_Opaque(shared)], hash=False)[0]
+            # A group of its own: Dask queues no task whose inputs' groups hold five keys or more.
+            key = self._key("shared", 0), 0
+            future = self._client.scatter({key: _Opaque(shared)})[key]
             self._sent[id(shared)] = shared, future  # holding `shared` keeps its id unique
         return self._sent[id(shared)][1]
 

@@ -257,7 +257,9 @@ def small():
 
 def cluster():
     for source in ("leukemia", [100, 50_000]):
-        one, two = (measure("cluster", source, workers)["s"] for workers in (1, 2))
+        # In turn, and the best of each, since the machine's speed drifts.
+        seconds = [measure("cluster", source, workers)["s"] for workers in (1, 2) * 3]
+        one, two = min(seconds[::2]), min(seconds[1::2])
         yield (
             f"{source} on 1 and 2 workers",
             f"{one:.1f} s, {two:.1f} s",

@@ -55,12 +55,13 @@ def as_tasks(stage, function, shared, items):
     [(in_turn, 32), (as_tasks, 32), (as_tasks, 100)],
     ids=["one task", "upper tiles merged", "whole rows"],
 )
-def test_scan_keeps_each_features_strongest_edges(signed, spread, room):
+def test_scan_keeps_each_features_strongest_edges(signed, spread, room, monkeypatch):
+    monkeypatch.setattr(scan, "_TASK_WORK", 1)  # or so small a table would be one task
     x, identity = noise(12, 1100), Weights(0.0, np.linspace(0, 1, 512))
     r = np.corrcoef(x.T) - np.eye(1100)
     r = r if signed else np.abs(r)
     expected = np.where(r >= np.sort(r, axis=1)[:, [-room]], r, 0)
-    found = scan.sparse_network(vectors(x), identity, signed, spread, room)
+    found = scan.strongest_edges(vectors(x), identity, signed, spread, room).undirected()
     assert_allclose(found.toarray(), np.maximum(expected, expected.T), atol=1e-5)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster, SchedulerPlugin, get_worker
+from distributed import Client, Event, LocalCluster, SchedulerPlugin, get_worker
 from threadpoolctl import threadpool_info
 
 from nicex._method.interrupt import AbandonedError, checkpoint
@@ -149,7 +149,7 @@ def test_cluster_gives_the_same_answer_even_when_a_worker_dies(monkeypatch, caps
             due = not killed or (len(killed) == 1 and self._stage == "Permutations" and steps)
             if due and len(sent) > 2:
                 # The scheduler may still list the worker that was killed a moment ago.
-                holders = set(client.who_has(sent[-1])[sent[-1][0].key]) - set(killed)
+                holders = set(*client.who_has([*sent[-1].values()]).values()) - set(killed)
                 for holder in sorted(holders)[:1]:
                     killed.append(holder)
                     psutil.Process(client.run(os.getpid, workers=[holder])[holder]).kill()
@@ -191,6 +191,29 @@ def test_every_worker_gets_tasks_without_having_to_steal_them(tasks):
     ):
         places = runner.map("Stage", _where, np.ones(10), range(tasks))
         assert set(places) == set(client.nthreads())
+
+
+def _first_waits_for_most(shared, item):
+    """Only the one task that was dealt behind the first may have to wait for it."""
+    if item:
+        Event(f"done {item}").set()
+    else:
+        for other in range(4, 12):
+            Event(f"done {other}").wait(2)
+    return get_worker().address
+
+
+def test_tasks_do_not_line_up_behind_a_long_one_however_much_was_sent():
+    with (
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
+        LocalCluster(n_workers=2, processes=False, protocol="tcp", **LOCAL) as cluster,
+        Client(cluster),
+        Runner() as runner,
+    ):
+        for _ in range(5):
+            runner.map("Earlier", _where, np.ones(10), [0])
+        places = runner.map("Stage", _first_waits_for_most, np.ones(10), range(12))
+        assert places.count(places[0]) <= 2
 
 
 def test_a_fit_inside_the_only_thread_of_a_worker(data, fit):

@@ -6,25 +6,25 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import triu
 from scipy.special import ndtri
 
 from nicex._method import Array, Spread
 from nicex._method.mixture.histogram import fisher
 from nicex._method.mixture.weights import Weights
 from nicex._method.search.partition import Partition
-from nicex._method.search.scan import sparse_network
+from nicex._method.search.scan import StrongestEdges, strongest_edges
 from nicex._method.search.sources import Vectors
 
 _NEIGHBOURS = 16  # clusters join along these edges alone; more change the tree little
 _OFFERED = 3  # times as many pairs of noise pass the scan's cut-off, so that few heaps stay short
 
 
-def neighbours(vectors: Vectors, signed: bool, spread: Spread) -> csr_array:
+def neighbours(vectors: Vectors, signed: bool, spread: Spread) -> StrongestEdges:
     """Give each feature's strongest correlations: the edges along which clusters may join."""
     share = min(_OFFERED * _NEIGHBOURS / len(vectors), 1) / (1 if signed else 2)
     cutoff = max(math.tanh(-ndtri(share) / math.sqrt(vectors.n)), 0.0)
-    return sparse_network(vectors, Weights.plain(cutoff), signed, spread, _NEIGHBOURS)
+    return strongest_edges(vectors, Weights.plain(cutoff), signed, spread, _NEIGHBOURS)
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ class Hierarchy:
         return self.starts + self.sizes
 
     @classmethod
-    def of(cls, vectors: Vectors, graph: csr_array, signed: bool) -> Hierarchy:
+    def of(cls, vectors: Vectors, nearest: StrongestEdges, signed: bool) -> Hierarchy:
         """Join neighbouring clusters by their exact mean correlation, the highest first."""
         from nicex._method.refine.loops import agglomerate, order_leaves
 
-        size, edges = len(vectors), triu(graph, 1, "coo")
+        size, edges = len(vectors), triu(nearest.undirected(), 1, "coo")
         ends = edges.row.astype(np.int64) << 32 | edges.col
         order = np.argsort(ends)
         order = order[np.argsort(-edges.data[order], kind="stable")]

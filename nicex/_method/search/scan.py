@@ -5,6 +5,7 @@ Their tile shapes are fixed, so neither the user's chunks nor the scheduler can 
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -16,10 +17,13 @@ from nicex._method.interrupt import checkpoint
 from nicex._method.mixture.histogram import BINS, Histogram
 from nicex._method.mixture.priors import Plan
 from nicex._method.mixture.weights import Weights
-from nicex._method.search.sources import Source
+from nicex._method.search.sources import Source, row_length
 
 TILE = 512  # a float32 tile stays in the processor's cache between the product and the scan
 MOST_TASKS = 256  # per pass; more would cost the scheduler more than they balance
+_TASK_WORK = (
+    4e9  # pairs × (samples + 200) take about 0.1 s; a cluster spends a tenth of that per task
+)
 _EDGE_BUDGET = 2_000_000  # a cut-off alone bounds neither memory nor the search's time
 _FEWEST_NEIGHBOURS = 32  # enough to tie a feature to its community at any size
 _MERGED_ROOM, _MERGED_TASKS = 64, 12  # bound what the tasks that share the upper tiles give back
@@ -141,9 +145,25 @@ def _merged(parts: list[csr_array], room: int) -> csr_array:
     return _as_graph(*heaps, size)
 
 
-def sparse_network(
+@dataclass(frozen=True)
+class StrongestEdges:
+    """Each feature's strongest edges. The task that uses them makes them undirected."""
+
+    by_feature: csr_array
+    symmetric: bool  #: whether both ends have kept every edge
+
+    def undirected(self) -> csr_array:
+        """Keep an edge that either end has kept."""
+        return self.by_feature if self.symmetric else self.by_feature.maximum(self.by_feature.T)
+
+
+def _task_count(source: Source, pairs: float, most: int) -> int:
+    return int(np.clip(pairs * (row_length(source) + 200) / _TASK_WORK, 1, most))
+
+
+def strongest_edges(
     source: Source, weights: Weights, signed: bool, spread: Spread, room: int | None = None
-) -> csr_array:
+) -> StrongestEdges:
     """Collect each feature's strongest edges, weighted: `room`, or its share of a fixed budget.
 
     Tasks that share the upper tiles each keep edges for every feature. Where those would be too
@@ -155,17 +175,13 @@ def sparse_network(
     if spread is in_turn:
         graph = _strongest(source, scan(range(0, size, TILE), upper=True))
     elif room <= _MERGED_ROOM and size * room <= _EDGE_BUDGET:
-        jobs = [scan(starts, upper=True) for starts in interleaved(size, _MERGED_TASKS)]
+        tasks = _task_count(source, size**2 / 2, _MERGED_TASKS)
+        jobs = [scan(starts, upper=True) for starts in interleaved(size, tasks)]
         graph = _merged(spread("Strongest edges", _strongest, source, jobs), room)
     else:
-        step = TILE * -(-size // (TILE * MOST_TASKS))
+        step = TILE * -(-size // (TILE * _task_count(source, size**2, MOST_TASKS)))
         jobs = [scan(range(k, min(k + step, size), TILE), False) for k in range(0, size, step)]
         graph = vstack(spread("Strongest edges", _strongest, source, jobs), "csr")
     graph.data = weights(graph.data)
     whole = spread is in_turn and (room == size - 1 or np.diff(graph.indptr).max() < room)
-    return graph if whole else undirected(graph)
-
-
-def undirected(graph: csr_array) -> csr_array:
-    """Keep an edge that either end has kept."""
-    return graph.maximum(graph.T)
+    return StrongestEdges(graph, symmetric=whole)

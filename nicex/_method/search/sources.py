@@ -252,3 +252,8 @@ Source = Vectors | Matrix
 def with_samples(source: Source) -> Source:
     """Give the pools of a streamed table, for the steps that need samples; else the source."""
     return source.pools if isinstance(source, Matrix) and source.pools is not None else source
+
+
+def row_length(source: Source) -> int:
+    """Give the values per feature. For a ready matrix, give a number that costs about as much."""
+    return source.u.shape[1] if isinstance(source, Vectors) else 100

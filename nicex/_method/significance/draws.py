@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nicex._method.search.sources import Source, Vectors
+from nicex._method.search.sources import Source, row_length
 from nicex._method.significance.surrogates import Recomputed, Surrogates
 
 _FEWEST = 39  # so that one permutation may beat a community without failing it at 0.05
@@ -36,11 +36,6 @@ class Draws:
             return int(self.asked)
         affordable = [count for count, wait in _WORTH.items() if count * seconds <= wait]
         return max(_FEWEST, math.ceil(2 / self.alpha) - 1, *affordable)
-
-
-def row_length(source: Source) -> int:
-    """Give the values per feature. For a ready matrix, give a number that costs about as much."""
-    return source.u.shape[1] if isinstance(source, Vectors) else 100
 
 
 def search_seconds(features: int, samples: int) -> float:
