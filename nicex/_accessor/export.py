@@ -47,7 +47,8 @@ def export(
             "sets= and title= are for the report, a .html file, and the workbook, .xlsx. For a "
             "table of enriched sets, use .nice.enrichment()."
         )
-    title = title or result.attrs.get("title") or (target.stem if target.stem != "report" else None)
+    stem = None if target.stem.lower() in ("report", "results") else target.stem
+    title = title or result.attrs.get("title") or stem
     with replacing(target) as scratch:
         if suffix == ".html":
             from nicex._notebook.report import write_report
