@@ -31,12 +31,16 @@ _NAMING_OVERLAP, _NAMING_SHARE = 3, 0.25
 
 
 def _naming_terms(result: Result, enriched: pd.DataFrame, on: Hashable) -> dict[int, str]:
-    """Give each community's most significant term among those that cover a fair part of it."""
+    """Give each community's most significant term among those that cover a fair part of it.
+
+    A term names only the community in which it is strongest, so that no two share a name.
+    """
     names = np.array(result.names(on), dtype=object)  # several probes of a gene count once
     sizes = pd.Series([len(set(names[members])) for members in result.groups], result.communities)
     least = np.maximum(_NAMING_SHARE * enriched["community"].map(sizes), _NAMING_OVERLAP)
     fair = (enriched["overlap"] >= least) & (enriched["q_value"] < _NAMING_Q)
-    best = enriched[fair].drop_duplicates("community")
+    best = enriched[fair].sort_values("p_value", kind="stable")
+    best = best.drop_duplicates("community").drop_duplicates("set")
     return dict(zip(best["community"], term_names(best["set"]), strict=True))
 
 

@@ -90,7 +90,7 @@ function eigenfeatureFigure({ samples, sampleCount }, set, trait, test) {
   const [left, y] = [58, scale([...drawn.map((i) => scores[i]), 0], 240, 44)];
   const radius = drawn.length > 500 ? 1.3 : drawn.length > 60 ? 2.4 : 3.2;
   const point = (i, cx) => make("circle", { cx, cy: y(scores[i]), r: radius, fill: set.lineColour, opacity: 0.75 }, make("title", {}, samples[i]));
-  const facts = [test && `r = ${test.r}, q = ${test.q}`.replace("= <", "< "),
+  const facts = [test && `r = ${test.r}, q = ${test.q}`.replace("= <", "< ").replace(/r = \|(.*)\|/, "|r| = $1"),
     sampleCount > samples.length && `${count(samples.length)} of ${count(sampleCount)} samples drawn`];
   const common = [leftAxis(y, left, "eigenfeature"), label(WIDTH / 2, 31, facts.filter(Boolean).join("; "))];
   if (trait?.levels) {

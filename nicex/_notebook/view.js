@@ -3,7 +3,7 @@ const PIXELS_PER_INCH = [84, 100]; // of an overview's figure: at least, and whe
 
 function overviewPanel({ facts, warnings, figures }) {
   const [least, usual] = PIXELS_PER_INCH;
-  const drawn = figures.map(({ name, caption, inches, svg }) => make("figure", { style: `width: ${usual * inches}px` },
+  const drawn = figures.map(({ name, caption, inches, svg }) => make("figure", { style: `flex: 1 1 ${least * inches}px; max-width: min(100%, ${usual * inches}px)` },
     make("div", { class: "wide" }, make("img", { src: svgAddress(svg), alt: caption, style: `min-width: ${inches > 5 ? least * inches : 0}px` })),
     make("figcaption", {}, `${caption} `, saveButton(name, () => svg))));
   return make("details", { class: "overview", open: "" }, make("summary", {}, "Overview"),

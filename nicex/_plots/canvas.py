@@ -120,13 +120,23 @@ def colour_bar(
 
 
 def image_of(
-    ax: Axes, values: Array, width: float, height: float, title: str, bar_from: float = 0.25
+    ax: Axes,
+    values: Array,
+    width: float,
+    height: float,
+    title: str,
+    bar_from: float = 0.25,
+    limit: float = 1,
 ) -> AxesImage:
-    """Draw correlations on the diverging scale, with its bar."""
+    """Draw correlations on the diverging scale, from −`limit` to `limit`, with its bar."""
     shades = colormaps[DIVERGING].with_extremes(bad="0.75")
     extent = (-0.5, width - 0.5, height - 0.5, -0.5)
-    image = ax.imshow(values, cmap=shades, vmin=-1, vmax=1, extent=extent, origin="upper")
-    colour_bar(ax, image, title, bar_from).set_ticks([-1, -0.5, 0, 0.5, 1])
+    image = ax.imshow(values, cmap=shades, vmin=-limit, vmax=limit, extent=extent, origin="upper")
+    bar = colour_bar(ax, image, title, bar_from)
+    if limit < 1:
+        bar.set_ticks([-limit, 0, limit], labels=[f"≤ −{limit}", "0", f"≥ {limit}"])
+    else:
+        bar.set_ticks([-1, -0.5, 0, 0.5, 1])
     return image
 
 

@@ -117,7 +117,7 @@ def traits(result: Result, table: xr.Dataset, ax: Axes | None, names: Mapping[in
     titles = [
         short(name, 20) + f"\n({short(kind, 26)})" * (kind != "numeric") for name, kind in kinds
     ]
-    label_columns(ax, titles, 0.7)
+    label_columns(ax, titles, 0.55)
     _label_rows(ax, table["community"].values.tolist(), names, columns, height / rows)
     some = f"; the {rows} most associated of {total:,}" * (rows < total)
     return label_axes(ax, title, f"* q < 0.05{some}", result.noun, _GRID)

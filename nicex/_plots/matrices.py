@@ -36,6 +36,7 @@ _SAMPLED = 400
 _GREYS = "#404040", "#909090"
 _ALL_UP_TO = 100  # features; in a matrix this small, even a few members show
 _STRIP = 0.04  # of the matrix's side
+_FAINT, _FAINT_LIMIT = 0.2, 0.3  # a mean correlation that hardly shows, and the scale for it
 
 
 def _runs(labels: Array) -> Iterator[tuple[int, int, int]]:
@@ -105,6 +106,15 @@ def _mark_levels(ax: Axes, membership: Array, modules: Array) -> None:
     ax.spines[:].set_visible(False)
 
 
+def _colour_limit(result: Result) -> float:
+    """Narrow the scale where most of the blocks' area is faint, as it is for single cells."""
+    if not len(result.communities):
+        return 1
+    r = np.abs(result.fit["mean_correlation"].sel(community=result.communities).values)
+    areas = [len(members) ** 2 for members in result.groups]
+    return _FAINT_LIMIT if np.average(r, weights=areas) < _FAINT else 1
+
+
 def heatmap(
     result: Result,
     ax: Axes | None,
@@ -130,7 +140,8 @@ def heatmap(
         axes(ax, 7, 6.2),
         "change in correlation" if result.attrs.get("contrast") else "correlation",
     )
-    image = image_of(ax, values, size, size, "estimate" if edges_only else what)
+    scale = "estimate" if edges_only else what
+    image = image_of(ax, values, size, size, scale, limit=_colour_limit(result))
     image.set_interpolation("nearest" if len(values) <= _SAMPLED else "antialiased")
     if ordered and len(result.communities):
         _mark_levels(ax, result.membership[order], result.modules[order])

@@ -30,6 +30,14 @@ def test_a_term_names_a_set_only_if_it_covers_a_fair_part(nested_fit):
     assert names(broad.nice.with_names({2: "Mine"}), sets)[2] == "Mine"
 
 
+def test_a_term_names_only_the_set_in_which_it_is_strongest(nested_fit):
+    genes, membership = nested_fit.symbol.values, nested_fit.membership.values
+    shared = [*genes[membership == 2], *genes[membership == 3][:10]]
+    sets = {"shared": shared, "rest": genes}
+    assert nested_fit.nice.enrichment(sets).query("q_value < 0.05").community.tolist() == [2, 3]
+    assert names(nested_fit, sets) == names(nested_fit) | {2: "shared"}
+
+
 def test_names_reach_every_table(nested_fit):
     named = nested_fit.nice.with_names({2: "Two"}, modules={1: "Broad"}).nice
     sets = {"set": nested_fit.symbol.values[nested_fit.membership == 2]}

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import blocks, study
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
@@ -144,3 +145,8 @@ def test_modules_are_the_correlations_of_their_eigenfeatures(fit):
     scores = fit.nice.modules().nice.eigenfeatures()
     order = [int(label) for label in ticks(ax.get_xticklabels())]
     assert_allclose(ax.images[0].get_array(), np.corrcoef(scores.sel(community=order).T))
+
+
+def test_faint_blocks_get_a_narrower_scale():
+    fit = study(blocks(800, 60, [30], 0.1)).nice.fit(n_permutations=19)
+    assert fit.nice.plot.heatmap().images[0].get_clim() == (-0.3, 0.3)
