@@ -97,13 +97,18 @@ class Plots(Methods):
         return heatmap(result, ax, ordered, label, edges_only=False, unassigned=unassigned)
 
     def edges(
-        self, ax: Axes | None = None, *, community: Any = None, label: Hashable | None = None
+        self,
+        ax: Axes | None = None,
+        *,
+        community: Any = None,
+        label: Hashable | None = None,
+        unassigned: bool | None = None,
     ) -> Axes:
         """Draw the kept edges: the estimate, ordered by community.
 
         Parameters
         ----------
-        ax, community, label
+        ax, community, label, unassigned
             As in :meth:`heatmap`.
 
         Returns
@@ -112,7 +117,8 @@ class Plots(Methods):
         """
         from nicex._plots.matrices import heatmap
 
-        return heatmap(self._result(community), ax, True, label, edges_only=True)
+        result = self._result(community)
+        return heatmap(result, ax, True, label, edges_only=True, unassigned=unassigned)
 
     def mixture(self, ax: Axes | None = None) -> Axes:
         """Draw Fisher's z inside and outside the communities, the null, and the cut-offs.
