@@ -43,6 +43,10 @@ def test_a_core_is_part_one(from_matrix):
     assert_array_equal(parts, np.repeat([1, 2], [12, 28]))
 
 
+def test_an_even_spread_of_strengths_is_no_core():
+    assert not shapes.core_members(np.linspace(0.5, 1.5, 400), noise=0.02).any()
+
+
 def test_a_difference_too_small_to_matter_is_no_core():
     x = one_factor(4000, [0.8] * 12 + [0.73] * 28, 0, 60)
     assert shape_of(modules(study(x)), 40)[0] == "clique"

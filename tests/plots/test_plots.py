@@ -124,5 +124,6 @@ def test_a_sparse_fit_shows_the_features_that_are_in_something():
     ax = fit.nice.plot.heatmap(Figure().subplots())
     assert ax.images[0].get_array().shape == (members, members)
     assert f"{members} of 400" in ax.get_xlabel()
-    everything = fit.nice.plot.heatmap(Figure().subplots(), unassigned=True)
-    assert everything.images[0].get_array().shape == (400, 400)
+    for draw in (fit.nice.plot.heatmap, fit.nice.plot.edges):
+        everything = draw(Figure().subplots(), unassigned=True)
+        assert everything.images[0].get_array().shape == (400, 400)

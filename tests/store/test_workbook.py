@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -48,6 +50,12 @@ def test_workbooks_with_little_to_show(request, name, rows, tmp_path):
     fit = request.getfixturevalue(name)
     sheets = pd.read_excel(fit.nice.export(tmp_path / "a.xlsx"), None)
     assert (len(sheets["Communities"]), len(sheets["Members"])) == (rows, fit.n_features)
+
+
+def test_what_excel_would_take_for_an_escape_is_escaped(tmp_path):
+    workbook.write_workbook({"A": pd.DataFrame({"id": ["a_x0041_"]})}, [], tmp_path / "a.xlsx")
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as book:
+        assert any(b"a_x005F_x0041_" in book.read(name) for name in book.namelist())
 
 
 def test_text_stays_text(awkward_fit, tmp_path):
