@@ -112,7 +112,9 @@ def _read_arrays(
             )
         ds = held.load().drop_encoding()
     for name in tall:
-        lazy = open_dataset(path.resolve(), chunks="auto").variables[name]
+        # Alone, since some releases of xarray cannot choose chunks for the text beside it.
+        others = [other for other in opened.variables if other != name]
+        lazy = open_dataset(path.resolve(), chunks="auto", drop_variables=others).variables[name]
         ds[name] = lazy.dims, lazy.data, lazy.attrs
     left = ["the values stay in the file, so keep it in place"] * bool(tall)
     if quantity is not None:

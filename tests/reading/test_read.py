@@ -326,3 +326,11 @@ def test_containers(data, tmp_path, suffix):
 )
 def test_public_tables(public, name, shape):
     assert nicex.read(public / name).measurements.shape == shape
+
+
+def test_long_labels_are_read_letter_for_letter(tmp_path):
+    labels = [f"a label too long to be stored in line, number {i}" for i in range(30)]
+    rows = [f"{label}\tnote\t{i}\t2\t3\t4" for i, label in enumerate(labels)]
+    path = tmp_path / "long.gct"
+    path.write_text("\n".join(["#1.2", "30\t4", "Name\tDescription\ta\tb\tc\td", *rows]))
+    assert nicex.read(path).feature.values.tolist() == labels
