@@ -255,6 +255,13 @@ def test_gct(read):
     xr.testing.assert_identical(new, old.assign_coords(weight=("sample", [70, 80])))
 
 
+def test_long_labels_are_read_letter_for_letter(read):
+    labels = [f"label {i}, too long to be stored in line" for i in range(30)]
+    rows = [f"{label}\t{'a note ' * (3 + i)}\t{i}\t2" for i, label in enumerate(labels)]
+    ds = read("\n".join(["#1.2", "30\t2", "Name\tDescription\ta\tb", *rows]))
+    assert ds.feature.values.tolist() == labels
+
+
 def test_geo(read):
     ds = read(
         '!Series_title\t"A, B"\n\n!Sample_title\t"one"\t"two"\n'
@@ -326,11 +333,3 @@ def test_containers(data, tmp_path, suffix):
 )
 def test_public_tables(public, name, shape):
     assert nicex.read(public / name).measurements.shape == shape
-
-
-def test_long_labels_are_read_letter_for_letter(tmp_path):
-    labels = [f"a label too long to be stored in line, number {i}" for i in range(30)]
-    rows = [f"{label}\tnote\t{i}\t2\t3\t4" for i, label in enumerate(labels)]
-    path = tmp_path / "long.gct"
-    path.write_text("\n".join(["#1.2", "30\t4", "Name\tDescription\ta\tb\tc\td", *rows]))
-    assert nicex.read(path).feature.values.tolist() == labels
