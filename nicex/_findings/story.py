@@ -33,7 +33,7 @@ _NAMING_OVERLAP, _NAMING_SHARE = 3, 0.25
 def _naming_terms(result: Result, enriched: pd.DataFrame, on: Hashable) -> dict[int, str]:
     """Give each community's most significant term among those that cover a fair part of it.
 
-    A term names only the community in which it is strongest, so that no two share a name.
+    Where several would get one term, only the most significant does, so that names differ.
     """
     names = np.array(result.names(on), dtype=object)  # several probes of a gene count once
     sizes = pd.Series([len(set(names[members])) for members in result.groups], result.communities)

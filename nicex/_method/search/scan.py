@@ -21,9 +21,7 @@ from nicex._method.search.sources import Source, row_length
 
 TILE = 512  # a float32 tile stays in the processor's cache between the product and the scan
 MOST_TASKS = 256  # per pass; more would cost the scheduler more than they balance
-_TASK_WORK = (
-    4e9  # pairs × (samples + 200) take about 0.1 s; a cluster spends a tenth of that per task
-)
+_TASK_WORK = 4e9  # pairs × (samples + 200), about 0.1 s; a cluster spends 0.01 s on each task
 _EDGE_BUDGET = 2_000_000  # a cut-off alone bounds neither memory nor the search's time
 _FEWEST_NEIGHBOURS = 32  # enough to tie a feature to its community at any size
 _MERGED_ROOM, _MERGED_TASKS = 64, 12  # bound what the tasks that share the upper tiles give back
