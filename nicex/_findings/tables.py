@@ -78,7 +78,7 @@ def _members(study: Study) -> pd.DataFrame:
     result = study.tight.result
     columns = {"feature": result.labels.to_numpy()}
     notes = result.annotations(result.feature)
-    if (shown := study.label or symbol_coordinate(result)) in notes:
+    if (shown := symbol_coordinate(result, study.label)) in notes:
         columns[str(shown)] = notes.pop(shown).to_numpy()
     own: dict[str, Any] = {}
     for noun, story in study.levels.items():
@@ -114,10 +114,11 @@ def supplement(study: Study, further: Tables) -> Tables:
         table.insert(1, "name", table.pop("name"))
         sheets[story.result.nouns] = table
     sheets["members"] = _members(study)
+    names = {noun: story.names for noun, story in study.levels.items()}
     for name, table in (of_both_levels(study, tested) | further).items():
         if "number" in table:
             sets = zip(table["level"], table["number"], strict=True)
-            names, table = {noun: s.names for noun, s in study.levels.items()}, table.copy()
+            table = table.copy()
             table.insert(2, "name", [names[level][number] for level, number in sets])
         sheets[name] = table
     if study.tight.scores is not None:

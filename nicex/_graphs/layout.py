@@ -12,13 +12,14 @@ from scipy.sparse.csgraph import shortest_path
 from nicex._method import Array
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_SPREAD = 0.62  # a disc's radius, over the root of its number of points
 UNTANGLED_UP_TO = 300  # nodes; the layout's time grows with their square
 
 
 def _sunflower(count: int) -> Array:
     """Spread points evenly over a disc, about 1 apart, from the centre outward."""
     k = np.arange(count)
-    return 0.62 * np.sqrt(k + 0.5) * np.exp(1j * k * _GOLDEN_ANGLE)
+    return _SPREAD * np.sqrt(k + 0.5) * np.exp(1j * k * _GOLDEN_ANGLE)
 
 
 def _packed(radii: Array, last: Array) -> Array:
@@ -50,7 +51,7 @@ def _disc(sides: Array) -> Array:
     sizes = np.unique(sides, return_counts=True)[1]
     if len(sizes) == 1:
         return _sunflower(len(sides))
-    radius = (0.62 * math.sqrt(sizes.max()) + 1) / math.sin(math.pi / len(sizes))
+    radius = (_SPREAD * math.sqrt(sizes.max()) + 1) / math.sin(math.pi / len(sizes))
     centres = -radius * np.exp(2j * np.pi * np.arange(len(sizes)) / len(sizes))
     return np.concatenate([*map(_sunflower, sizes)]) + np.repeat(centres, sizes)
 

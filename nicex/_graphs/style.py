@@ -8,14 +8,14 @@ _PALETTE = (
 )
 _LIGHTEST = 165  # of 255, for a line on white
 NO_COMMUNITY = "#BBBBBB"
-#: For a core and for the sides, in turn: Cytoscape's shape, Matplotlib's marker, and a character.
+#: For a core and for the sides, in turn: Cytoscape's shape, and Matplotlib's marker.
 _SHAPES = (
-    ("ellipse", "o", "●"),
-    ("rectangle", "s", "■"),
-    ("triangle", "^", "▲"),
-    ("diamond", "D", "◆"),
-    ("vee", "v", "▼"),
-    ("hexagon", "h", "⬢"),
+    ("ellipse", "o"),
+    ("rectangle", "s"),
+    ("triangle", "^"),
+    ("diamond", "D"),
+    ("vee", "v"),
+    ("hexagon", "h"),
 )
 POSITIVE, NEGATIVE = "#B2182B", "#2166AC"
 
@@ -44,7 +44,7 @@ def _brightness(channels: bytes) -> float:
     return 0.3 * red + 0.59 * green + 0.11 * blue
 
 
-def node_shape(part: str) -> tuple[str, str, str]:
+def node_shape(part: str) -> tuple[str, str]:
     """Give the shape of 'core', 'periphery', 'side 2' and so on, or of '' for any other node."""
     if part.startswith("side "):
         return _SHAPES[(int(part.removeprefix("side ")) - 1) % len(_SHAPES)]

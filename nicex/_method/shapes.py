@@ -13,6 +13,7 @@ from scipy.cluster.hierarchy import cut_tree, ward
 
 from nicex._method import Array
 from nicex._method.measures.standardise import indicator, unit_rows
+from nicex._method.significance.statistic import log_choices
 
 _SMALLEST_SIDE = 2
 _SMALLEST_CORE = 3  # and periphery; two members that are alike are one feature measured twice
@@ -59,7 +60,7 @@ def beyond_chance(loadings: Array, n: float, p: int) -> bool:
     p, and a sign for each.
     """
     m, ratio = len(loadings), -(n - 1) / 2 * np.log1p(-np.minimum(loadings**2, 0.9999)).sum()
-    choices = math.lgamma(p + 1) - math.lgamma(m + 1) - math.lgamma(p - m + 1) + m * math.log(2)
+    choices = log_choices(p, m) + m * math.log(2)
     return m >= _SMALLEST_SIDE and bool(ratio > choices)
 
 

@@ -222,7 +222,7 @@ def _member_values(study: Study, place: Array) -> tuple[dict[str, Any], Array]:
 def _features(study: Study, order: Array) -> dict[str, Any]:
     """Give what is shown of each feature, by place."""
     result = study.tight.result
-    label, notes = study.label or symbol_coordinate(result), result.annotations(result.feature)
+    label, notes = symbol_coordinate(result, study.label), result.annotations(result.feature)
     shown, own = result.names(label), result.names(result.feature)
     texts = {name: one_type(notes[name]) for name in notes if name != label}
     texts = {name: cells for name, cells in texts.items() if any(isinstance(c, str) for c in cells)}

@@ -21,6 +21,8 @@ COLUMN = 3.5  #: inches: one column of a journal
 DIVERGING = "RdBu_r"
 #: Users' text is drawn as it is, never as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: Matplotlib's markers as characters, for a key.
+MARKS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼", "h": "⬢", "X": "✖", "P": "✚"}
 LETTER = 0.58  #: the usual width of a character, in font sizes
 
 _NARROW = 265  # points

@@ -225,7 +225,7 @@ def members(
         ax.imshow(strip.colours[None, samples[order]], extent=extent, **style)
     ax.set(xlim=edges, ylim=(count - 0.5, -0.5 - depth * (len(strips) + 0.2 * bool(strips))))
 
-    names = result.names(label or symbol_coordinate(result))
+    names = result.names(symbol_coordinate(result, label))
     font = min(font_size(ax), 0.95 * size_in_points(ax)[1] / (count + depth * len(strips)))
     named = [short(names[i], 20) for i in rows] if font >= 4 else []
     titles = [short(trait, 20) for trait in strips]

@@ -14,6 +14,7 @@ from nicex._graphs.style import line_colour
 from nicex._plots.annotations import reading_order, value_text
 from nicex._plots.canvas import (
     COLUMN,
+    MARKS,
     axes,
     key_below,
     label_columns,
@@ -26,8 +27,7 @@ from nicex._result.result import Result
 
 SIZE = COLUMN, 3.1
 
-#: Matplotlib's markers, and the same as characters. Colours alone repeat after twelve sets.
-_MARKS = ("o", "●"), ("s", "■"), ("^", "▲"), ("D", "◆"), ("v", "▼")
+_MARKERS = "o", "s", "^", "D", "v"  # colours alone repeat after twelve sets
 _INTERVALS = 30  # at most, unless the user names the sets
 
 
@@ -35,7 +35,7 @@ def most_different(table: xr.Dataset) -> xr.Dataset:
     """Keep the few sets whose means differ most between the levels."""
     centred = table["mean"] - table["mean"].weighted(table["n"]).mean("level")
     spread = (table["n"] * centred**2).sum("level").values
-    count = np.clip(_INTERVALS // table.sizes["level"], 2, len(_MARKS))
+    count = np.clip(_INTERVALS // table.sizes["level"], 2, len(_MARKERS))
     return table.isel(community=np.sort(np.argsort(-spread, kind="stable")[:count]))
 
 
@@ -54,7 +54,7 @@ def effects(
     entries = []
     for k, number in enumerate(table["community"].values.tolist()):
         mean, low, high = (table[name].values[k] for name in ("mean", "low", "high"))
-        marker, mark = _MARKS[k % len(_MARKS)]
+        marker = _MARKERS[k % len(_MARKERS)]
         ax.errorbar(
             np.arange(len(levels)) + min(0.6 / count, 0.12) * (k - (count - 1) / 2),
             mean,
@@ -65,7 +65,7 @@ def effects(
             linestyle="-" if joined else "",
             linewidth=0.9,
         )
-        entries.append((mark, line_colour(number), set_label(number, names[number], 24)))
+        entries.append((MARKS[marker], line_colour(number), set_label(number, names[number], 24)))
     ax.axhline(0, color="0.75", linewidth=0.6, zorder=0)
     ax.set_xlim(-0.5, len(levels) - 0.5)
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

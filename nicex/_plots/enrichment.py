@@ -55,8 +55,9 @@ def _chosen(table: pd.DataFrame, top: int) -> tuple[list[int], list[object]]:
 
 def size(table: pd.DataFrame, top: int) -> tuple[float, float]:
     """Give the inches that `enrichment` needs."""
-    several = significant(table)["community"].nunique() > 1
-    return COLUMN, 1 + 0.5 * several + 0.21 * max(min(significant(table)["set"].nunique(), top), 6)
+    shown = significant(table)
+    several = shown["community"].nunique() > 1
+    return COLUMN, 1 + 0.5 * several + 0.21 * max(min(shown["set"].nunique(), top), 6)
 
 
 def _key_sizes(overlaps: Iterable[int]) -> list[int]:

@@ -126,8 +126,9 @@ def permutations(result: Result, ax: Axes | None) -> Axes:
         shades = [colour(c) for c in result.communities]
         ax.vlines(statistic, 0, heights, colors=shades, linewidth=0.8 * (len(shades) <= 50))
         ax.scatter(statistic, heights, c=shades, s=30 if len(shades) <= 50 else 8, zorder=3)
+        given = given_names(result)
         for c, x, y in list(zip(result.communities, statistic, heights, strict=True))[:_NUMBERED]:
-            name = short(f"{c} {given_names(result).get(c, '')}")
+            name = short(f"{c} {given.get(c, '')}")
             ax.annotate(
                 name, (x, y), (5, 0), "data", "offset points", va="center", size=8, **LITERAL
             )

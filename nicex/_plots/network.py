@@ -18,6 +18,7 @@ from nicex._graphs.tables import GRAPH, edge_records
 from nicex._method import Array
 from nicex._plots.canvas import (
     LITERAL,
+    MARKS,
     axes,
     font_size,
     key_below,
@@ -57,7 +58,7 @@ def network(
     label: Hashable | None,
 ) -> Axes:
     """Draw the members, and in a small network those other features that have an edge."""
-    names, drawn = result.names(label or symbol_coordinate(result)), result.membership > 0
+    names, drawn = result.names(symbol_coordinate(result, label)), result.membership > 0
     among = np.flatnonzero(drawn) if len(drawn) > UNTANGLED_UP_TO and drawn.any() else None
     edges, total = edge_records(result, max_edges, GRAPH, depth, among)
     drawn[edges["i"]] = drawn[edges["j"]] = True
@@ -120,7 +121,7 @@ def network(
     signs = ("positive", _POSITIVE, edges["r"] > 0), ("negative", NEGATIVE, edges["r"] < 0)
     what = "change" if result.attrs.get("contrast") else "correlation"
     key = [("—", shade, f"{sign} {what}") for sign, shade, there in signs if there.any()]
-    key += [(node_shape(part)[2], "0.3", part) for part in markers if part]
+    key += [(MARKS[node_shape(part)[1]], "0.3", part) for part in markers if part]
     key_below(
         ax,
         [("", [*key, ("", "k", "size: loading")]), ("", [("", "k", which.strip())] * bool(which))],

@@ -16,6 +16,7 @@ from nicex._method import Array
 from nicex._plots.annotations import Shading
 from nicex._plots.canvas import (
     LITERAL,
+    MARKS,
     axes,
     font_size,
     key_below,
@@ -28,14 +29,14 @@ SIZE = (10.5, 5)
 
 _NAMED = 10
 _MANY = 1000  # samples, from which the points are small and rasterised
-#: A sample gets the first of these that it has: Matplotlib's marker, and the same as a character.
+#: A sample gets the first of these that it has.
 _MARKERS = {
-    "near-empty": ("X", "✖"),
-    "blank": ("v", "▼"),
-    "pool": ("s", "■"),
-    "calibrator": ("P", "✚"),
-    "outlier": ("^", "▲"),
-    "twin": ("D", "◆"),
+    "near-empty": "X",
+    "blank": "v",
+    "pool": "s",
+    "calibrator": "P",
+    "outlier": "^",
+    "twin": "D",
 }
 
 
@@ -64,7 +65,7 @@ def _scatter(ax: Axes, x: Array, y: Array, flags: Array, shades: list[Any], size
                 y[own],
                 1.5 * size if flag else size,
                 [shades[i] for i in own],
-                marker=_MARKERS[flag][0] if flag else "o",
+                marker=_MARKERS.get(flag, "o"),
                 edgecolors="k" if flag else "none",
                 linewidths=0.5,
                 rasterized=len(x) > _MANY,
@@ -133,6 +134,6 @@ def samples(checked: xr.Dataset, ax: Axes | None, by: Hashable | None) -> Axes:
     if checked["signal"].min() > 0 and checked["signal"].max() > 10 * checked["signal"].min():
         signal.set_yscale("log")
     counts = {flag: (flags == flag).sum() for flag in _MARKERS if flag in flags}
-    marks = [(_MARKERS[flag][1], own[flag], f"{flag} ({n:,})") for flag, n in counts.items()]
+    marks = [(MARKS[_MARKERS[flag]], own[flag], f"{flag} ({n:,})") for flag, n in counts.items()]
     key_below(ax, [("", marks)] * bool(marks) + key)
     return ax

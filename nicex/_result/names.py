@@ -71,8 +71,10 @@ def given_names(result: Result) -> dict[int, str]:
     return _stored(result, result.attrs["level"])
 
 
-def symbol_coordinate(result: Result) -> Hashable | None:
-    """Give the coordinate that names the features: the chosen one, or else one of gene symbols."""
+def symbol_coordinate(result: Result, label: Hashable | None) -> Hashable | None:
+    """Give the coordinate that names the features: `label`, the chosen one, or one of symbols."""
+    if label:
+        return label
     if schema.LABEL in result.fit[result.feature].attrs:
         return result.label
     notes = result.annotations(result.feature)
@@ -86,7 +88,7 @@ def hub_names(result: Result, label: Hashable | None, count: int) -> dict[int, s
     else:
         loading = result.network.loading
     ids = result.names(result.feature)
-    symbols = result.names(label or symbol_coordinate(result), fallback=False)
+    symbols = result.names(symbol_coordinate(result, label), fallback=False)
     hubs = {}
     for number, members in zip(result.communities.tolist(), result.groups, strict=True):
         ranked = members[np.argsort(-loading[members], kind="stable")]

@@ -12,11 +12,12 @@ from nicex._method import Array
 BINS = 8192  # far narrower than the null, even at a million samples
 #: Binning r itself spares a logarithm per pair.
 R_EDGES = np.linspace(-1, 1, BINS + 1)
+NEARLY_ONE = 1 - 1e-7  # the largest correlation whose Fisher's z is taken
 
 
 def fisher(r: ArrayLike) -> Array:
     """Give Fisher's z, finite at ±1."""
-    return np.arctanh(np.clip(r, -1 + 1e-7, 1 - 1e-7))
+    return np.arctanh(np.clip(r, -NEARLY_ONE, NEARLY_ONE))
 
 
 Z_CENTRES = fisher((R_EDGES[1:] + R_EDGES[:-1]) / 2)

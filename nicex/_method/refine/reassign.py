@@ -10,14 +10,13 @@ import numpy as np
 from nicex._method import Array
 from nicex._method.interrupt import checkpoint
 from nicex._method.measures.standardise import bands
-from nicex._method.mixture.histogram import fisher
+from nicex._method.mixture.histogram import NEARLY_ONE, fisher
 from nicex._method.mixture.null import theoretical_sd, wider_than_theory
 from nicex._method.refine.merge import merge
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors
 from nicex._method.significance.statistic import closeness
 
-_NEARLY_ONE = 1 - 1e-7
 _ROUNDS = 10  # bounds the time on a continuum, where members never stop moving
 _SETTLED = 200  # a round that moves under one member in this many is the last
 _FEWEST_OUTSIDERS = 10  # fewer give no quartiles
@@ -97,7 +96,7 @@ def _reassign(source: Source, partition: Partition, terms: Admission) -> tuple[A
         part = partition.take(np.arange(band.start, band.stop))
         close, (scarce, weakening, left) = closeness(source, part), _scarce(source, part)
         close[:, scarce] /= np.where(left >= _FEWEST_SHARED, weakening, 1)
-        np.clip(close, -_NEARLY_ONE, _NEARLY_ONE, out=close)
+        np.clip(close, -NEARLY_ONE, NEARLY_ONE, out=close)
         for k, (r, span) in enumerate(zip(close, part.spans(), strict=True)):
             z = np.log((1 + r) / (1 - r)) / 2  # Fisher's z; NumPy's arctanh takes 8 times as long
             members = part.members[span]

@@ -68,10 +68,14 @@ def likelihood_ratio(k: Array, r: Array, n: float) -> Array:
     return -(n - 1) / 2 * ((k - 1) * np.log1p(-r) + np.log1p((k - 1) * r))
 
 
+def log_choices(p: int, k: Array | int) -> Array:
+    """Give log C(p, k), the log of the number of sets of k among p features."""
+    return gammaln(p + 1) - gammaln(k + 1) - gammaln(p - k + 1)
+
+
 def set_statistic(k: Array, r: Array, n: float, p: int, signed: bool) -> Array:
     """Give the log-likelihood ratio of k features at mean r, less the log of the sets of k."""
-    choices = gammaln(p + 1) - gammaln(k + 1) - gammaln(p - k + 1)
-    return likelihood_ratio(k, r, n) - choices - (0 if signed else (k - 1) * math.log(2))
+    return likelihood_ratio(k, r, n) - log_choices(p, k) - (0 if signed else (k - 1) * math.log(2))
 
 
 def detectable_correlation(k: int, critical: float, n: float, p: int, signed: bool) -> float:
