@@ -38,7 +38,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     ----------
     method, signed, penalty, odds, alpha, min_size, null, test, n_permutations, refine, merge
         As in ``ds.nice.fit()``.
-    mixture, weights, search, criterion
+    mixture, weights, search, criterion, as_is
         The same. ``NICE(**nicex.PAPER)`` runs the method as published.
     level : {"communities", "modules"}
         The level that `labels_` holds and `transform` scores.
@@ -68,7 +68,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self,
         *,
         method: Method = Options.method,
-        signed: bool = Options.signed,
+        signed: bool | str = Options.signed,
         penalty: float = Options.penalty,
         odds: float = Options.odds,
         alpha: float = Options.alpha,
@@ -82,6 +82,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         weights: str = Options.weights,
         search: str = Options.search,
         criterion: str = Options.criterion,
+        as_is: bool = Options.as_is,
         random_state: Any = 0,
         level: str = "communities",
     ) -> None:
@@ -100,6 +101,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.weights = weights
         self.search = search
         self.criterion = criterion
+        self.as_is = as_is
         self.random_state = random_state
         self.level = level
 

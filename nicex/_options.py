@@ -30,7 +30,7 @@ MAX_PERMUTATIONS = 10_000_000
 CHOICES = {
     "method": (*PRODUCT_METHODS, "kendall", "polychoric"),
     "null": ("auto", "empirical", "theoretical"),
-    "test": ("samples", "edges", "shifts"),
+    "test": ("auto", "samples", "edges", "shifts"),
     "search": ("local", "spectral"),
     "criterion": ("pooled", "sum"),
     "mixture": ("shifted", "efron"),
@@ -49,6 +49,7 @@ PAPER: Mapping[str, Any] = MappingProxyType(
         "n_permutations": 10_000,
         "refine": False,
         "odds": 4,
+        "as_is": True,
     }
 )
 
@@ -88,7 +89,7 @@ class Options:
 
     method: Method = "pearson"
     covariates: Any = ()
-    signed: bool = True
+    signed: bool | str = "auto"
     penalty: float = 0.5
     odds: float = 4
     alpha: float = 0.05
@@ -96,7 +97,7 @@ class Options:
     null: str = "auto"
     mixture: str = "shifted"
     weights: str = "posterior"
-    test: str = "samples"
+    test: str = "auto"
     n_permutations: int | str = "auto"
     search: str = "local"
     criterion: str = "pooled"
@@ -105,6 +106,7 @@ class Options:
     subject: Hashable | None = None
     consensus: Hashable | None = None
     contrast: Hashable | None = None
+    as_is: bool = False
     chunks: int | str = "auto"
     seed: int = 0
     progress: bool | str = "auto"
@@ -113,10 +115,10 @@ class Options:
         for name, allowed in CHOICES.items():
             if not (name == "method" and callable(self.method)):
                 check_choice(name, getattr(self, name), allowed)
-        for name in ("signed", "refine", "progress"):
-            value = getattr(self, name)
-            if not isinstance(value, bool | np.bool_) and (name, value) != ("progress", "auto"):
-                allowed_text = "True, False or 'auto'" if name == "progress" else "True or False"
+        for name in ("signed", "refine", "as_is", "progress"):
+            value, has_auto = getattr(self, name), getattr(Options, name) == "auto"
+            if not isinstance(value, bool | np.bool_) and not (has_auto and value == "auto"):
+                allowed_text = "True, False or 'auto'" if has_auto else "True or False"
                 raise TypeError(f"{name} must be {allowed_text}; got {value!r}.")
         check_between("penalty", self.penalty, 0, 1)
         check_between("alpha", self.alpha, 0, 1)
@@ -153,7 +155,7 @@ class Options:
                 f"{argument('method', 'spearman')}."
             )
         given = {
-            argument("test", self.test): self.test != "samples",
+            argument("test", self.test): self.test in ("edges", "shifts"),
             "a method other than pearson, spearman or bicor": not self.by_product,
             "refine=False": not self.refine,
             worded("signed=False", "--unsigned"): not self.signed,
@@ -189,6 +191,11 @@ class Options:
         """The smallest set to test. Refinement may yet build a community from fragments."""
         return min(self.min_size, 3) if self.refine else self.min_size
 
+    @property
+    def is_signed(self) -> bool:
+        """Whether a community's members all rise together, as they do unless the plan says no."""
+        return bool(self.signed)
+
     def as_attrs(self) -> dict[str, Any]:
         """Return the options that bear on the answer, as values that netCDF can store."""
         attrs = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -198,7 +205,8 @@ class Options:
         attrs["covariates"] = ", ".join(map(str, self.covariates))
         for name in DESIGNS:
             attrs[name] = "" if attrs[name] is None else str(attrs[name])
-        for name in ("signed", "refine", "min_size", "seed"):
+        attrs |= {"signed": self.is_signed, "test": self.test.replace("auto", "samples")}
+        for name in ("signed", "refine", "as_is", "min_size", "seed"):
             attrs[name] = int(attrs[name])
         for name in ("penalty", "odds", "alpha", "merge"):
             attrs[name] = float(attrs[name])

@@ -59,7 +59,7 @@ class _Input:
                 f"This baseline is limited to {limit:,} features; got {table.size:,}. Select fewer."
             )
         limits.check_size(table, Options())
-        problem = set_up_problem(table, Options())
+        problem = set_up_problem(table, Options(as_is=True))[2]
         for message in problem.warnings:
             warn(message)
         keep = problem.keep

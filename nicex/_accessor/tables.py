@@ -25,7 +25,7 @@ class TableMethods(Methods):
         n_samples: int | None = None,
         method: Method = Options.method,
         covariates: str | Sequence[Hashable] | None = None,
-        signed: bool = Options.signed,
+        signed: bool | str = Options.signed,
         penalty: float = Options.penalty,
         odds: float = Options.odds,
         alpha: float = Options.alpha,
@@ -42,6 +42,7 @@ class TableMethods(Methods):
         subject: Hashable | None = None,
         consensus: Hashable | None = None,
         contrast: Hashable | None = None,
+        as_is: bool = Options.as_is,
         chunks: int | str = Options.chunks,
         seed: int = Options.seed,
         progress: bool | str = Options.progress,
@@ -51,6 +52,10 @@ class TableMethods(Methods):
         The input is samples × features, backed by NumPy or Dask, or a square correlation matrix.
         It is never modified. ``fit(**nicex.PAPER)`` runs the method as published. A table of over
         20,000 samples, and far fewer features, is read in blocks and need not fit in memory.
+
+        The fit first looks at the table. It allows for what has one right reading, such as repeated
+        measures or a code for no answer, and the summary says so. It refuses what has several, such
+        as raw counts, and names the call for each.
 
         Parameters
         ----------
@@ -63,10 +68,11 @@ class TableMethods(Methods):
         method : {"pearson", "spearman", "bicor", "kendall", "polychoric"} or callable
             The association. A callable takes two columns and returns a number from -1 to 1.
         covariates : str or list of str, optional
-            Sample coordinates to regress out. Text counts as categories. Numbers are continuous,
-            except repeated whole numbers under a name such as batch, plate or patient.
-        signed : bool
-            False lets anticorrelated features share a community. Edges have both signs either way.
+            Sample coordinates to regress out. Text counts as categories, and so do a few repeated
+            whole numbers. Other numbers are slopes.
+        signed : bool or "auto"
+            False lets anticorrelated features share a community, as "auto" does for a
+            questionnaire's ratings. Edges have both signs either way.
         penalty : float
             The paper's λ0, between 0 and 1. Higher gives smaller, denser communities.
         odds : float
@@ -81,9 +87,10 @@ class TableMethods(Methods):
             The model of true edges: shifted copies of the null, or Efron's spline.
         weights : {"posterior", "fisher"}
             The search's edge weights: posterior probabilities, or plain Fisher z.
-        test : {"samples", "edges", "shifts"}
+        test : {"auto", "samples", "edges", "shifts"}
             What the test permutes. "edges" is the paper's shuffle: fast, but it finds communities
-            in noise too often. "shifts" rotates each series, for autocorrelated rows.
+            in noise too often. "shifts" rotates each series, for autocorrelated rows. "auto" takes
+            that if the rows follow on from each other, and else "samples".
         n_permutations : int or "auto"
             "auto" takes at least 39, and more for small problems.
         search : {"local", "spectral"}
@@ -98,12 +105,15 @@ class TableMethods(Methods):
             signals from which they merge. Higher gives more and smaller modules.
         subject : str, optional
             A sample coordinate. Rows that share a value are repeated measures of one subject.
-            With ``test="shifts"``, they are that subject's time series.
+            With ``test="shifts"``, they are that subject's time series. By default, groups of
+            samples that resemble each other are found from the annotations and the values.
         consensus : str, optional
             A sample coordinate, such as the study. Find only what holds within each of its groups.
         contrast : str, optional
             A sample coordinate with two values. Find sets whose correlations differ between them;
             the matrices then hold the second group's correlation less the first's, in sorted order.
+        as_is : bool
+            Take the values and the options as they are: infer nothing, and refuse no table.
         chunks : int or "auto"
             Features per tile of the result's matrices. It never changes the answer.
         seed : int
@@ -148,6 +158,7 @@ class TableMethods(Methods):
             subject=subject,
             consensus=consensus,
             contrast=contrast,
+            as_is=as_is,
             chunks=chunks,
             seed=seed,
             progress=progress,
@@ -247,9 +258,10 @@ class TableMethods(Methods):
         ----------
         variable, feature_dim, sample_dim
             As in :meth:`fit`.
-        kind : {"counts", "cells", "intensities", "composition"}, optional
+        kind : {"auto", "counts", "cells", "intensities", "composition"}, optional
             Apply size factors and a variance-stabilising transform; Pearson residuals; logs with
-            undetected values as censored; or centred log-ratios. What was done is recorded in
+            undetected values as censored; or centred log-ratios. "auto" takes what the file's
+            format or the values leave no doubt of, and else refuses. What was done is recorded in
             ``attrs["preparation"]``. For a joined Dataset, this may map each table to its kind.
         max_missing : float, optional
             Drop a feature that is missing or zero in more than this share of the samples. By
@@ -272,7 +284,8 @@ class TableMethods(Methods):
             Coordinates that agree are kept.
         blanks, controls : list of labels, optional
             Samples to remove; a mask such as ``ds.nice.check().control`` serves too. Features whose
-            mean is under three times that of the `blanks` are removed as well.
+            mean is under three times that of the `blanks` are removed as well. With a `kind`, the
+            controls that the file or sheet marks go by default; ``controls=[]`` keeps them.
         quiet : bool
             Do not print the line that says what was done.
 

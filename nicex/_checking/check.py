@@ -56,13 +56,28 @@ class Samples:
         return flags.near_empty(self.profiles)
 
     @cached_property
+    def _marks(self) -> Array:
+        return marked_controls(self.labels, self.annotations)
+
+    @cached_property
+    def _looks_blank(self) -> Array:
+        recorded = json.loads(self.table.data.attrs.get(schema.RAW_BLANKS) or "[]")
+        return flags.blanks(self.profiles) | self.labels.map(as_text).isin(recorded)
+
+    @cached_property
+    def marked_control(self) -> Array:
+        """Whether the file or the sheet says that the sample is no specimen.
+
+        An untreated group may be called blank too, so a blank must also be unlike the specimens.
+        """
+        unlike = self._looks_blank | flags.unlike_the_rest(self.profiles, self._marks == "")
+        return (self._marks != "") & ((self._marks != "blank") | unlike)
+
+    @cached_property
     def control_type(self) -> Array:
         """One of "blank", "pool", "calibrator" and "". The file's own word comes first."""
-        kinds = marked_controls(self.labels, self.annotations)
-        blank = flags.blanks(self.profiles)
-        if recorded := self.table.data.attrs.get(schema.RAW_BLANKS):
-            blank |= self.labels.map(as_text).isin(json.loads(recorded))
-        kinds[(kinds == "") & blank] = "blank"
+        kinds = self._marks.copy()
+        kinds[(kinds == "") & self._looks_blank] = "blank"
         rest = np.flatnonzero((kinds == "") & ~self.near_empty)
         kinds[rest[flags.pools(self.profiles.z[:, rest])]] = "pool"
         return kinds

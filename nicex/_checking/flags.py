@@ -5,22 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from nicex._checking.profiles import Profiles
+from nicex._checking.units import FEWEST_FEATURES
 from nicex._method import Array
-from nicex._method.measures.standardise import bands, centre
+from nicex._method.measures.standardise import bands, centre, median
 
-FEWEST_FEATURES = 30  # with fewer, two samples can be near-identical by chance
 ALL_PAIRS_UP_TO = 5000  # samples; among more, only exact copies are sought
 
 _OUTLYING = 2.0  # times the median sample's distance
 _OUTLYING_SD = 3.0  # robust sd of the log distances, which vary widely in a diverse study
 _WINSOR = 4.0  # sd; an outlier is odd in many features, not wildly so in a few
+_SHIFT = 3.0  # sd, in three features of four, as in a scanner's first volumes
 _EMPTY_LEVEL, _EMPTY_SD = 4.0, 5.0  # in log2 and in sd; real specimens, such as urine, vary widely
 _EMPTY_SHARE = 0.25  # of the features that the median sample has
 _BLANK_DISTANCE = 4.0  # times the median sample's
 _BLANK_LOWER = 0.1  # of the features; in LC-MS, most of the others are background
 _ONE_SIDED = 10  # times as many lower as higher features
 _NEAR = 0.2  # of a squared distance; unrelated people's samples stay above 0.3
-LARGEST_TWINS = 6  # more alike samples than this are a group of the study
+_LARGEST_TWINS = 6  # more alike samples than this are a group of the study
 
 
 def distances(z: Array) -> Array:
@@ -37,6 +38,14 @@ def outliers(z: Array) -> Array:
     distance = distances(np.clip(z, -_WINSOR, _WINSOR))
     logs = np.log(np.maximum(distance, 1e-6))
     return (distance > _OUTLYING) & (logs > _OUTLYING_SD * 1.4826 * np.median(np.abs(logs)))
+
+
+def shifted(x: Array) -> Array:
+    """Mark the samples in which nearly all features of `x` are far off, in the same direction."""
+    offsets = x - median(x)
+    z = offsets / np.maximum(1.4826 * median(np.abs(offsets)), 1e-30)
+    low, high = np.quantile(np.nan_to_num(z), [0.25, 0.75], axis=0)
+    return np.maximum(low, -high) > _SHIFT
 
 
 def near_empty(profiles: Profiles) -> Array:
@@ -63,6 +72,15 @@ def blanks(profiles: Profiles) -> Array:
     least = max(_BLANK_LOWER, FEWEST_FEATURES / len(profiles.z))
     lacking = (profiles.lower >= least) & (profiles.lower >= _ONE_SIDED * profiles.higher)
     return near_empty(profiles) | (lacking & (distances(profiles.z) >= _BLANK_DISTANCE))
+
+
+def unlike_the_rest(profiles: Profiles, specimens: Array) -> Array:
+    """Mark the samples that have half of the `specimens`' signal, or are far from them."""
+    if not specimens.any():
+        return specimens
+    columns = -profiles.level, profiles.missing, np.log2(np.maximum(distances(profiles.z), 1e-6))
+    margins = zip(columns, (1, 0.25, 1), strict=True)
+    return np.any([own > np.median(own[specimens]) + margin for own, margin in margins], axis=0)
 
 
 def _between_samples(z: Array) -> Array:
@@ -108,7 +126,7 @@ def twins(z: Array) -> Array:
     if n > ALL_PAIRS_UP_TO:
         return _copies(z)
     between = _between_samples(z)
-    most = max(min(LARGEST_TWINS, n // 4), 2)
+    most = max(min(_LARGEST_TWINS, n // 4), 2)
     nearest = np.sort(np.partition(between, most - 1, axis=1)[:, :most], axis=1)
     known = nearest[np.isfinite(nearest[:, -1]), -1]
     typical = np.median(known) if len(known) else 0

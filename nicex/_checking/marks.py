@@ -14,6 +14,8 @@ _POOL = r"qcs?|pool(ed)?|(control|ctrl) sample|sample (control|ctrl)"
 _CALIBRATOR = r"calibrators?|plate (ctrl|control)|ipc"
 #: Words that also name treatments and groups. They count only beside the type "sample".
 _TYPES = {"buffer": "blank", "solvent": "blank", "control": "pool", "standard": "calibrator"}
+#: The columns in which a word can mark a control. Elsewhere QC may be Quebec.
+_SAYS_WHAT = "type|class|group|role|categor|label|kind|sample|condition|treatment|status|factor"
 #: What can only be technical. A group of the study may well be called a negative control.
 _IN_LABELS = {
     "blank": r"\b(blanks?|blk)\b|^neg ctrl\b",
@@ -35,8 +37,10 @@ def _by_type(column: pd.Series) -> Array:
     if (words == "sample").any():
         kinds = words.map(_TYPES).fillna("").astype(object)
         patterns = {"blank": _BLANK, "pool": _POOL, "calibrator": _CALIBRATOR}
-    else:
+    elif re.search(_SAYS_WHAT, str(column.name), re.IGNORECASE):
         patterns = {"blank": "blanks?", "pool": "(pooled )?qc|pool", "calibrator": "calibrator"}
+    else:
+        patterns = {}
     for kind, pattern in patterns.items():
         kinds[words.str.fullmatch(pattern)] = kind
     return kinds.to_numpy()[codes]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from nicex._checking.profiles import scale_of
-from nicex._messages import listing
+from nicex._messages import argument, listing, preparing, worded
 from nicex._method import Array
 
 _LARGEST = 12  # features that are tried as sums; a sum is larger than any of its parts
@@ -47,11 +48,36 @@ def _scattered_parts(x: Array, whole: int, totals: Array) -> Array | None:
     return None
 
 
-def sum_warnings(x: Array, labels: pd.Index) -> list[str]:
-    """Warn if one row of raw ``x : (n_features, n_samples)`` is the sum of other rows."""
+def higher_ranks(x: Array, labels: pd.Index) -> Array:
+    """Mark the rows of `x` that are clades whose members are listed too, as MetaPhlAn does.
+
+    Such a label is the start of its members' labels, and its row of ``x : (n_features,
+    n_samples)`` is their sum.
+    """
+    above = [re.sub(r"[|;][^|;]*$", "", s) if isinstance(s, str) else s for s in labels]
+    parent = labels.to_flat_index().get_indexer(pd.Index(above, object, tupleize_cols=False))
+    members = np.flatnonzero((parent >= 0) & (parent != np.arange(len(labels))))
+    clades = np.isin(np.arange(len(labels)), parent[members])
+    if not clades.any():
+        return clades
+    totals = np.nansum(x, axis=1)
+    summed = np.bincount(parent[members], totals[members], len(labels))
+    return clades & (np.isclose(summed, totals, rtol=0.01)[clades].mean() > 0.5)
+
+
+def refuse_sums(x: Array, labels: pd.Index) -> None:
+    """Refuse raw ``x : (n_features, n_samples)`` in which one row is the sum of other rows."""
     x = x[:, :: -(-x.shape[1] // _MOST_SAMPLES)]
-    if scale_of(x) not in ("counts", "intensities"):
-        return []
+    if (scale := scale_of(x)) == "other":
+        return
+    if (clades := higher_ranks(x, labels)).any():
+        raise ValueError(
+            f"The table lists taxa at several ranks, such as {listing(labels[clades], 2)}, and a "
+            f"clade correlates with its members by arithmetic. Use {preparing(kind='composition')}"
+            ", which keeps the lowest rank."
+        )
+    if scale == "logs":
+        return
     x = np.nan_to_num(x.astype(np.float64))
     totals = x.sum(axis=1)
     for whole in np.argsort(-totals, kind="stable")[:_LARGEST].tolist():
@@ -59,9 +85,10 @@ def sum_warnings(x: Array, labels: pd.Index) -> list[str]:
             continue
         for search in (_run_of_parts, _scattered_parts):
             if (parts := search(x, whole, totals)) is not None:
-                return [
-                    f"The table holds parts and their sums: {listing(labels[[whole]])} is the "
-                    f"sum of {listing(labels[parts], 3)}. A sum correlates with its parts by "
-                    "arithmetic. Keep one level only, such as the species or the single lipids."
-                ]
-    return []
+                label = labels[[whole]].tolist()
+                drop = worded(f".drop_sel({labels.name}={label})", argument("annotations", label))
+                raise ValueError(
+                    f"The table holds parts and their sums: {listing(label)} is the sum of "
+                    f"{listing(labels[parts], 3)}, and correlates with them by arithmetic. Keep "
+                    f"one level or taxonomic rank only: leave out each sum, as with {drop}."
+                )

@@ -1,36 +1,70 @@
-"""Notice values that are not what they were taken for: raw, per million, or logs with zeros."""
+"""Tell what a table's values are, and how to prepare them."""
 
 from __future__ import annotations
 
+import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from nicex._messages import argument, preparing, worded
+from nicex._messages import preparing
 from nicex._method import Array
-from nicex._method.measures.standardise import bands, scores, unit_rows, usable
+from nicex._method.measures.standardise import median, random_positions, scores, unit_rows, usable
 
 LARGEST_LOG = 45  #: logs of real measurements stay under this
+FEWEST_FEATURES = 30  #: fewer say too little about the samples, and may each have their own unit
 
 _CLOSED = 0.05  # spread of the totals, where proportions were rounded or rare parts dropped
-_SCORES = 5  # small whole numbers are ratings or genotypes
+_STEADY = 0.03  # median deviation over the median, as of a scanner's signal; amounts vary more
+_RATINGS = 10  # the widest scale of answers
 _MANY_CELLS = 200
 _FPKM_TOTALS = 1e5, 3e6  # 1e9 over the typical length of a transcript
-_FEWEST_GENES = 500  # of a table in FPKM; a panel's totals say nothing
+_FEWEST_GENES = 500  # of a transcriptome that nearly all samples have; no microbiome has so many
 _UNLOGGED_SAMPLES = 20
-_FEWEST_VALUES = 50
-_ABOVE_SMALL_COUNTS = 3  # logs of counts reach down to 1; those of intensities do not
+_FEW_READS = 20  # an instrument's intensities are hardly ever whole numbers under this
+_TAXON = re.compile(r"^(z?otu|asv|sv)[\W_]?\d|\b[kdpcofgs]__|^(bacteria|archaea|fungi)[;|.]", re.I)
 
 
-def _some_features(x: Array) -> Array:
-    x = x[:: max(1, x.size // 500_000)]
-    return x[usable(x)]
+@dataclass(frozen=True)
+class Unit:
+    """What values look like, with each way to prepare them that could be right."""
+
+    looks: str
+    readings: tuple[dict[str, Any], ...]  #: arguments of `prepare`
+    base: float | None = None  #: of the logs, if the values are such
+
+    @property
+    def is_logged_counts(self) -> bool:
+        """Whether the logs must be undone first, as only ``kind="auto"`` does."""
+        return self.base is not None and "kind" in self.readings[0]
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether removing each sample's offset would not do."""
+        return self.base is None or self.is_logged_counts
+
+    @property
+    def calls(self) -> str:
+        """The readings, as the user would write them."""
+        if self.is_logged_counts and len(self.readings) == 1:
+            return preparing(kind="auto")
+        calls = " or ".join(preparing(**reading) for reading in self.readings)
+        return calls + " on the unlogged values" * self.is_logged_counts
+
+
+def _kinds(looks: str, *kinds: str) -> Unit:
+    return Unit(looks, tuple({"kind": kind} for kind in kinds))
+
+
+PROPORTIONS = _kinds("proportions", "composition")
 
 
 def _rate_unit(x: Array, *, fpkm_too: bool = True) -> str | None:
     """Name the unit of unlogged features × samples, if they are scaled by the library's size."""
     totals, positive = np.nansum(x, axis=0), x[x > 0]
-    if not len(positive) or (np.abs(positive - positive.round()) < 0.005).mean() > 0.5:
+    if not len(positive) or _are_whole(positive, 0.5):
         return None
     if np.allclose(totals, 1e6, rtol=_CLOSED):
         return "TPM or CPM"
@@ -40,126 +74,110 @@ def _rate_unit(x: Array, *, fpkm_too: bool = True) -> str | None:
     return "TPM or FPKM" if like_fpkm and fades and len(x) >= _FEWEST_GENES else None
 
 
-def rate_warnings(x: Array) -> list[str]:
-    """Warn of TPM, CPM or FPKM in features × samples, unlogged or as logs of base 2, e or 10."""
-    x = x[:, :: -(-x.shape[1] // _UNLOGGED_SAMPLES)].astype(np.float64)
-    lowest, highest = np.fmin.reduce(x, axis=None), np.fmax.reduce(x, axis=None)
-    if highest > LARGEST_LOG:
-        unit, logged = _rate_unit(x) if lowest >= 0 else None, False
-    else:
-        # FPKM have no exact total, so some wrong base would often seem to fit.
-        unlogged = ((base, np.exp(x * np.log(base)) - (lowest == 0)) for base in (2, np.e, 10))
-        units = (_rate_unit(values, fpkm_too=base == 2) for base, values in unlogged)
-        unit, logged = next(filter(None, units), None), True
-    if unit is None:
-        return []
-    remedy = preparing(normalize=True) if logged else preparing(log=True, normalize=True)
-    return [
-        f"The data look like {'logs of ' * logged}{unit}. Scaling by the total hides each "
-        "library's depth, and lets a few abundant transcripts move all the others together. If "
-        f"you have the raw counts, use those with {argument('kind', 'counts')}. If not, leave kind "
-        f"out and use {remedy}."
-    ]
+def _are_whole(values: Array, share: float) -> bool:
+    return bool((np.abs(values - values.round()) < 0.005).mean() > share)
 
 
-def _zeros_among_logs(x: Array) -> list[str]:
-    """Notice zeros that lie far below all other values, which are logs."""
-    x = _some_features(x)
-    positive = x[x > 0]
-    # In sparse counts, zeros are the majority; scores and codes have a few values.
-    if not 0 < (x == 0).sum() < len(positive) or len(np.unique(positive)) < _FEWEST_VALUES:
-        return []
-    if (x < 0).any() or positive.max() > LARGEST_LOG:
-        return []
-    if np.quantile(positive, 0.005) < max(2 * positive.std(), _ABOVE_SMALL_COUNTS):
-        return []
-    return [
-        "The data look like logs with zeros among them, while nearly all other values are over "
-        f"{np.quantile(positive, 0.005):.3g}. A zero that stands for a missing value decides the "
-        f"correlations. Make them missing with {worded('ds.where(ds != 0)', '--missing 0')}, or "
-        f"prepare the unlogged values with {argument('kind', 'intensities')}."
-    ]
+def _few_samples(x: Array) -> Array:
+    return x[:, :: -(-x.shape[1] // _UNLOGGED_SAMPLES)].astype(np.float64)
 
 
-def _raw_kind(x: Array, by_rank: bool) -> tuple[str, str] | None:
-    """Say what features × samples look like, and their kind; None unless they look raw."""
-    totals = np.sum([np.nansum(x[band], axis=0) for band in bands(*x.shape)], axis=0)
-    x = _some_features(x)
+def rate_unit(x: Array) -> str | None:
+    """Name the unit, if unlogged ``x : (n_features, n_samples)`` are TPM, CPM or FPKM."""
+    return _rate_unit(_few_samples(x))
+
+
+def are_ratings(x: Array) -> bool:
+    """Whether the rows of `x` are answers on one short scale, or genotypes."""
     values = x[~np.isnan(x)]
-    if not len(values) or values.min() < -0.5 * values.max() or (values < 0).mean() > 0.4:
-        return None
-    low = values.min()
-    high = values.max()
-    zeros = (values == 0).mean()
-    whole = low >= 0 and (values == np.round(values)).all()
-    closed = low >= 0 and np.ptp(totals) <= _CLOSED * totals.max()
-    if closed and np.isclose(totals.max(), [1, 100], rtol=_CLOSED).any():
-        return "proportions, which tie unrelated parts together", "composition"
-    if low > high / 2:  # a narrow range, as of a scanner's signal
-        return None
-    if (
-        whole
-        and high > (_SCORES if zeros > 0.5 else _SCORES * 2)
-        and not (high > 1e5 and np.median(values[values > 0]) > 1e4)
-    ):
-        if zeros > 0.5 and x.shape[1] >= _MANY_CELLS:
-            return "raw counts of single cells, where depth makes the communities", "cells"
-        return "raw counts, where depth and a few large values decide the correlations", "counts"
-    if high <= LARGEST_LOG:
-        return None
-    u = unit_rows(scores(x, "pearson"))
-    positive = values[values > 0]
-    skew = np.median((u * u * u).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1)))
-    wide = np.quantile(positive, 0.99) > 10 * np.median(positive)
-    if (
-        low == 0
-        and zeros > 0.01
-        and (wide or skew > 0.7 or np.quantile(positive, 0.01) > LARGEST_LOG)
-    ):
-        return (
-            "intensities with zeros, whose undetected values make a false community",
-            "intensities",
-        )
-    if not by_rank and (skew > 0.7 or (wide and skew > 0.1)):
-        return (
-            "unlogged intensities, where a few large values decide the correlations",
-            "intensities",
-        )
+    if not len(values) or not 2 <= np.ptp(values) <= _RATINGS or (values % 1).any():
+        return False
+    reach_both_ends = (x == values.min()).any(axis=1) & (x == values.max()).any(axis=1)
+    return bool(reach_both_ends.mean() > 0.5 and (values == values.min()).mean() < 0.5)
+
+
+def _counted(x: Array, labels: pd.Index, stated: str | None) -> Unit:
+    """Tell counts of genes, of single cells and of taxa apart."""
+    some = labels[random_positions(len(labels), 200)]
+    if stated == "composition" or np.mean([bool(_TAXON.search(str(s))) for s in some]) > 0.5:
+        return _kinds("counts of taxa", "composition")
+    detected = (x > 0).mean(axis=1)
+    if stated == "cells":
+        return _kinds("raw counts of single cells", "cells")
+    many, sparse = x.shape[1] >= _MANY_CELLS, detected[detected > 0].mean() < 0.5
+    if stated == "counts" or not sparse or (detected > 0.9).sum() >= _FEWEST_GENES * (1 + many):
+        return _kinds("raw counts", "counts")
+    if many and len(x) >= _FEWEST_GENES and np.median(x[x > 0]) <= 2:
+        return _kinds("raw counts of single cells", "cells")
+    return _kinds("raw counts, of genes or of taxa", "cells" if many else "counts", "composition")
+
+
+def _of_logs(x: Array, labels: pd.Index, stated: str | None) -> Unit | None:
+    """Recognise logs of counts or of rates, to the base 2, e or 10, by undoing them."""
+    few = _few_samples(x)
+    for base in (2, np.e, 10):
+        unlogged = np.exp(few * np.log(base))
+        small = unlogged[(few > 0) & (unlogged < 1000)]  # of larger ones, rounding hides it
+        if len(small) >= FEWEST_FEATURES and _are_whole(small, 0.9) and (few % 1 > 0).any():
+            raw = _counted(np.exp(x * np.log(base)) - 1, labels, stated)
+            return Unit(f"logs of {raw.looks}", raw.readings, base)
+        # FPKM have no exact total, so some wrong base would often seem to fit.
+        if unit := _rate_unit(unlogged - (few == 0).any(), fpkm_too=base == 2):
+            return Unit(f"logs of {unit}", ({"normalize": True},), base)
     return None
 
 
-def unit_warnings(x: Array, tables: Array | None, method: Any, preparation: str) -> list[str]:
-    """Warn if features × samples need preparing; for joined tables, in each one."""
-    if method == "polychoric" or callable(method):
-        return []
-    parts = {None: x} if tables is None else {t: x[tables == t] for t in dict.fromkeys(tables)}
-    if tables is not None:
-        parts = {name: part[:, ~np.isnan(part).all(axis=0)] for name, part in parts.items()}
-    messages, found = [], {}
-    for name, part in parts.items():
-        if not part.size:
-            continue
-        own = (
-            [] if "took log2(CPM" in preparation else rate_warnings(part) or _zeros_among_logs(part)
-        )
-        messages += [
-            message if name is None else f"In the table {name!r}: {message}" for message in own
-        ]
-        if not own and (raw := _raw_kind(part, method != "pearson")):
-            found[name] = raw
-    if not found:
-        return messages
-    (looks, kind), *_ = found.values()
-    what = "The data look" if tables is None else f"The table {next(iter(found))!r} looks"
-    if tables is not None:
-        kinds = {name: raw[1] for name, raw in found.items()}
-        call = worded(preparing(kind=kinds), "--kind once per table")
-    else:
-        call = preparing(kind=kind) if np.nanmin(x) >= 0 else preparing(floor=1, log=True)
-    taxa = (
-        f" For counts of taxa, use {argument('kind', 'composition')}."
-        if kind in ("counts", "cells")
-        else ""
-    )
-    remedy = worded(f"Call {call} before the fit", f"Pass {call}")
-    return [*messages, f"{what} like {looks}. {remedy}.{taxa}"]
+def _of_amounts(x: Array, values: Array, labels: pd.Index, stated: str | None) -> Unit | None:
+    """Recognise unlogged amounts, of which `values` are some."""
+    positive = values[values > 0]
+    small = positive[positive < _FEW_READS]
+    if stated == "intensities":
+        return _kinds("unlogged intensities", "intensities")
+    estimated = len(small) > 0.005 * len(positive) and (small % 1 == 0).mean() > 0.2
+    whole = not (positive % 1).any() and np.median(positive) < 1e3
+    if (x == values.max()).any(axis=1).mean() > 0.2:  # a scale with an upper end, as of a slider
+        return None
+    if estimated or whole or stated:
+        return _counted(x, labels, stated)
+    if unit := rate_unit(x):
+        return Unit(unit, ({"log": True, "normalize": True},))
+    if len(x) < FEWEST_FEATURES:
+        return Unit("unlogged amounts", ({"kind": "intensities"}, {"log": True}))
+    if (values == 0).any() and np.quantile(positive, 0.01) < 2:
+        return _kinds("unlogged intensities, or scaled counts", "intensities", "counts")
+    return _kinds("unlogged intensities", "intensities")
+
+
+def unit_of(x: Array, labels: pd.Index, stated: str | None = None) -> Unit | None:
+    """Say what ``x : (n_features, n_samples)`` holds; None unless it is in need of preparing.
+
+    `stated` is the kind that the file's format gave. It does not count once the values are logs.
+    """
+    some = x[:: max(1, x.size // 200_000)]
+    some = some[usable(some)]
+    values = some[~np.isnan(some)]
+    if not len(values) or values.min() < -0.5 * values.max() or (values < 0).mean() > 0.4:
+        return None
+    low, high, totals = values.min(), values.max(), np.nansum(x, axis=0)
+    closed = low >= 0 and np.median(totals) >= (1 - _CLOSED) * totals.max()
+    if closed and np.isclose(totals.max(), [1, 100], rtol=0.01).any():
+        return PROPORTIONS
+    typical = median(some)
+    is_steady = np.median(median(np.abs(some - typical)) < _STEADY * typical) > 0.5
+    if (high > LARGEST_LOG and is_steady) or are_ratings(some):
+        return None
+    whole = low >= 0 and not (values % 1).any()
+    if high <= LARGEST_LOG and not (whole and high > _RATINGS / (1 + ((values == 0).mean() > 0.5))):
+        return _of_logs(x, labels, stated) if low >= 0 else None
+    if not whole and _skewness(some) < 0.1 and np.quantile(values, 0.99) < 10 * np.median(values):
+        return None
+    if low < 0:
+        looks = "unlogged intensities less a background"
+        return Unit(looks, ({"floor": 1, "log": True, "normalize": True},))
+    return _of_amounts(x, values, labels, stated)
+
+
+def _skewness(x: Array) -> float:
+    """Return the median skewness of the rows of `x`."""
+    u = unit_rows(scores(x, "pearson"))
+    return float(np.median((u * u * u).sum(axis=1) * np.sqrt((~np.isnan(x)).sum(axis=1))))

@@ -21,6 +21,7 @@ from nicex._inputs.identifiers import identifiers
 from nicex._inputs.table import as_table, title_of
 from nicex._messages import listing, made_unique, require, suggestion
 from nicex._options import Options, as_names, check_integer
+from nicex._preparing.prepare import needs_preparing
 from nicex._reading.sheets.annotate import align_sheet, axes_of
 from nicex._result.names import SYMBOLS
 from nicex._store.folder import RunFolder
@@ -60,7 +61,14 @@ def _with_file_of_traits(ds: xr.Dataset, arguments: argparse.Namespace) -> xr.Da
     return ds.nice.annotate(sheet, dim=sample)
 
 
-def _load(arguments: argparse.Namespace, folder: RunFolder) -> tuple[xr.Dataset, Files]:
+def _needs_preparing(ds: xr.Dataset, arguments: argparse.Namespace) -> bool:
+    table = as_table(ds, n_samples=arguments.n_samples)
+    return table.sample is not None and needs_preparing(table)
+
+
+def _load(
+    arguments: argparse.Namespace, folder: RunFolder, as_is: bool
+) -> tuple[xr.Dataset, Files]:
     """Read, join, annotate, check and prepare. Also return the files of --check."""
     ds = nicex.read(arguments.file, **_given(arguments, *_READING.split()))
     paths, kinds = [arguments.file, *(arguments.join or [])], arguments.kind or []
@@ -83,7 +91,9 @@ def _load(arguments: argparse.Namespace, folder: RunFolder) -> tuple[xr.Dataset,
     preparing = _given(arguments, *_PREPARING.split())
     if kinds:
         preparing["kind"] = kinds[0] if len(kinds) == 1 else dict(zip(names, kinds, strict=True))
-    ds = ds.nice.prepare(**preparing) if preparing else ds
+    elif not (as_is or {"log", "normalize"} & set(preparing)) and _needs_preparing(ds, arguments):
+        preparing["kind"] = "auto"
+    ds = ds.nice.prepare(**preparing, quiet=True) if preparing else ds  # the summary says how
     arguments.label = arguments.label or next((n for n in symbols if n in ds.coords), None)
     for flag in _NAMING.split():  # now, since collapsing drops some annotations
         _check_names(ds, f"--{flag}", as_names(getattr(arguments, flag.replace("-", "_"))))
@@ -102,7 +112,9 @@ def _gene_sets(paths: list[Path]) -> dict[str, list[str]]:
 def _follow_ups(arguments: argparse.Namespace, sets: Any) -> FollowUps:
     flags = arguments.effects, arguments.compare, arguments.survival, arguments.feature_traits
     further = tuple(name for names in flags for name in as_names(names))
-    return FollowUps(sets, arguments.on, arguments.traits, arguments.trait_covariates, further)
+    files = tuple(path.name for path in arguments.gene_sets or ())
+    traits, covariates = arguments.traits, arguments.trait_covariates
+    return FollowUps(sets, arguments.on, traits, covariates, further, files)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -119,7 +131,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder = folder_of(arguments)
     with folder.claimed(), ExitStack() as stack:
         sets = _gene_sets(arguments.gene_sets) if arguments.gene_sets else None
-        ds, checks = _load(arguments, folder)
+        ds, checks = _load(arguments, folder, checked.as_is)
         ds = ds.assign_attrs(title=arguments.title or title_of(ds) or arguments.file.stem)
         asked = _follow_ups(arguments, sets)
         known = before_fit(as_table(ds, n_samples=arguments.n_samples), checked)

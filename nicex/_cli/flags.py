@@ -98,9 +98,9 @@ def parser_of_commands() -> argparse.ArgumentParser:
     ).add_argument
     add(
         "--kind",
-        choices=KINDS,
+        choices=["auto", *KINDS],
         action="append",
-        help="what the raw values are; once for all tables, or once for each",
+        help="what the raw values are, for all tables or for each; default: auto",
     )
     add("--log", action="store_const", const=True, help="take log2")
     add(
@@ -132,6 +132,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
 
     add = fit.add_argument_group("fitting (as in ds.nice.fit)").add_argument
     add("--paper", action="store_true", help="start from the published method's options")
+    add("--as-is", action="store_const", const=True, help="infer nothing, and refuse no table")
     add("--n-samples", type=int, metavar="N", help="the samples behind a correlation matrix")
     add("--covariates", nargs="+", metavar="NAME", help="sample annotations to regress out")
     add(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -99,7 +100,7 @@ def write_run(
     files |= {**checks, "result.nc": as_netcdf(packed_result(fit))}
     folder.write(files)
 
-    say(repr(summary))
+    say(repr(replace(summary, warnings=())))  # which were printed as they came
     if annotations := study.annotations:
         say(f"Sample annotations in the results. {annotations} To choose, use --traits.")
     say(f"Wrote {listed} and figures/ in {folder.path}. Start with {folder.path / 'report.html'}")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from nicex._checking.level import offsets
 from nicex._findings.matching import Match
 from nicex._fitting import diagnostics
 from nicex._inputs import limits
@@ -27,6 +28,7 @@ from nicex._inputs.table import (
 from nicex._messages import counted, listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
+from nicex._method.measures.standardise import median
 from nicex._preparing.collapse import group_means
 from nicex._reading.convert import from_pandas
 from nicex._result.matrices import correlated_values
@@ -147,6 +149,11 @@ def second_cohort(
     diagnostics.check_finite(x.T, table)
     x, place, matched = _matched(table, x, result, on)
     adjusted = "covariate_basis" in result.fit.coords
+    if result.model.levelled:
+        fitted = result.samples(purpose)[1][place >= 0]
+        shared = x[place[place >= 0]]
+        # Covariates have centred the fitted values, so the cohort must then be its own reference.
+        x = x - offsets(shared, median(shared if adjusted else fitted))
     design = design_of_cohort(table, result.design_names) if adjusted else Design(table.n_samples)
     return Cohort(table, x, design, place, matched)
 

@@ -54,6 +54,7 @@ def _intervals(design: Design, levels: Array, scores: Array) -> Array:
     ``(3, n_scores, n_levels)``.
     """
     x, count = _regressors(design, levels), len(np.unique(levels))
+    design = design.for_levels(levels)
     weights, free = np.linalg.pinv(x), len(x) - x.shape[1]
     slopes = weights @ scores
     errors = (scores - x @ slopes) * np.sqrt((len(x) - count) / max(free, 1))

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from nicex._messages import counted
 from nicex._options import as_names
 from nicex._result.result import Result
 from nicex._result.schema import PREPARATION
@@ -47,11 +49,13 @@ class FollowUps:
     traits: Any = None
     covariates: Any = None  #: of the traits' tests
     further: tuple[Hashable, ...] = ()  #: the annotations that other tables were asked for
+    files: tuple[str, ...] = ()  #: the names of the files that the sets came from
 
     @classmethod
     def named(cls, sets: Any, traits: Any) -> FollowUps:
         """Ask for these sets, and for traits that are given by the names of their coordinates."""
-        return cls(sets, traits=None if traits is None else as_names(traits))
+        files = (Path(sets).name,) if isinstance(sets, str | Path) else ()
+        return cls(sets, traits=None if traits is None else as_names(traits), files=files)
 
 
 def glossary(levels: Container[str]) -> list[tuple[str, str]]:
@@ -60,17 +64,11 @@ def glossary(levels: Container[str]) -> list[tuple[str, str]]:
     return [*sets, *_TERMS.items()]
 
 
-def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
-    """Describe the fit, and the follow-up tests if they are shown."""
-    model, options, from_samples = result.model, result.model.settings, result.has_samples
-    preparation = result.fit.attrs.get(PREPARATION)
-    measure = (
-        _MEASURES.get(options["method"], options["method"])
-        if from_samples
-        else "a given correlation matrix"
-    )
+def _null(result: Result) -> str:
+    """Say what the sets were tested against."""
+    model, options = result.model, result.model.settings
     permuted = _TESTS[options["test"]]
-    if not from_samples and options["test"] == "samples":
+    if not result.has_samples and options["test"] == "samples":
         permuted = "simulated normal data"
     if options["contrast"]:
         permuted = f"the labels of {options['contrast']}"
@@ -78,26 +76,56 @@ def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
         permuted += f" within each {options['subject']}"
     elif options["subject"]:
         permuted += f", keeping those of each {options['subject']} together"
+    text = f"{options['n_permutations']:,} permutations (seed {options['seed']}) of {permuted}."
+    if model.n_permuted_features:
+        text += (
+            f" Each permutation searched {model.n_permuted_features:,} random features, and its "
+            "largest statistic was extrapolated to the whole table. Whole permutations took their "
+            "place unless as large a part of the data lay far beyond them."
+        )
+    if model.n_pools:
+        text += (
+            f" Correlations used all samples, and the tests {model.n_pools:,} random pools of them "
+            "(a count sketch)."
+        )
+    return text
+
+
+def _enrichment(asked: FollowUps) -> str:
+    source = f" of {' and '.join(asked.files)}" if asked.files else " that were supplied"
+    return (
+        f"Enrichment in the {counted(len(asked.sets), 'known set')}{source} was tested by the "
+        "hypergeometric test, with the fitted features that are in any set as background (all "
+        "fitted features, if there is only one set)."
+    )
+
+
+def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
+    """Describe the preparation, the fit, and the follow-up tests if they are shown."""
+    model, options = result.model, result.model.settings
+    measure = (
+        _MEASURES.get(options["method"], options["method"])
+        if result.has_samples
+        else "a given correlation matrix"
+    )
     two_levels = options["refine"] and result.level == "community" and not options["contrast"]
     sets = asked.sets is not None
     further = ", ".join(map(str, as_names(asked.covariates)))
     sentences = [
-        preparation and f"Preparation: {preparation}",
-        f"{model.n_features:,} features in {model.n_samples:,} samples were analysed by NICE "
-        f"(Chen et al., arXiv:1601.00009) in nicex {model.nicex_version}, using {measure} in "
+        model.preparation or result.fit.attrs.get(PREPARATION),  # which is all that 0.3 kept
+        *model.decisions,
+        f"In all, {model.n_features:,} features in {model.n_samples:,} samples were analysed by "
+        f"NICE (Chen et al., arXiv:1601.00009) in nicex {model.nicex_version}, using {measure} in "
         f"{'a signed' if options['signed'] else 'an unsigned'} network.",
         options["covariates"]
         and f"The effects of {options['covariates']} were regressed out first.",
         options["contrast"]
         and f"Sets were sought whose correlations differ by {options['contrast']}.",
         f"Sets from a {options['search']} search (penalty {options['penalty']:g}) were tested at "
-        f"a family-wise level of {options['alpha']:g} against {options['n_permutations']:,} "
-        f"permutations (seed {options['seed']}) of {permuted}.",
-        model.n_pools
-        and f"Correlations used all samples, and the tests {model.n_pools:,} random pools "
-        "of them (a count sketch).",
+        f"a family-wise level of {options['alpha']:g} against {_null(result)}",
         options["refine"]
-        and f"They were merged where their signals correlated by {options['merge']:g} or more.",
+        and f"Significant sets were merged where their signals correlated by {options['merge']:g} "
+        "or more.",
         two_levels
         and "Tight communities were then found by average linkage of the whitened data, and tested "
         "against permutations for what they share beyond their module.",
@@ -107,9 +135,7 @@ def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
         traits
         and "Each set's first principal component was tested against each trait by an F test"
         + (f", adjusted for {further}." if further else "."),
-        sets
-        and "Enrichment is by the hypergeometric test, with the fitted features that are in any "
-        "set as background (all fitted features, if there is only one set).",
+        sets and _enrichment(asked),
         (traits or sets) and "q-values follow Benjamini and Hochberg, within each level.",
     ]
     return " ".join(str(sentence) for sentence in sentences if sentence)

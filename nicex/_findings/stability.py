@@ -52,7 +52,9 @@ def _null(cohort: _Cohort, job: tuple[int, int]) -> list[tuple[float, float]]:
     rng = permutation_rng(options.seed, index)
     problem, finder = cohort.subsample(rng), finder_of(options)
     source = searched_source(problem, options)
-    inner = InnerNull.of(InnerStatistic(options.signed, options.min_size, has_samples=True), source)
+    inner = InnerNull.of(
+        InnerStatistic(options.is_signed, options.min_size, has_samples=True), source
+    )
     return [
         (
             permuted_max_statistic(finder, source, problem.surrogates, rng),

@@ -90,8 +90,9 @@ class TraitAdjustment:
             if column is not None and not is_missing(column).any()
             if trait.confounded_with(plain.adjusted_for(design_columns(column)))
         ]
+        taken = listing(alone[:1] or self.columns, 10) or "factors removed before the fit"
         return (
-            f"The trait {trait.name!r} coincides with {listing(alone[:1] or self.columns, 10)}, "
+            f"The trait {trait.name!r} coincides with {taken}, "
             "whose effects are taken out, so the data cannot tell them apart. Leave that "
             "adjustment out to see what they do together."
         )
@@ -123,7 +124,8 @@ def _chosen(
             f"{suggestion(unknown[0], own)} Those are: {listing(own, 20) or 'none'}."
         )
     if traits is None:
-        rest = own.drop(columns=[result.coordinate_of("subject")], errors="ignore")
+        subject = None if result.design_names.replicates else result.coordinate_of("subject")
+        rest = own.drop(columns=[subject], errors="ignore")
         return rest, [name for name in result.identifiers if name in rest]
     return own[list(as_names(traits))], []
 

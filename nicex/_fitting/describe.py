@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from nicex._fitting import diagnostics
+from nicex._fitting.plan import Plan
 from nicex._fitting.problem import Problem
 from nicex._fitting.steps import Detection
 from nicex._inputs.table import Table
@@ -23,7 +24,6 @@ from nicex._method.mixture.priors import least_correlation
 from nicex._method.mixture.threshold import EdgeModel, null_share
 from nicex._method.search.partition import Partition
 from nicex._method.significance.surrogates import RecomputedData
-from nicex._options import Options
 from nicex._result import schema
 from nicex._result.design import with_design
 from nicex._result.model import Model, table_of_sets
@@ -111,8 +111,8 @@ def _edge_fields(problem: Problem, edges: EdgeModel) -> dict[str, Any]:
     }
 
 
-def _model(table: Table, problem: Problem, found: Detection, options: Options) -> Model:
-    null = found.edges.mixture.null
+def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Model:
+    null, options = found.edges.mixture.null, plan.options
     by_theory = null == Null(0, theoretical_sd(null.n), null.n)
     chosen = {  # null="auto" stays, as it names the rule that each permutation applies again
         "null_used": "theoretical" if by_theory else "empirical",
@@ -136,13 +136,17 @@ def _model(table: Table, problem: Problem, found: Detection, options: Options) -
         n_dominant_directions=dominant[0],
         dominant_share=dominant[1],
         n_pools=0 if problem.pool_samples is None else len(problem.pool_samples),
+        n_permuted_features=plan.n_searched * (plan.n_searched < len(problem.keep)),
+        decisions=problem.decisions,
+        levelled=problem.levelled,
+        preparation=str(table.data.attrs.get(schema.PREPARATION_PROSE, "")),
         **_edge_fields(problem, found.edges),
     )
     return replace(model, n_edges_approx=found.edges.count(model.edge_rule()))
 
 
 def describe(
-    labelled: xr.Dataset, table: Table, problem: Problem, found: Detection, options: Options
+    labelled: xr.Dataset, table: Table, problem: Problem, found: Detection, plan: Plan
 ) -> xr.Dataset:
     """Add the findings, and what supports them, to the input's coordinates."""
 
@@ -161,12 +165,12 @@ def describe(
         "module_membership": modules,
         "measurements": None if problem.x is None else problem.x.T,
         "adjusted_scores": None if problem.scores is None else problem.scores.T,
-        "member_sign": None if options.signed else per_feature(signs, 1),
+        "member_sign": None if plan.options.is_signed else per_feature(signs, 1),
     }
     core = schema.with_variables(labelled, values, table.feature, table.sample)
     design = problem.design or Design(table.n_samples)
     core = with_design(core, design, problem.names, table.feature, table.sample)
-    model = _model(table, problem, found, options)
+    model = _model(table, problem, found, plan)
     core.attrs = model.estimates | {"n_permutations": len(found.maxima)}
     if preparation := table.data.attrs.get(schema.PREPARATION):
         core.attrs[schema.PREPARATION] = str(preparation)

@@ -65,10 +65,10 @@ def before_fit(table: Table, options: Options) -> Annotated:
 def fit(table: Table, options: Options) -> xr.Dataset:
     """Run the whole method."""
     limits.check_size(table, options)
-    labelled = labels_only(table, schema.RESERVED).compute()
     with Runner(options.progress) as runner:
         in_blocks = streamed.set_up_streamed(runner, table, options)
-        problem, stream = in_blocks or (set_up_problem(table, options), None)
+        table, options, problem, stream = in_blocks or (*set_up_problem(table, options), None)
+        labelled = labels_only(table, schema.RESERVED).compute()
         for message in problem.warnings:
             warn(message)
         plan, steps = Plan.of(problem, options), detect
@@ -87,11 +87,8 @@ def fit(table: Table, options: Options) -> xr.Dataset:
             )
         for message in messages:
             warn(message)
-        said_by_prepare = str(table.data.attrs.get(schema.RAW_WARNINGS, "")).splitlines()
-        problem.warnings.extend(
-            message for message in messages + said_by_prepare if message not in problem.warnings
-        )
-        core = describe(labelled, table, problem, found, options)
+        problem.warnings.extend(messages)
+        core = describe(labelled, table, problem, found, plan)
         if stream is not None:
             core = streamed.with_summaries(runner, core, table, problem, stream)
     stored = problem.stored

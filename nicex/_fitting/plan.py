@@ -46,7 +46,7 @@ def finder_of(options: Options) -> CandidateFinder:
         fit_mixture=None if options.weights == "fisher" else mixture_of(options, for_search=True),
         least_weight=_LEAST_WEIGHT[options.search],
         search=partial(search, penalty=options.penalty, pooled=options.criterion == "pooled"),
-        signed=options.signed,
+        signed=options.is_signed,
         merge=options.merge if options.refine else None,
         min_size=options.smallest_candidate,
     )
@@ -54,7 +54,7 @@ def finder_of(options: Options) -> CandidateFinder:
 
 def membership_rules(options: Options) -> MembershipRules:
     """Pick out the options that steer the refinement."""
-    return MembershipRules(options.signed, options.penalty, options.merge, options.min_size)
+    return MembershipRules(options.is_signed, options.penalty, options.merge, options.min_size)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from nicex._checking.advice import sample_warnings
-from nicex._checking.sums import sum_warnings
-from nicex._checking.units import unit_warnings
 from nicex._fitting import diagnostics
+from nicex._fitting.decide import decide, design_of
+from nicex._fitting.values import Decided
 from nicex._inputs import limits
 from nicex._inputs.design import DesignNames, read_design
 from nicex._inputs.table import Table, dense, features_first
@@ -30,7 +29,6 @@ from nicex._method.significance.surrogates import (
     Surrogates,
 )
 from nicex._options import DESIGNS, SCORED_METHODS, Options
-from nicex._result import schema
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class Problem:
     surrogates: Surrogates
     keep: Array  #: the indices of the usable features
     warnings: list[str]
+    decisions: tuple[str, ...] = ()  #: what the plan did, and why
+    levelled: bool = False  #: whether it removed each sample's offset
     x: Array | None = None  #: all features × samples, after covariates
     stored: Array | None = None  #: the correlation, where `x` does not give it cheaply
     design: Design | None = None
@@ -188,25 +188,20 @@ def _correlation_problem(
     return replace(problem, warnings=messages, scores=scores)
 
 
-def _load(table: Table, basis: Array | None) -> Array:
+def _planned(table: Table, options: Options) -> Decided:
+    """Load a table of samples, check its values, and decide how to fit it."""
+    read_design(table, options)  # which refuses bad options before any value is read
     # Always a copy, so that later changes to the input cannot reach the result.
-    narrow = table.data.dtype == np.float32 and basis is None
-    return features_first(table.data, np.float32 if narrow else np.float64)
-
-
-def value_warnings(table: Table, x: Array, design: Design, options: Options) -> list[str]:
-    """Return warnings about ``x : (n_features, n_samples)``, before any adjustment."""
-    preparation = str(table.data.attrs.get(schema.PREPARATION, ""))
-    messages = unit_warnings(x, schema.tables_of(table.coords), options.method, preparation)
-    return messages + sum_warnings(x, table.labels) + sample_warnings(table, x, design)
-
-
-def _from_samples(table: Table, options: Options) -> Problem:
-    design, names = read_design(table, options)
-    x = _load(table, design.basis)
+    x = features_first(table.data, np.float32 if table.data.dtype == np.float32 else np.float64)
     diagnostics.check_finite(x.T, table)
     diagnostics.check_not_matrix(x.T)
-    messages = value_warnings(table, x, design, options)
+    return decide(Decided(table, options, x, np.arange(table.n_samples), table.n_samples))
+
+
+def _from_samples(plan: Decided) -> Problem:
+    """Adjust and standardise the values, as was decided. `plan.x` may change."""
+    table, options, (design, names) = plan.table, plan.options, design_of(plan)
+    x = plan.x if design.basis is None else plan.x.astype(np.float64, copy=False)
     if options.contrast is not None:
         problem = _contrast_problem(table, options, design, x)
         x = x if design.basis is None else _by_band(design.adjust, x, x)
@@ -218,16 +213,18 @@ def _from_samples(table: Table, options: Options) -> Problem:
                 scores = _by_band(score, x, np.empty(x.shape))
             _by_band(design.adjust, x, x)
         problem = _correlation_problem(table, options, design, x, scores)
-    return replace(problem, warnings=messages + problem.warnings, x=x, design=design, names=names)
+    problem = replace(problem, x=x, design=design, names=names, levelled=plan.levelled)
+    return replace(problem, warnings=[*plan.warnings, *problem.warnings], decisions=plan.decisions)
 
 
-def set_up_problem(table: Table, options: Options) -> Problem:
-    """Load the input, check its values and standardise it."""
+def set_up_problem(table: Table, options: Options) -> tuple[Table, Options, Problem]:
+    """Load the input and standardise it. Also return the table and options as they were decided."""
     if table.sample is not None:
-        return _from_samples(table, options)
+        plan = _planned(table, options)
+        return plan.table, plan.options, _from_samples(plan)
     for name in ("covariates", *DESIGNS):
         if getattr(options, name) not in (None, ()):
             raise ValueError(
                 f"{argument(name)} needs the samples; a ready matrix cannot be adjusted."
             )
-    return _from_matrix(table, options)
+    return table, options, _from_matrix(table, options)

@@ -38,7 +38,7 @@ def detect_as_published(runner: Runner, problem: Problem, plan: Plan) -> Detecti
     searched, found = plan.finder.find(source, network, runner.map)
 
     # The test: each community's total of −log(1 − weight), against shuffled edges.
-    scores, totals, maxima = edge_scores(mixture, options.signed), np.empty(0), np.empty(0)
+    scores, totals, maxima = edge_scores(mixture, options.is_signed), np.empty(0), np.empty(0)
     if len(found):
         totals = passes.score_totals(runner, data, found, scores)
         maxima = _shuffled_maxima(runner, Urn.fill(scores, pairs, found.pairs), plan)

@@ -89,7 +89,7 @@ def tested_levels(
     map_tasks: TaskMap,
 ) -> Levels:
     """Run steps 5 to 7 on the candidates `found` in `source`, for a fit or for its subsamples."""
-    tested = Level.tested(found, likelihood_statistic(source, found, options.signed), maxima)
+    tested = Level.tested(found, likelihood_statistic(source, found, options.is_signed), maxima)
     critical = critical_value(maxima, options.alpha)
     return find_levels(problem, options, source, tested, maxima, critical, inner_null, map_tasks)
 
@@ -111,13 +111,13 @@ def find_levels(
     """
     passed = significant(tested, options.alpha)
     if not options.refine:
-        passed = passed.ranked(source, options.signed)
+        passed = passed.ranked(source, options.is_signed)
         return Levels(passed, passed, np.empty(0), {})
     return two_levels(
         source,
         passed,
         maxima,
-        screen=SingleSampleScreen(samples_or_pools(problem.source), options.signed, critical),
+        screen=SingleSampleScreen(samples_or_pools(problem.source), options.is_signed, critical),
         consensus=problem.consensus,
         alpha=options.alpha,
         rules=membership_rules(options),

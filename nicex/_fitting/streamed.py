@@ -14,7 +14,9 @@ import numpy as np
 import xarray as xr
 
 from nicex._fitting import diagnostics
-from nicex._fitting.problem import Problem, usable_positions, value_warnings
+from nicex._fitting.decide import decide, design_of
+from nicex._fitting.problem import Problem, usable_positions
+from nicex._fitting.values import Decided
 from nicex._inputs import limits
 from nicex._inputs.design import columns_needed, read_design
 from nicex._inputs.table import Table, locate
@@ -33,7 +35,7 @@ from nicex._tiles.runner import Runner
 
 POOLS = 20_000  # on so many, three features pass from a correlation of about 0.03
 _BLOCK = 16_000_000, 4096  # values, but at least these samples: adding up p × p is then cheap
-_CHECKED = 100, 30  # runs, of so many consecutive samples, that the checks of the values see
+_CHECKED = 100, 30  # runs, of so many consecutive samples, that the plan sees
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,10 @@ def _checked_samples(n: int) -> Array:
     return (random_positions(n // length, runs)[:, None] * length + np.arange(length)).ravel()
 
 
-def _open(
-    runner: Runner, table: Table, design: Design, options: Options
-) -> tuple[Stream, list[str]] | None:
-    """Make the first pass, and check the values. Returns None if some are missing."""
+def _open(runner: Runner, table: Table, options: Options) -> tuple[Stream, Decided] | None:
+    """Make the first pass, which also draws what the plan needs; None if values are missing."""
+    limits.check_stream(table.n_samples, table.size, *columns_needed(table, options))
+    design = read_design(table, options)[0]
     n, rows = table.n_samples, DesignRows.of(design)
     blocks = in_blocks(table.data.data, max(_BLOCK[0] // table.size, _BLOCK[1]))
     checked = _checked_samples(n)
@@ -100,10 +102,24 @@ def _open(
     )
     values = np.concatenate([part for part, _ in found])
     x, kept = (values[np.searchsorted(wanted, some)] for some in (checked, explained))
-    messages = value_warnings(
-        table.select_samples(checked), x.T.astype(float), design.select_samples(checked), options
-    )
-    return Stream(blocks, rows, adjustment, kept), messages
+    undecided = Decided(table, options, x.T.astype(float), checked, _CHECKED[1])
+    return Stream(blocks, rows, adjustment, kept), undecided
+
+
+def _planned(runner: Runner, table: Table, options: Options) -> tuple[Stream, Decided] | None:
+    """Decide on the design. Only if that changes it is the first pass made again."""
+    opened = _open(runner, table, options) if limits.is_streamed(table, options) else None
+    if opened is None:
+        return None
+    plan = decide(opened[1])
+    if not plan.decisions:
+        return opened[0], plan
+    if not limits.is_streamed(plan.table, plan.options):
+        why = " ".join([*plan.decisions, "That needs it all in memory"])
+        limits.check_table(table.n_samples, table.size, why)
+        return None
+    opened = _open(runner, plan.table, plan.options)
+    return opened and (opened[0], plan)
 
 
 def _second_pass(shared: Any, block: Array, job: tuple[DesignRows, int, int]) -> tuple[Any, Pools]:
@@ -142,15 +158,12 @@ def _independent_samples(design: Design, subject_means: Array) -> float:
 
 def set_up_streamed(
     runner: Runner, table: Table, options: Options
-) -> tuple[Problem, Stream] | None:
+) -> tuple[Table, Options, Problem, Stream] | None:
     """Make the first two passes; return None for a table that is to be held in memory instead."""
-    if not limits.is_streamed(table, options):
+    if (opened := _planned(runner, table, options)) is None:
         return None
-    limits.check_stream(table.n_samples, table.size, *columns_needed(table, options))
-    design, names = read_design(table, options)
-    if (opened := _open(runner, table, design, options)) is None:
-        return None
-    (stream, messages), n = opened, table.n_samples
+    (stream, plan), n = opened, table.n_samples
+    (design, names), messages = design_of(plan), list(plan.warnings)
     rows, lengths = stream.rows, stream.adjustment.lengths
     keep = usable_positions(lengths > 0, options)
     means = stream.adjustment.subject_means / np.where(lengths > 0, lengths, 1)
@@ -181,13 +194,14 @@ def set_up_streamed(
         PermutedData(pooled),
         keep,
         messages,
+        plan.decisions,
         stored=stored,
         design=design,
         names=names,
         consensus=tuple(groups),
         pool_samples=pools.samples,
     )
-    return problem, stream
+    return plan.table, plan.options, problem, stream
 
 
 def _third_pass(shared: Any, block: Array, rows: DesignRows) -> tuple[tuple[()], Array]:

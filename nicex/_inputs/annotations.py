@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nicex._inputs.table import Table
-from nicex._messages import argument, listing, suggestion, warn, worded
+from nicex._messages import argument, listing, suggestion, worded
 from nicex._method import Array
 
 _LABELS = re.compile(
@@ -18,6 +18,7 @@ _LABELS = re.compile(
     r"|flowcell|study|lab|operator|id)([\W_]?(id|no|nr|num|number|code|\d))?",
     re.IGNORECASE,
 )
+_FEW_LEVELS = 12
 #: What cBioPortal and TCGA write for a missing value.
 UNRECORDED = "[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]", "[Discrepancy]"
 
@@ -75,17 +76,27 @@ def sample_column(table: Table, name: Hashable, role: str) -> pd.Series:
     return column
 
 
+def has_levels(covariate: pd.Series) -> bool:
+    """Whether a covariate gets an effect per level. For a few numbers, that holds a slope too."""
+    if not is_continuous(covariate):
+        return True
+    if covariate.dtype.kind in "mM" or (as_numbers(covariate) % 1).any():
+        return False
+    sizes = covariate.value_counts()
+    return len(sizes) <= min(_FEW_LEVELS, len(covariate) / 2) and (sizes == 1).sum() <= 1
+
+
 def design_columns(column: pd.Series) -> Array:
     """Code a covariate as ``(n_samples, n_columns)``: one z-score, or an indicator per level."""
-    if not is_continuous(column):
+    if has_levels(column):
         codes, levels = pd.factorize(column)
         return codes[:, None] == np.arange(len(levels))
-    if _named_like_labels(column):
-        warn(
-            f"The covariate {column.name!r} looks like labels, but most samples have their own, so "
-            f"it is fitted as a slope. For repeated measures pass {argument('subject')} instead; "
-            "for categories, "
-            f"{worded('make it text with .astype(str)', 'put a letter before each number')}."
+    if _named_like_labels(column) and column.duplicated().any():
+        as_text = worded("make it text with .astype(str)", "put a letter before each number")
+        raise ValueError(
+            f"The covariate {column.name!r} looks like labels, but most samples have their own. "
+            f"For repeated measures pass {argument('subject', column.name)} instead. For "
+            f"categories, {as_text}; for a slope, rename it."
         )
     values = as_numbers(column)
     return ((values - values.mean()) / (values.std() or 1))[:, None]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from nicex._inputs.annotations import design_columns, is_continuous, sample_column
+from nicex._inputs.annotations import design_columns, has_levels, sample_column
 from nicex._inputs.table import Table
 from nicex._messages import argument, listing, warn, worded
 from nicex._method import Array
@@ -32,6 +32,7 @@ class DesignNames:
     categories: tuple[str, ...] = ()  #: the covariates that had an effect per level
     strata: str | None = None
     levels: tuple[str, ...] = ()  #: of a consensus or a contrast
+    replicates: bool = False  #: whether the subjects may be conditions, and so a trait to test
 
 
 def group_codes(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -86,11 +87,11 @@ def _check_samples_left(design: Design, names: tuple[Hashable, ...]) -> None:
         )
 
 
-def _with_covariates(n_samples: int, columns: list[pd.Series]) -> Design:
-    if not columns:
+def _with_covariates(n_samples: int, columns: list[pd.Series], *unnamed: Array) -> Design:
+    if not (columns or unnamed):
         return Design(n_samples)
-    basis = orthonormal(np.hstack([np.ones((n_samples, 1)), *map(design_columns, columns)]))
-    return Design(n_samples, basis)
+    coded = [np.ones((n_samples, 1)), *map(design_columns, columns), *unnamed]
+    return Design(n_samples, orthonormal(np.hstack(coded)))
 
 
 def _warn_of_shared_slopes(design: Design, strata: Array, name: Hashable) -> None:
@@ -107,7 +108,7 @@ def columns_needed(table: Table, options: Options) -> tuple[int, int, int]:
 
     def levels(name: Hashable, role: str) -> int:
         column = None if name is None else sample_column(table, name, role)
-        slope = column is None or (role == "covariate" and is_continuous(column))
+        slope = column is None or (role == "covariate" and not has_levels(column))
         return 1 if column is None or slope else column.nunique()
 
     groups, subjects = levels(options.consensus, "consensus"), levels(options.subject, "subject")
@@ -115,19 +116,24 @@ def columns_needed(table: Table, options: Options) -> tuple[int, int, int]:
     return rank * groups, groups, subjects if subjects < table.n_samples else 1
 
 
-def read_design(table: Table, options: Options) -> tuple[Design, DesignNames]:
-    """Build the design that the options name, and refuse one that the samples are too few for."""
+def read_design(
+    table: Table, options: Options, removed: Array | None = None, time: Array | None = None
+) -> tuple[Design, DesignNames]:
+    """Build the design that the options name, and refuse one that the samples are too few for.
+
+    `removed` are ``(n_samples, k)`` further covariates, and `time` is each sample's place in its
+    series, if the rows are not in that order.
+    """
     n, subjects = table.n_samples, _subjects(table, options)
     columns = [sample_column(table, name, "covariate") for name in options.covariates]
-    design = replace(_with_covariates(n, columns), subjects=subjects)
-    categories = tuple(str(column.name) for column in columns if not is_continuous(column))
+    design = _with_covariates(n, columns, *([] if removed is None else [removed]))
+    design = replace(design, subjects=subjects)
+    categories = tuple(str(column.name) for column in columns if has_levels(column))
     names = DesignNames(tuple(map(str, options.covariates)), categories)
     _check_samples_left(design, options.covariates)
     if options.test == "shifts":
-        series = Series(
-            np.zeros(n, dtype=int) if subjects is None else subjects.codes, np.arange(n)
-        )
-        design = replace(design, series=series)
+        codes = np.zeros(n, dtype=int) if subjects is None else subjects.codes
+        design = replace(design, series=Series(codes, np.arange(n) if time is None else time))
         if subjects is not None:
             _warn_of_shared_slopes(design, subjects.codes, options.subject)
             design = design.stratified(subjects.codes)

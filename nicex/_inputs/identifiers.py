@@ -95,6 +95,12 @@ def _words(name: Hashable) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", text.casefold()))
 
 
+def names_subjects(name: Hashable) -> bool:
+    """Whether an annotation is called after who or what was sampled, as patient or mouse_id are."""
+    sampled = f"{_SUBJECT}|pat|pt|subj|specimen|(bio ?)?sample"
+    return bool(re.fullmatch(rf"({sampled})( ?(id|name|{_NUMBER}))?", _words(name)))
+
+
 def _are_full_names(levels: pd.Series) -> bool:
     """Whether text is like 'Jane Roe', 'ROE, J.' or 'Jane_Roe', and not like 'Stage II'."""
     words = levels.str.replace(r"\b(van|von|der?|d[aiu]|la|bin) ", "", regex=True)

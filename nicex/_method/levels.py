@@ -16,6 +16,7 @@ from nicex._method.refine.inner import InnerNull, InnerStatistic, choose_communi
 from nicex._method.refine.reassign import MembershipRules, merge_and_reassign
 from nicex._method.refine.single_sample import SingleSampleScreen
 from nicex._method.refine.whiten import whiten
+from nicex._method.refine.winsorise import without_spikes
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source, Vectors, samples_or_pools
 from nicex._method.significance.statistic import (
@@ -85,7 +86,9 @@ def refined(source: Source, passed: Level, maxima: Array, rules: MembershipRules
 
     Only the candidates were tested, so each module takes the statistic of its strongest candidate.
     """
-    modules, merged_into = merge_and_reassign(source, passed.sets, rules)
+    modules, merged_into = merge_and_reassign(
+        without_spikes(source, passed.sets), passed.sets, rules
+    )
     inherited = np.full(len(modules), -np.inf)
     np.maximum.at(inherited, merged_into[merged_into >= 0], passed.statistics[merged_into >= 0])
     return Level.tested(modules, inherited, maxima)

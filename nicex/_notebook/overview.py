@@ -36,6 +36,7 @@ def overview_data(study: Study, overview: Overview) -> dict[str, Any]:
     facts = {
         "Study": f"{summary.headline}. {summary.facts[0]}",
         "Prepared": result.fit.attrs.get("preparation"),
+        "Decided": " ".join(result.model.decisions),
         "Samples": _check_text(study, checked),
         "Annotations": study.annotations,
         "Note": " ".join(summary.advice),

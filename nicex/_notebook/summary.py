@@ -17,6 +17,7 @@ from nicex._method.significance.statistic import critical_value, detectable_corr
 from nicex._options import DESIGNS
 from nicex._result.names import with_set_labels
 from nicex._result.result import Result
+from nicex._result.schema import PREPARATION
 from nicex._tiles.edges import count_edges
 from nicex._tiles.runner import Runner
 
@@ -180,6 +181,8 @@ def summarise(
     elif result.has_all_features:
         edges = model.n_edges_approx
         facts[0] += f" About {round(edges, 3 - len(str(edges))):,} edges kept."
+    facts += [f"Prepared: {line}"] if (line := result.fit.attrs.get(PREPARATION)) else []
+    facts += model.decisions
     adjusted = f", adjusted for {options['covariates']}" if options["covariates"] else ""
     adjusted += "".join(f", {role} {options[role]}" for role in DESIGNS if options[role])
     permuted = "group labels" if options["contrast"] else options["test"]

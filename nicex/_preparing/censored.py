@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import bdtrc, log_ndtr
 
 from nicex._method import Array
-from nicex._method.measures.standardise import median
+from nicex._method.measures.standardise import indicator, median
 
 _STEPS = 50  # of EM; with four fifths of a feature censored, it is slow to settle
 _WELL_SEEN = 0.9  # of the samples; features seen less often are seen only where they are high
@@ -55,23 +55,26 @@ def impute_censored(logs: Array, censored: Array, limits: Array) -> Array:
     return out
 
 
-def intensities(values: Array) -> tuple[Array, int, int]:
-    """Take log2 of ``(n_samples, n_features)`` intensities, normalise, and impute low values.
+def intensities(logs: Array, plexes: Array | None) -> tuple[Array, int, int]:
+    """Normalise ``(n_samples, n_features)`` logs of intensities, and impute low values.
 
     Also returns how many values were imputed, and how many were left missing. Abundant features
-    lose a few values at random, and imputing those as low would make outliers.
+    lose a few values at random, and imputing those as low would make outliers. Nor does it
+    say anything of a level if one of the ``(n_samples,)`` `plexes` lacks a feature altogether.
     """
-    logs = np.log2(np.where(values > 0, values, np.nan))
-    logs -= sample_levels(logs)
+    logs = logs - sample_levels(logs)
     missing = np.isnan(logs)
     limits = np.nanquantile(logs, _LIMIT, axis=1, keepdims=True)
     mean = np.nanmean(logs, axis=0)
     sd = np.nanstd(logs, axis=0)
-    lost = missing.sum(axis=0)
+    unseen = (
+        np.zeros_like(missing) if plexes is None else (indicator(plexes) @ ~missing)[plexes] == 0
+    )
+    lost = (missing & ~unseen).sum(axis=0)
     abundant = lost[mean >= np.quantile(mean, 0.75)]
     rate = max(float(np.median(abundant)), 0.5) / len(logs)
     far = mean - _FAR * sd > np.median(limits)
-    censored = missing & ~(far & (bdtrc(lost - 1, len(logs), rate) > _BY_CHANCE))
+    censored = missing & ~unseen & ~(far & (bdtrc(lost - 1, len(logs), rate) > _BY_CHANCE))
     return (
         impute_censored(logs, censored, limits),
         int(censored.sum()),

@@ -24,6 +24,7 @@ from nicex._messages import (
 )
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, indicator
+from nicex._preparing.kinds import Step
 from nicex._result import schema
 
 #: How rows are combined, and the words for it.
@@ -143,7 +144,7 @@ def collapsed(
     how: str,
     floor: float | None,
     kind: Any,
-) -> tuple[Labelled, str]:
+) -> tuple[Labelled, Step]:
     """Return one feature or sample per value of the coordinates `names`; also say what was done."""
     if schema.tables_of(table.coords) is not None:
         raise ValueError(
@@ -180,4 +181,6 @@ def collapsed(
     line = f"Combined {counted(int((codes >= 0).sum()), noun)} into {len(labels):,}"
     line += f" by {listing(names)}, as {how}"
     line += f"; dropped what differs within those: {listing(lost, 8)}." if lost else "."
-    return new, line
+    return new, Step(
+        line, f"{noun.capitalize()}s of the same {listing(names)} were combined as {how}."
+    )

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nicex._checking.check import Samples
+from nicex._checking.marks import marked_controls
 from nicex._checking.profiles import scale_of, some_samples
 from nicex._checking.units import LARGEST_LOG
 from nicex._inputs.table import Labelled, Table, sample_bands
 from nicex._messages import argument, counted, listing, suggestion
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._preparing.kinds import Step
 from nicex._result.result import as_keys
 from nicex._result.sample_labels import without_folders
 
@@ -56,9 +59,22 @@ def _above_blanks(table: Table, blanks: Array, specimens: Array, logged: bool) -
     return in_specimens >= _ABOVE_BLANKS * in_blanks
 
 
+def without_marked_controls(obj: Labelled, table: Table) -> tuple[Labelled, Step] | None:
+    """Drop the controls that the file or the sheet marks, but no feature; None if it marks none."""
+    labels = table.data.get_index(table.sample).to_flat_index()
+    if not marked_controls(labels, table.annotations(table.sample).infer_objects()).any():
+        return None  # and no value has been read
+    gone = labels[Samples.of(table).marked_control]
+    if not 0 < len(gone) <= len(labels) - MIN_SAMPLES:
+        return None
+    obj, step = without_controls(obj, table, None, gone.tolist())
+    line = f"Removed {counted(len(gone), 'marked blank or control', 'marked blanks and controls')}"
+    return obj, step._replace(phrase=f"{line}.")
+
+
 def without_controls(
     obj: Labelled, table: Table, blanks: Any, controls: Any
-) -> tuple[Labelled, str]:
+) -> tuple[Labelled, Step]:
     """Drop both kinds of sample; also say what was done."""
     blank, control = _marked(table, blanks, "blanks"), _marked(table, controls, "controls")
     specimens = ~(blank | control)
@@ -85,4 +101,10 @@ def without_controls(
             f", and {counted(int((~kept).sum()), 'feature')} under {_ABOVE_BLANKS} times the "
             f"blanks' mean{' (taking the values for log2)' * logged}"
         )
-    return obj.isel({table.sample: specimens, table.feature: kept}), f"{line}."
+    sentence = f"Blanks and controls ({(~specimens).sum():,} of the samples) were left out"
+    sentence += f", as were features under {_ABOVE_BLANKS} times the blanks' mean" * (
+        not kept.all()
+    )
+    return obj.isel({table.sample: specimens, table.feature: kept}), Step(
+        f"{line}.", f"{sentence}."
+    )

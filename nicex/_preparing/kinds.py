@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from nicex._checking.plexes import plexes
+from nicex._checking.stand_ins import stand_ins
 from nicex._inputs import limits
 from nicex._inputs.table import dense, locate
-from nicex._messages import argument, counted, listing, worded
+from nicex._messages import argument, counted, listing, preparing, worded
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._preparing import cells, censored, counts
@@ -24,6 +27,20 @@ _MOSTLY_ABSENT = 0.8  # leaves the features of one group in five
 #: A gene must be detected in this share of the cells, but in no fewer and no more than these.
 _SHARE_OF_CELLS, _NUMBER_OF_CELLS = 0.01, (3, 20)
 _LOGGED_BELOW = 50  # no instrument's values reach 2 to this power
+_FEWEST_PARTS = 10  # the log-ratios of k unrelated parts correlate by −1 / (k − 1)
+_STEADY = 1 / 3  # of the spread of the samples' depths, which every taxon's count follows
+
+
+class Step(NamedTuple):
+    """One thing that was done: as a phrase for the printed line, and as a sentence for a paper."""
+
+    phrase: str
+    sentence: str
+
+
+def most_variable(top: int) -> Step:
+    """Word the choice of the `top` features."""
+    return Step(f"kept the {top:,} most variable", f"The {top:,} most variable features were kept.")
 
 
 @dataclass(frozen=True)
@@ -32,7 +49,14 @@ class Treated:
 
     positions: Array
     values: Any
-    steps: list[str]
+    steps: list[Step]
+
+
+_RESIDUALS = Step(
+    f"took Pearson residuals for each cell's depth (theta {cells.THETA})",
+    f"Counts were turned into analytic Pearson residuals with θ = {cells.THETA}, which allow for "
+    "each cell's depth (Lause, Berens and Kobak 2021).",
+)
 
 
 def _not_raw_error(kind: str, finding: str) -> ValueError:
@@ -65,8 +89,8 @@ def _check_raw(
         )
 
 
-def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Array, str]:
-    """Return the features `detected` in enough of the n samples, and a phrase on the rest."""
+def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Array, Step]:
+    """Return the features `detected` in enough of the n samples, and what became of the rest."""
     positions = np.flatnonzero((1 - detected / n <= max_missing + 1e-12) & (detected > 0))
     if len(positions) < 2:
         raise ValueError(
@@ -74,37 +98,85 @@ def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Arr
             f"Raise {worded('max_missing', '--max-missing')}."
         )
     least = max(int(np.ceil((1 - max_missing) * n - 1e-9)), 1)
-    return (
-        positions,
-        f"dropped {len(detected) - len(positions):,} detected in under {counted(least, 'sample')}",
+    rare = f"detected in under {counted(least, 'sample')}"
+    return positions, Step(
+        f"dropped {len(detected) - len(positions):,} {rare}",
+        f"Features {rare} were removed, which left {len(positions):,} of {len(detected):,}.",
     )
 
 
-def _counts(values: Array, positions: Array) -> tuple[Array, str]:
+def _counts(values: Array, positions: Array) -> tuple[Array, Step]:
     sizes = counts.size_factors(values)
-    step = f"divided by size factors ({sizes.min():.2g} to {sizes.max():.2g}), and stabilised"
-    return counts.stabilised(values[:, positions], sizes), f"{step} the variance"
+    return counts.stabilised(values[:, positions], sizes), Step(
+        f"divided by size factors ({sizes.min():.2g} to {sizes.max():.2g}), and stabilised the "
+        "variance",
+        "Counts were divided by median-of-ratios size factors, and given a variance-stabilising "
+        "transform (Anders and Huber 2010).",
+    )
 
 
-def _intensities(values: Array, positions: Array) -> tuple[Array, str]:
+def _intensities(values: Array, positions: Array) -> tuple[Array, Step]:
     low, high = np.quantile(values[values > 0], [0.01, 0.99])
     if high < min(_LOGGED_BELOW, 5 * low):
         raise _not_raw_error(
             "intensities", f"these run only from {low:.3g} to {high:.3g}, like logs"
         )
-    out, hidden, missing = censored.intensities(values[:, positions])
-    step = f"took log2, normalised the samples, and imputed {hidden:,} undetected values as low"
-    return out, step + f", leaving {counted(missing, 'scattered value')} missing" * (missing > 0)
+    logs = np.log2(np.where(values > 0, values, np.nan)[:, positions])
+    logs[np.isin(logs, stand_ins(logs.T))] = np.nan
+    plex = plexes(np.isnan(logs).T)
+    out, hidden, missing = censored.intensities(logs, plex)
+    left = "scattered value" if plex is None else "value"
+    left = counted(missing, left) + ", mostly of whole plexes," * (plex is not None)
+    return out, Step(
+        f"took log2, normalised the samples, and imputed {hidden:,} undetected values as low"
+        + f", leaving {left} missing" * (missing > 0),
+        "Intensities were log2-transformed, and each sample's median offset was removed."
+        + (
+            f" The {hidden:,} undetected values were imputed by their expectation below the "
+            "detection limit (Tobit regression)."
+        )
+        * (hidden > 0)
+        + f" A further {left} stayed missing." * (missing > 0),
+    )
 
 
-def _composition(values: Array, positions: Array) -> tuple[Array, str]:
+def _check_parts(parts: Array, labels: pd.Index) -> None:
+    """Refuse ``(n_samples, n_parts)`` values whose log-ratios would correlate by arithmetic."""
+    if len(labels) < _FEWEST_PARTS:
+        raise ValueError(
+            f"The log-ratios of only {len(labels)} parts correlate by arithmetic, and "
+            f"{_FEWEST_PARTS} are needed. Use a finer rank; or for absolute amounts, "
+            f"{preparing(log=True)}."
+        )
+    logs = np.log(np.where(parts > 0, parts, np.nan))
+    strays = np.nanmean(parts % 1 > 0, axis=0) > 0.5
+    if strays.mean() > 0.2:  # proportions, which have no depth
+        return
+    depth = min(censored.sample_levels(logs).std(), np.log(np.nansum(parts, axis=1)).std())
+    strays |= (logs.std(axis=0) < _STEADY * depth) & (len(parts) >= _FEWEST_PARTS)
+    if strays.any():
+        names = labels[strays].tolist()
+        drop = worded(f".drop_sel({labels.name}={names})", argument("annotations", names))
+        raise ValueError(
+            f"{listing(names, 12)} are no counts of taxa: they hold fractions, or do not rise with "
+            f"a sample's depth. Their log-ratios would form a false community. Leave them out with "
+            f"{drop}."
+        )
+
+
+def _composition(values: Array, positions: Array) -> tuple[Array, Step]:
     smallest = np.where(values > 0, values, np.inf).min(axis=1)
     parts = values[:, positions]
-    step = f"took centred log-ratios, with {(~(parts > 0)).sum():,} zeros put below one read"
-    return censored.centred_log_ratios(parts, smallest), step
+    zeros = int((~(parts > 0)).sum())
+    return censored.centred_log_ratios(parts, smallest), Step(
+        f"took centred log-ratios, with {zeros:,} zeros put below one read",
+        "Abundances were turned into centred log-ratios (Aitchison 1982)"
+        + f", after {zeros:,} zeros were imputed below half a read (Tobit regression)" * (zeros > 0)
+        + ".",
+    )
 
 
-_IN_MEMORY: dict[str, Callable[[Array, Array], tuple[Array, str]]] = {
+_IN_MEMORY: dict[str, Callable[[Array, Array], tuple[Array, Step]]] = {
     "counts": _counts,
     "intensities": _intensities,
     "composition": _composition,
@@ -182,12 +254,12 @@ def _cells(
             meta=meta,
         )
 
-    steps = [dropped, f"took Pearson residuals for each cell's depth (theta {cells.THETA})"]
+    steps = [dropped, _RESIDUALS]
     if top is not None and top < len(genes):
         sums, _ = runner.reduce("Variances", _block_moments, None, residuals(genes), nothing)
         mean, squares = sums[1] / sums[0], sums[2] / sums[0]
         genes = np.sort(genes[np.argsort(mean**2 - squares, kind="stable")[:top]])
-        steps.append(f"kept the {top:,} most variable")
+        steps.append(most_variable(top))
     lazy = x.chunks is not None or hasattr(x.data, "todense")
     return Treated(genes, residuals(genes) if lazy else residuals(genes).compute(), steps)
 
@@ -217,5 +289,7 @@ def treat(
         detected, len(x), usual if max_missing is None else max_missing
     )
     _check_raw(x, kind, *extremes, np.nansum(values[:, positions], axis=1))
+    if kind == "composition":
+        _check_parts(values[:, positions], x.get_index(x.dims[1])[positions])
     values, step = _IN_MEMORY[kind](values, positions)
     return Treated(positions, values, [dropped, step])

@@ -5,29 +5,37 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from nicex._checking.advice import blank_labels, raw_value_warnings
+from nicex._checking import flags
+from nicex._checking.level import harmful_unit, offsets
+from nicex._checking.profiles import Profiles, some_samples
+from nicex._checking.stand_ins import stand_ins
+from nicex._checking.sums import higher_ranks, refuse_sums
+from nicex._checking.units import FEWEST_FEATURES, Unit, rate_unit, unit_of
 from nicex._inputs import limits
 from nicex._inputs.table import Labelled, Table, as_table, dense
-from nicex._messages import argument, counted, listing, warn, worded
+from nicex._messages import argument, as_text, counted, listing, preparing, warn, worded
 from nicex._method import Array
 from nicex._method.measures.standardise import median
 from nicex._options import KINDS, check_between, check_choice, check_integer
 from nicex._preparing import collapse
-from nicex._preparing.controls import without_controls
-from nicex._preparing.kinds import Treated, treat
+from nicex._preparing.controls import without_controls, without_marked_controls
+from nicex._preparing.kinds import Step, Treated, most_variable, treat
 from nicex._result import schema
 from nicex._tiles.runner import Runner
 
 _MAX_MISSING = 0.5  # of the samples, where no kind says otherwise
+_NORMALISED = Step(
+    "removed each sample's median offset", "Each sample's median offset was removed."
+)
 
 
-def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, str]:
+def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, Step]:
     lowest = float(x.min())
     if lowest < 0:
         raise ValueError(
@@ -43,7 +51,8 @@ def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, str]:
         x = x / totals * 1e6
     shift = int(log == "cpm" or lowest == 0)
     logged: Any = np.log2(x + shift)
-    return logged, f"took log2({'CPM' if log == 'cpm' else 'x'}{' + 1' * shift})"
+    formula = f"log2({'CPM' if log == 'cpm' else 'x'}{' + 1' * shift})"
+    return logged, Step(f"took {formula}", f"Values were transformed to {formula}.")
 
 
 def _sample_offsets(x: xr.DataArray) -> xr.DataArray:
@@ -51,9 +60,8 @@ def _sample_offsets(x: xr.DataArray) -> xr.DataArray:
     limits.check_table(
         x.shape[0], x.shape[1], f"{argument('normalize', True)} needs the whole table in memory"
     )
-    values = dense(x)
-    offsets = median(values - median(values.T).T)[:, 0]
-    return xr.DataArray(np.nan_to_num(offsets), dims=x.dims[:1])
+    values = dense(x).T
+    return xr.DataArray(offsets(values, median(values)), dims=x.dims[:1])
 
 
 @dataclass(frozen=True)
@@ -105,39 +113,121 @@ def _treat_without_kind(x: xr.DataArray, options: PrepareOptions) -> Treated:
             f"Every feature is missing or zero in over {max_missing:.0%} of the samples. Raise "
             f"{worded('max_missing', '--max-missing')}."
         )
-    steps = [f"dropped {int((~keep).sum()):,} missing or zero in over {max_missing:.0%} of samples"]
+    rare = f"missing or zero in over {max_missing:.0%} of samples"
+    steps = [
+        Step(
+            f"dropped {int((~keep).sum()):,} {rare}",
+            f"Features {rare} were removed, which left {keep.sum():,} of {len(keep):,}.",
+        )
+    ]
+    if floor is not None:
+        steps.append(Step("", f"Values under {floor:g} were raised to that."))
     if options.log:  # before the drop, so that library sizes count every feature
         x, step = _logged(x, options.log)
         steps.append(step)
-    return Treated(np.flatnonzero(keep), x.data[:, np.flatnonzero(keep)], steps)
+    x = x[:, np.flatnonzero(keep)]
+    # Now, since normalising would turn one value into many.
+    if codes := stand_ins(some_samples(x)):
+        shown = " or ".join(f"{code:.6g}" for code in codes)
+        x, sentence = x.where(~x.isin(codes)), f"Values of {shown} were taken as missing."
+        steps.append(Step(f"took {shown} as missing, being far from all other values", sentence))
+    return Treated(np.flatnonzero(keep), x.data, steps)
+
+
+def _unprepared_unit(x: xr.DataArray) -> Unit | None:
+    """Say what samples × features hold, if they need preparing."""
+    some = some_samples(x)
+    some = np.where(np.isin(some, stand_ins(some)), np.nan, some)
+    unit = unit_of(some, x.get_index(x.dims[1]), x.attrs.get(schema.KIND))
+    return unit if unit and unit.is_raw else harmful_unit(some, unit)
+
+
+def needs_preparing(table: Table) -> bool:
+    """Whether a table, or one of those that were joined in it, is raw or not normalised.
+
+    A short panel may hold anything, so it is left for the fit to judge.
+    """
+    x, tables = table.data, schema.tables_of(table.coords)
+    parts = (
+        [x] if tables is None else [x[p.rows, p.columns] for p in _joined_parts(x, tables, None)]
+    )
+    units = [(_unprepared_unit(part), part.shape[1]) for part in parts]
+    return any(
+        unit and (len(unit.readings) == 1 or size >= FEWEST_FEATURES) for unit, size in units
+    )
+
+
+def _resolved(
+    x: xr.DataArray, options: PrepareOptions
+) -> tuple[xr.DataArray, str | None, PrepareOptions, list[Step]]:
+    """Turn ``kind="auto"`` into the one preparation that suits the values, or refuse."""
+    if (unit := _unprepared_unit(x)) is None:
+        return x, None, options, []
+    if len(unit.readings) > 1:
+        raise ValueError(f"The data look like {unit.looks}. Say which, with {unit.calls}.")
+    reading, steps = dict(unit.readings[0]), [Step(f"took the values for {unit.looks}", "")]
+    if unit.is_logged_counts:
+        counts = unit.base**x
+        x = (counts - (x == 0).any()).round()
+        steps.append(Step("undid the logs", "The given logs were turned back into counts."))
+    kind = reading.pop("kind", None)
+    unset = {name: value for name, value in reading.items() if not getattr(options, name)}
+    return x, kind, replace(options, **unset), steps
+
+
+def _lowest_rank(x: xr.DataArray, kind: str | None) -> tuple[Array, list[Step]]:
+    """Return the features that are no sums of others; refuse sums that the labels do not show."""
+    labels = x.get_index(x.dims[1])
+    if kind == "cells":  # whose table is slow to read again
+        return np.arange(len(labels)), []
+    some = some_samples(x)
+    clades = higher_ranks(some, labels)
+    refuse_sums(some[~clades], labels[~clades])
+    step = Step(
+        f"dropped {clades.sum():,} of higher ranks",
+        "Only the lowest rank was kept, since higher ones are its sums.",
+    )
+    return np.flatnonzero(~clades), [step] * bool(clades.any())
 
 
 def _one_table(x: xr.DataArray, kind: str | None, options: PrepareOptions) -> Treated:
+    steps = list[Step]()
+    if kind == "auto":
+        x, kind, options, steps = _resolved(x, options)
+    elif kind == "counts" and (unit := rate_unit(some_samples(x))):
+        warn(
+            f"The data look like {unit}, whose noise is not that of counts. If you have the raw "
+            f"counts, use those. If not, {preparing(log=True, normalize=True)} suits them better."
+        )
     if kind is not None and options.log == "cpm":
         cpm = worded("log='cpm'", "--log-cpm")
         raise ValueError(
             f"{argument('kind', kind)} has its own normalisation and log. Leave {cpm} out."
         )
+    leaves, dropped = _lowest_rank(x, kind)
+    x = x[:, leaves] if dropped else x
     if kind is None:
         done = _treat_without_kind(x, options)
     else:
         with Runner("auto") as runner:
             done = treat(x, kind, options.floor or 0, options.max_missing, options.top, runner)
-    positions = done.positions
+    positions = leaves[done.positions]
     values = xr.DataArray(done.values, dims=x.dims)
-    steps = done.steps
+    steps += [*dropped, *done.steps]
     if options.normalize:
         values = values - _sample_offsets(values)
-        steps.append("removed each sample's median offset")
+        steps.append(_NORMALISED)
     if options.top is not None and options.top < len(positions):
         best = np.sort(np.argsort(-values.var(x.dims[:1]).values, kind="stable")[: options.top])
         positions, values = positions[best], values[:, best]
-        steps.append(f"kept the {options.top:,} most variable")
+        steps.append(most_variable(options.top))
     return Treated(positions, values.data, steps)
 
 
-def _summary_line(done: Treated, size: int) -> str:
-    return f"Kept {len(done.positions):,} of {counted(size, 'feature')}: {'; '.join(done.steps)}."
+def _summed_up(done: Treated, size: int) -> Step:
+    phrases, sentences = (filter(None, column) for column in zip(*done.steps, strict=True))
+    kept = f"Kept {len(done.positions):,} of {counted(size, 'feature')}"
+    return Step(f"{kept}: {'; '.join(phrases)}.", " ".join(sentences))
 
 
 def _joined_parts(x: xr.DataArray, tables: Array, kind: Any) -> list[_Part]:
@@ -155,7 +245,7 @@ def _joined_parts(x: xr.DataArray, tables: Array, kind: Any) -> list[_Part]:
 
 def _each_table(
     x: xr.DataArray, parts: list[_Part], options: PrepareOptions
-) -> tuple[Array, Array, str]:
+) -> tuple[Array, Array, list[Step]]:
     out, kept, lines = np.full(x.shape, np.nan), [], []
     for name, kind, rows, columns in parts:
         try:
@@ -164,9 +254,12 @@ def _each_table(
             raise ValueError(f"In the table {name!r}: {error}") from error
         out[np.ix_(rows, columns[done.positions])] = done.values
         kept.append(columns[done.positions])
-        lines.append(f"{name}: {_summary_line(done, len(columns))}")
+        phrase, sentences = _summed_up(done, len(columns))
+        lines.append(
+            Step(f"{name}: {phrase}", f"The table {name!r} was prepared thus. {sentences}")
+        )
     positions = np.sort(np.concatenate(kept))
-    return positions, out[:, positions], " ".join(lines)
+    return positions, out[:, positions], lines
 
 
 def _how_to_combine(kind: Any, options: PrepareOptions) -> str:
@@ -179,15 +272,22 @@ def _how_to_combine(kind: Any, options: PrepareOptions) -> str:
 
 def _select_and_collapse(
     obj: Labelled, table: Table, kind: Any, options: PrepareOptions
-) -> tuple[Labelled, Table, list[str]]:
-    """Remove the controls, then collapse. Also returns the lines that say what was done."""
+) -> tuple[Labelled, Table, list[Step]]:
+    """Remove the controls, then collapse. Also say what was done."""
     axes = table.data.name if isinstance(obj, xr.Dataset) else None, table.feature, table.sample
     lines = []
     if options.blanks is not None or options.controls is not None:
         obj = _with_labels(obj, table.sample)
         obj, line = without_controls(obj, table, options.blanks, options.controls)
         table, lines = as_table(obj, *axes), [line]
+    elif kind is not None and (
+        found := without_marked_controls(_with_labels(obj, table.sample), table)
+    ):
+        obj, line = found
+        table, lines = as_table(obj, *axes), [line]
     if options.collapse:
+        if kind == "auto":
+            _, kind, options, _ = _resolved(table.data, options)
         how = _how_to_combine(kind, options)
         obj, line = collapse.collapsed(obj, table, options.collapse, how, options.floor, kind)
         table, lines = as_table(obj, *axes), [*lines, line]
@@ -199,22 +299,14 @@ def _with_labels(obj: Labelled, dim: Hashable) -> Labelled:
     return obj if dim in obj.coords else obj.assign_coords({dim: np.arange(obj.sizes[dim])})
 
 
-def _record_raw_warnings(
-    tables: list[tuple[xr.DataArray, str | None]], attrs: Any
-) -> dict[str, str]:
-    """Warn of faults that only the raw values show; return the attributes that record them."""
+def _blanks(tables: list[tuple[xr.DataArray, str | None]], attrs: Any) -> dict[str, str]:
+    """Record the blanks among raw samples × features, which do not show once normalised."""
     blanks = json.loads(attrs.get(schema.RAW_BLANKS) or "[]")
-    messages = list[str]()
     for x, kind in tables:
-        if kind != "cells":  # no blank is a cell, and reading them all again is slow
-            blanks = blanks + blank_labels(x)
-            messages = messages + raw_value_warnings(x, kind)
-    for message in messages:
-        warn(message)
-    record = {schema.RAW_BLANKS: json.dumps(blanks)} if blanks else {}
-    if messages := str(attrs.get(schema.RAW_WARNINGS, "")).splitlines() + messages:
-        record[schema.RAW_WARNINGS] = "\n".join(dict.fromkeys(messages))
-    return record
+        if kind != "cells" and len(x) <= flags.ALL_PAIRS_UP_TO:  # no blank is a cell
+            x = x.where(~x.isin(stand_ins(some_samples(x))))
+            blanks += map(as_text, x.get_index(x.dims[0])[flags.blanks(Profiles.of(x))])
+    return {schema.RAW_BLANKS: json.dumps(blanks)} if blanks else {}
 
 
 def prepare(
@@ -222,14 +314,14 @@ def prepare(
 ) -> tuple[Labelled, str]:
     """Filter and transform; also say what was done."""
     for one in kind.values() if isinstance(kind, Mapping) else [kind]:
-        check_choice("kind", one, (*KINDS, None))
+        check_choice("kind", one, ("auto", *KINDS, None))
     if table.sample is None:
         raise ValueError("prepare() works on samples; a correlation matrix needs none.")
     obj, table, lines = _select_and_collapse(_with_labels(obj, table.feature), table, kind, options)
     x, tables = table.data, schema.tables_of(table.coords)
     if tables is not None:
         parts = _joined_parts(x, tables, kind)
-        positions, values, line = _each_table(x, parts, options)
+        positions, values, steps = _each_table(x, parts, options)
         raw = [(x[part.rows, part.columns], part.kind) for part in parts]
     elif isinstance(kind, Mapping):
         raise ValueError("A kind per table is for what nicex.join() returns. Give one kind.")
@@ -237,13 +329,15 @@ def prepare(
         done, raw = _one_table(x, kind, options), [(x, kind)]
         positions = done.positions
         values = done.values
-        line = _summary_line(done, table.size)
+        steps = [_summed_up(done, table.size)]
     obj = obj.isel({table.feature: positions})
-    line = " ".join([*lines, line])
+    line, prose = (" ".join(column) for column in zip(*lines, *steps, strict=True))
     old = obj[x.name] if isinstance(obj, xr.Dataset) else obj
     new = old.copy(data=values if old.dims == x.dims else values.T)
     record = {schema.PREPARATION: f"{x.attrs.get(schema.PREPARATION, '')} {line}".lstrip()}
-    new = new.assign_attrs(record | _record_raw_warnings(raw, x.attrs))
+    prose = f"{x.attrs.get(schema.PREPARATION_PROSE, '')} {prose}".lstrip()
+    new.attrs = new.attrs | record | _blanks(raw, x.attrs) | {schema.PREPARATION_PROSE: prose}
+    new.attrs.pop(schema.KIND, None)
     return (
         obj.assign({x.name: new}).assign_attrs(record) if isinstance(obj, xr.Dataset) else new
     ), line

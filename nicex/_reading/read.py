@@ -25,6 +25,7 @@ from nicex._reading.tables import quantities, vocabulary
 from nicex._reading.tables.cells import typed_labels
 from nicex._reading.tables.parsed import Axis, Hints, Parsed, SourceFile
 from nicex._reading.tables.strays import without_totals
+from nicex._result.schema import KIND
 
 _ARRAYS = (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
@@ -59,6 +60,8 @@ def _dataset(parsed: Parsed) -> xr.Dataset:
 def _as_table(parsed: Parsed) -> tuple[xr.Dataset, list[str], tuple[str, ...]]:
     """Label the values; also say how they were read, and where a name may repeat."""
     ds = _dataset(parsed)
+    if parsed.kind and "measurements" in ds:
+        ds["measurements"].attrs[KIND] = parsed.kind
     for title, coord in ds.coords.items():
         if coord.dims == ("feature",) and vocabulary.axis_of_header(str(title)) == "features":
             warn_of_dates(coord.values, f"the {title} labels")

@@ -56,7 +56,9 @@ def from_coordinates(
         covariates, categories, levels = (
             tuple(given[key]) for key in ("covariates", "categories", "levels")
         )
-        names = DesignNames(covariates, categories, given["strata"], levels)
+        names = DesignNames(
+            covariates, categories, given["strata"], levels, given.get("replicates", False)
+        )
     strata, groups, subjects, time = columns
     basis = fit.variables.get("covariate_basis")
     design = Design(

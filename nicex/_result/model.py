@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -108,6 +108,10 @@ class Model:
     n_dominant_directions: int = 0
     dominant_share: float = 0.0
     n_pools: int = 0  #: of a streamed table
+    n_permuted_features: int = 0  #: in each permutation of a large table; 0 for all
+    decisions: Sequence[str] = ()  #: what the plan did to the table, and why
+    levelled: bool = False  #: whether it removed each sample's offset, as new samples then need
+    preparation: str = ""  #: what `prepare` did, as prose
     level: str = "community"  #: of the sets that the result's `membership` numbers
 
     @classmethod

@@ -260,7 +260,7 @@ class Result(Annotated):
         """Return the fit's options for further searches; Spearman stands in for a slow measure."""
         skipped = ("covariates", "n_permutations", *DESIGNS)
         stored = {name: value for name, value in self.options.items() if name not in skipped}
-        stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
+        stored |= {name: bool(stored[name]) for name in ("signed", "refine", "as_is")}
         if stored["method"] not in PRODUCT_METHODS:
             stored["method"] = "spearman"
         return Options(**stored)

@@ -16,9 +16,9 @@ FORMAT_VERSION = 4
 LABEL = "display_label"  # an attribute of the feature coordinate; "" asks for its own labels
 JOINED = "joined"  # an attribute of the coordinate `table`, where nicex.join made it
 PREPARATION = "preparation"  # an attribute of a table, and of its fit
-#: Attributes of a prepared table, for what only its raw values showed: the labels of blanks, as
-#: JSON, and the text of warnings.
-RAW_BLANKS, RAW_WARNINGS = "blank_samples", "warnings"
+PREPARATION_PROSE = "preparation_methods"  # an attribute of a table: the same, for a paper
+KIND = "kind"  # an attribute of a table whose file says what its raw values are
+RAW_BLANKS = "blank_samples"  # an attribute of a prepared table: their labels, as JSON
 
 DRAWN_SAMPLES = 3000  #: give the share of a correlation that a trait explains to about 0.02
 

@@ -272,15 +272,28 @@ class Design:
 
         `trait` is ``(n_samples, n_columns)``, and `values` ``(n_samples, n_scores)``. If the trait
         changes within subjects, each subject gets an intercept. Otherwise both arrays are averaged
-        per subject.
+        per subject; but if the subjects are the trait's own levels, their samples are its error.
         """
         subjects = self.subjects
         if subjects is None or self.series is not None:  # series are standardised within subjects
             return self, trait, values
         within = ((trait - subjects.means(trait)[subjects.codes]) ** 2).sum()
         if within <= _WITHIN_SUBJECT_SHARE * ((trait - trait.mean(axis=0)) ** 2).sum():
+            if trait.shape[1] >= len(subjects.visits) - 1:
+                return replace(self, subjects=None), trait, values
             return self.of_subjects(), subjects.means(trait), subjects.means(values)
         return self.adjusted_for(subjects.indicator.T.toarray()), trait, values
+
+    def for_levels(self, levels: Array) -> Design:
+        """Return the design in which ``(n_samples,)`` levels are compared.
+
+        If each is one subject, as a condition with replicates is, the samples are the units.
+        """
+        if self.subjects is None or self.series is not None:
+            return self
+        cells = np.unique(np.c_[levels, self.subjects.codes], axis=0)
+        are_subjects = len(cells) == len(np.unique(levels)) == len(self.subjects.visits)
+        return replace(self, subjects=None) if are_subjects else self
 
     def of_subjects(self) -> Design:
         """Return the design of the subjects' means."""

@@ -47,7 +47,7 @@ class Series:
     """One series, or one per subject."""
 
     codes: Array  #: (n_samples,) the series that each sample is in
-    time: Array  #: (n_samples,) its row in the fitted table
+    time: Array  #: (n_samples,) its rank in time
 
     @cached_property
     def runs(self) -> list[Array]:

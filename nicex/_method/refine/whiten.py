@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.measures.standardise import random_positions, unit_rows
+from nicex._method.measures.standardise import covariate_df, random_positions, unit_rows
 from nicex._method.refine.winsorise import winsorise
 from nicex._method.search.sources import Matrix, Source, Vectors
 
@@ -55,7 +55,8 @@ def whiten(source: Source) -> Vectors:
     """Return U (UᵀU + ridge · I)^(−1/2), with each row scaled back to its former length.
 
     ``U : (n_features, n_samples)`` is the winsorised source. A ready matrix has no samples, so U is
-    its square root. The result's `n` is its `effective_samples`, and at most that of the source.
+    its square root. The result's `n` is its `effective_samples`. Whitening also undoes the
+    dependence between samples, so that may exceed the source's, but not the number of samples.
     """
     if isinstance(source, Matrix):
         variances, axes = _principal_directions(source)
@@ -69,5 +70,6 @@ def whiten(source: Source) -> Vectors:
         variances, axes = np.linalg.eigh(u.T @ u if wide else u @ u.T)
         damping = (axes / np.sqrt(np.maximum(variances, 0) + _RIDGE)) @ axes.T
         lengths = np.linalg.norm(u, axis=1, keepdims=True)
-        whitened = replace(clipped, u=unit_rows(u @ damping if wide else damping @ u) * lengths)
+        u = unit_rows(u @ damping if wide else damping @ u) * lengths
+        whitened = replace(clipped, u=u, n=u.shape[1] - covariate_df(clipped.basis))
     return replace(whitened, n=min(effective_samples(whitened.u), whitened.n))

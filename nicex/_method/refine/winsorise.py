@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, bands
-from nicex._method.search.sources import Vectors
+from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source, Vectors
+
+_SPIKE = 5  # sd of the other samples; it must also hold a third of the variance
 
 
 def winsorise(vectors: Vectors, limit: float) -> Vectors:
@@ -21,6 +26,25 @@ def winsorise(vectors: Vectors, limit: float) -> Vectors:
     counts = u.shape[1] if seen is None else np.maximum(seen.sum(axis=1), 1)
     reach = (limit * np.sqrt(np.einsum("ij,ij->i", u, u) / counts)).astype(np.float32)[:, None]
     return vectors.restandardised(np.clip(u, -reach, reach, out=u))
+
+
+def without_spikes(source: Source, sets: Partition) -> Source:
+    """Pull the members' values in to their next largest, in the sets whose mean has a spike.
+
+    Members of a module that share a spike would otherwise stay apart from it.
+    """
+    if not isinstance(source, Vectors):
+        return source
+    energy = sets.sum_rows(source.u) ** 2
+    largest, n = energy.max(axis=1), energy.shape[1]
+    has_spike = largest > max(_SPIKE**2 / n, 0.5) * (energy.sum(axis=1) - largest)
+    spiked = sets.members[has_spike[sets.owner]]
+    if not len(spiked):
+        return source
+    part, u = source.subset(spiked), source.u.copy()
+    reach = np.sort(np.abs(part.u), axis=1)[:, [-2]]
+    u[spiked] = part.restandardised(np.clip(part.u, -reach, reach)).u
+    return replace(source, u=u)
 
 
 def normal_scores(n: int) -> Array:

@@ -12,6 +12,12 @@ from nicex._reading.containers.anndata import read_anndata
 from nicex._reading.containers.arrays import quiet_zarr
 from nicex._reading.containers.biom import read_biom
 from nicex._reading.tables.parsed import refuse_quantity
+from nicex._result.schema import KIND
+
+
+def _of_kind(kind: str, ds: xr.Dataset, how: list[str]) -> tuple[xr.Dataset, list[str]]:
+    ds["measurements"].attrs[KIND] = kind
+    return ds, how
 
 
 def read_counts(path: Path, quantity: str | None) -> tuple[xr.Dataset, list[str]] | None:
@@ -23,7 +29,7 @@ def read_counts(path: Path, quantity: str | None) -> tuple[xr.Dataset, list[str]
             store = require("zarr", "Reading a Zarr folder").open_group(path, mode="r")
             return read_anndata(store, path, quantity)
     if matrix := tenx.find_matrix(path):
-        return tenx.read_matrix(matrix, quantity)
+        return _of_kind("cells", *tenx.read_matrix(matrix, quantity))
     if path.is_dir():
         return None
     if h5py.is_hdf5(path):
@@ -31,7 +37,7 @@ def read_counts(path: Path, quantity: str | None) -> tuple[xr.Dataset, list[str]
             if "obs" in file and "var" in file and ("X" in file or "layers" in file):
                 return read_anndata(file, path, quantity)
             if tenx.is_tenx(file):
-                return tenx.read_hdf5(file, quantity, path.name)
+                return _of_kind("cells", *tenx.read_hdf5(file, quantity, path.name))
     if found := read_biom(path):
         refuse_quantity(quantity, path.name)
-    return found
+    return found and _of_kind("composition", *found)

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
+from nicex._checking.units import LARGEST_LOG
 from nicex._reading.formats import (
     adat,
     biocrates,
@@ -31,6 +36,26 @@ _WITH_PREAMBLE = gct, geo, adat, mwtab, mztab, perseus, msdial, olink, mothur
 #: These could pass for plain tables, and are read as such if the user says what their columns are.
 _NEARLY_PLAIN = illumina, metabolon, progenesis, biocrates
 _WITH_HEADER = maxquant, conventions, diann, skyline, long
+#: What the raw values of a format are, whichever of its quantities is read.
+_KINDS = {
+    **dict.fromkeys(
+        [adat, biocrates, diann, metabolon, msdial, mwtab, mztab, progenesis], "intensities"
+    ),
+    mothur: "composition",
+}
+
+
+def _with_kind(parsed: Parsed, kind: str | None, source: SourceFile) -> Parsed:
+    """Record the kind of values. Among raw intensities, 0 stands for not detected."""
+    if source.find_row("proteingroup", "proteinnames") is not None:  # DIA-NN's matrices
+        kind = "intensities"
+    parsed = replace(parsed, kind=parsed.kind or kind)
+    # Among logs, or centred values, 0 is a value like any other.
+    is_raw = parsed.kind == "intensities" and (parsed.values > LARGEST_LOG).any()
+    if not is_raw or not (parsed.values == 0).any():
+        return parsed
+    values = np.where(parsed.values == 0, np.nan, parsed.values)
+    return replace(parsed, values=values, remarks=(*parsed.remarks, "0 is read as missing"))
 
 
 def parse(source: SourceFile) -> Parsed:
@@ -40,5 +65,7 @@ def parse(source: SourceFile) -> Parsed:
         refuse_identifications(source.grid, source.name)
     overruled = source.hints.annotations or source.hints.measurements
     modules = *_WITH_PREAMBLE, *(() if overruled else _NEARLY_PLAIN), *_WITH_HEADER
-    known = (parsed for module in modules if (parsed := module.parse(source)) is not None)
-    return next(known, None) or parse_table(source, source.table)
+    for module in modules:
+        if (parsed := module.parse(source)) is not None:
+            return _with_kind(parsed, _KINDS.get(module), source)
+    return _with_kind(parse_table(source, source.table), None, source)

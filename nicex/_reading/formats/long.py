@@ -193,4 +193,12 @@ def pivot(
     tool = tool or _TOOLS.get(vocabulary.simplified(used), "a")
     why = f"{tool} long table: {used!r} by {header[sample]!r} and {header[feature]!r}"
     wide = _to_wide(source, values[:, 0], columns[sample], columns[feature])
-    return Parsed(wide.T, labelled[feature], labelled[sample], "long", why, remarks)
+    return Parsed(
+        wide.T,
+        labelled[feature],
+        labelled[sample],
+        "long",
+        why,
+        remarks,
+        kind=quantities.kind_of(used),
+    )

@@ -111,12 +111,10 @@ def parse(source: SourceFile) -> Parsed | None:
         if any(genes):
             parsed.rows.add_annotation("Gene names", genes)
             remarks.append("'Gene names' are from the FASTA headers")
-    if "count" not in used.lower() and "peptides" not in used.lower():
-        parsed.values[parsed.values == 0] = np.nan
-        remarks.append("0 is read as missing")
     return replace(
         parsed,
         columns=Axis([table.header[j][start:] for j, start in starts.items()]),
+        kind=quantities.kind_of(used),
         why=f"MaxQuant, {used!r} columns",
         remarks=(*remarks, *quantities.alternatives_remark(used, families), *parsed.remarks),
     )

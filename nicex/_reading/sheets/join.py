@@ -17,7 +17,7 @@ from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._reading.convert import as_coordinate, from_pandas, labelled_table
 from nicex._result.result import as_keys
-from nicex._result.schema import JOINED, PREPARATION
+from nicex._result.schema import JOINED, PREPARATION, PREPARATION_PROSE
 
 
 def _table(name: str, obj: Any) -> Table:
@@ -127,9 +127,12 @@ def join(**tables: Any) -> xr.Dataset:
     }
     ds = labelled_table(values, samples.to_numpy(), _feature_labels(parts), per_sample, about)
     ds["table"].attrs[JOINED] = 1
-    lines = [
-        f"{k}: {t.data.attrs[PREPARATION]}" for k, t in parts.items() if PREPARATION in t.data.attrs
-    ]
-    if lines:
-        ds["measurements"].attrs[PREPARATION] = " ".join(lines)
+    for key, start in (
+        (PREPARATION, "{}:"),
+        (PREPARATION_PROSE, "The table {!r} was prepared thus."),
+    ):
+        records = {name: t.data.attrs[key] for name, t in parts.items() if key in t.data.attrs}
+        if records:
+            text = " ".join(f"{start.format(name)} {said}" for name, said in records.items())
+            ds["measurements"].attrs[key] = text
     return ds

@@ -44,7 +44,7 @@ def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
     found = _families(table)
     numeric = table.columns
     numeric_names = table.labels()[1]
-    doubtful = False
+    doubtful, quantity = False, ""
     if hints.samples is not None:
         samples, why = hints.samples, "as asked"
     else:
@@ -54,7 +54,8 @@ def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
         else:
             samples, why, doubtful = orient(table.layout(several_quantities=len(found) > 1))
     if samples == "columns" and found:
-        why += f"; the {table.choose_quantity(found)!r} columns"
+        quantity = table.choose_quantity(found)
+        why += f"; the {quantity!r} columns"
     else:
         refuse_quantity(hints.quantity, name)
     numeric_rows = table.rows
@@ -78,4 +79,11 @@ def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
             f"is wrong, or {argument('samples', samples)} to confirm."
         )
     remarks = *table.remarks, *["decimal commas"] * (table.parser.decimal == ",")
-    return Parsed(table.measurements(), *table.axes(), samples, why, remarks)
+    return Parsed(
+        table.measurements(),
+        *table.axes(),
+        samples,
+        why,
+        remarks,
+        kind=quantities.kind_of(quantity),
+    )

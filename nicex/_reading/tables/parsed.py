@@ -51,6 +51,7 @@ class Parsed:
     why: str
     remarks: tuple[str, ...] = ()
     repeats: tuple[str, ...] = ()  #: 'sample' or 'feature', if the format lets them share a name
+    kind: str | None = None  #: of raw values, as `prepare` names it, if the file says that
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,13 @@ def preference(title: str) -> float:
     return rank + adjusted * (0.5 if rank > 5 else -1) - len(words) / 100
 
 
+def kind_of(title: str) -> str | None:
+    """Return the kind of raw values that a quantity's name says, as `prepare` names it."""
+    words = {word for word, *_ in _words(title)}
+    of_instruments = {"maxlfq", "lfq", "ibaq", "intensity", "intensities", "area", "height"}
+    return "intensities" if words & of_instruments and not words & {"count", "counts"} else None
+
+
 def _split(title: str) -> tuple[str, str] | None:
     """Return the technical words at either end of a header, and the sample's name that is left."""
     words = _words(title)
