@@ -19,7 +19,9 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def data():
     ds = nicex.datasets.planted(80, 60, [15, 10, 6], 0.6, spread=0.1).rename(feature="gene")
-    return ds.assign_coords(batch=("sample", ["a", "b"] * 40), age=("sample", np.arange(80.0) % 7))
+    return ds.assign_coords(
+        batch=("sample", ["a", "b"] * 40), age=("sample", np.arange(80.0) % 7 + 0.5)
+    )
 
 
 @pytest.fixture(scope="session")

@@ -66,6 +66,7 @@ class Study:
             "test": "shifts" if "shifts" in cell else "samples",
             "method": next((method for method in METHODS if method in cell), "pearson"),
             "signed": "unsigned" not in cell,
+            "as_is": "ties" in cell,  # raw counts, half of them in communities, look like depth
         }
 
     def noise(self, columns):

@@ -13,6 +13,7 @@ import xarray as xr
 from nicex._checking import flags
 from nicex._checking.marks import marked_controls
 from nicex._checking.profiles import Profiles
+from nicex._checking.units import FEWEST_FEATURES
 from nicex._inputs.table import Labelled, Table, as_table
 from nicex._messages import as_text
 from nicex._method import Array
@@ -60,7 +61,8 @@ class Samples:
         return marked_controls(self.labels, self.annotations)
 
     @cached_property
-    def _looks_blank(self) -> Array:
+    def looks_blank(self) -> Array:
+        """Whether the values are those of a blank, or were before they were prepared."""
         recorded = json.loads(self.table.data.attrs.get(schema.RAW_BLANKS) or "[]")
         return flags.blanks(self.profiles) | self.labels.map(as_text).isin(recorded)
 
@@ -70,14 +72,14 @@ class Samples:
 
         An untreated group may be called blank too, so a blank must also be unlike the specimens.
         """
-        unlike = self._looks_blank | flags.unlike_the_rest(self.profiles, self._marks == "")
+        unlike = self.looks_blank | flags.unlike_the_rest(self.profiles, self._marks == "")
         return (self._marks != "") & ((self._marks != "blank") | unlike)
 
     @cached_property
     def control_type(self) -> Array:
         """One of "blank", "pool", "calibrator" and "". The file's own word comes first."""
         kinds = self._marks.copy()
-        kinds[(kinds == "") & self._looks_blank] = "blank"
+        kinds[(kinds == "") & self.looks_blank] = "blank"
         rest = np.flatnonzero((kinds == "") & ~self.near_empty)
         kinds[rest[flags.pools(self.profiles.z[:, rest])]] = "pool"
         return kinds
@@ -86,7 +88,7 @@ class Samples:
     def twin(self) -> Array:
         """The position of a near-identical sample, or -1."""
         # Samples that hold hardly anything are alike for that reason alone.
-        enough = (1 - self.profiles.missing) * self.table.size >= flags.FEWEST_FEATURES
+        enough = (1 - self.profiles.missing) * self.table.size >= FEWEST_FEATURES
         rest = np.flatnonzero(enough & ~self.near_empty)
         twin = np.full(len(self.labels), -1)
         found = flags.twins(self.profiles.z[:, rest])

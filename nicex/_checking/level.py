@@ -7,7 +7,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from nicex._checking.units import FEWEST_FEATURES, LARGEST_LOG, PROPORTIONS, Unit, are_ratings
+from nicex._checking.units import (
+    FEWEST_FEATURES,
+    LARGEST_LOG,
+    PANEL,
+    PROPORTIONS,
+    Unit,
+    are_ratings,
+)
 from nicex._method import Array
 from nicex._method.measures.standardise import centre, median, scores, unit_rows, usable
 
@@ -48,9 +55,9 @@ def _has_offsets(x: Array, adjust: Adjust, evenness: float) -> bool:
     return bool(r > _OFFSET + 5 / np.sqrt(x.size) and uneven < evenness**2)
 
 
-def offsets(x: Array, typical: Array) -> Array:
-    """Return the ``(n_samples,)`` median of ``x : (n_features, n_samples)`` less `typical`."""
-    return np.nan_to_num(median((x - typical).T)[:, 0])
+def offsets(deviations: Array) -> Array:
+    """Return each sample's median of ``(n_features, n_samples)`` deviations from the typical."""
+    return np.nan_to_num(median(deviations.T)[:, 0])
 
 
 def _are_logged_amounts(x: Array) -> bool:
@@ -68,7 +75,7 @@ def harmful_unit(x: Array, unit: Unit | None, adjust: Adjust = centre) -> Unit |
     if unit == PROPORTIONS:  # whose fixed total ties even a few parts together
         return unit
     x = _well_detected(x).astype(float)
-    if len(x) < FEWEST_FEATURES:
+    if len(x) < FEWEST_FEATURES or unit == PANEL:
         return None
     if unit is not None and unit.is_raw:
         return unit if _follows_depth(x, adjust) else None

@@ -23,7 +23,7 @@ def centred_annotations(x: Array, annotations: pd.DataFrame) -> list[Hashable]:
 
     By chance, the share of a feature's variance between k groups is Beta((k − 1) / 2, (n − k) / 2).
     """
-    u, n, found = unit_rows(scores(x, "pearson")), x.shape[1], []
+    u, n, found = unit_rows(scores(x, "pearson")), x.shape[1], list[Hashable]()
     taken = np.ones((n, 1))
     for name, column in annotations.items():
         if not HARMFUL * n < (k := column.nunique()) - 1 <= n / 2 - 1:

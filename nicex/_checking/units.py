@@ -14,11 +14,12 @@ from nicex._method import Array
 from nicex._method.measures.standardise import median, random_positions, scores, unit_rows, usable
 
 LARGEST_LOG = 45  #: logs of real measurements stay under this
-FEWEST_FEATURES = 30  #: fewer say too little about the samples, and may each have their own unit
+FEWEST_FEATURES = 30  #: fewer say too little about the samples
 
 _CLOSED = 0.05  # spread of the totals, where proportions were rounded or rare parts dropped
 _STEADY = 0.03  # median deviation over the median, as of a scanner's signal; amounts vary more
 _RATINGS = 10  # the widest scale of answers
+_PANEL = 50  # features
 _MANY_CELLS = 200
 _FPKM_TOTALS = 1e5, 3e6  # 1e9 over the typical length of a transcript
 _FEWEST_GENES = 500  # of a transcriptome that nearly all samples have; no microbiome has so many
@@ -59,6 +60,11 @@ def _kinds(looks: str, *kinds: str) -> Unit:
 
 
 PROPORTIONS = _kinds("proportions", "composition")
+#: A few features may each have their own unit, and what they share may be the subject's size.
+PANEL = Unit("unlogged amounts", ({"kind": "intensities"}, {"log": True}))
+_LESS_BACKGROUND = Unit(
+    "intensities less a background", ({"floor": 1, "log": True, "normalize": True},)
+)
 
 
 def _rate_unit(x: Array, *, fpkm_too: bool = True) -> str | None:
@@ -141,8 +147,8 @@ def _of_amounts(x: Array, values: Array, labels: pd.Index, stated: str | None) -
         return _counted(x, labels, stated)
     if unit := rate_unit(x):
         return Unit(unit, ({"log": True, "normalize": True},))
-    if len(x) < FEWEST_FEATURES:
-        return Unit("unlogged amounts", ({"kind": "intensities"}, {"log": True}))
+    if len(x) < _PANEL:
+        return PANEL
     if (values == 0).any() and np.quantile(positive, 0.01) < 2:
         return _kinds("unlogged intensities, or scaled counts", "intensities", "counts")
     return _kinds("unlogged intensities", "intensities")
@@ -172,8 +178,7 @@ def unit_of(x: Array, labels: pd.Index, stated: str | None = None) -> Unit | Non
     if not whole and _skewness(some) < 0.1 and np.quantile(values, 0.99) < 10 * np.median(values):
         return None
     if low < 0:
-        looks = "unlogged intensities less a background"
-        return Unit(looks, ({"floor": 1, "log": True, "normalize": True},))
+        return _LESS_BACKGROUND if np.median(values) > _FEW_READS else None
     return _of_amounts(x, values, labels, stated)
 
 

@@ -28,7 +28,7 @@ from nicex._inputs.table import (
 from nicex._messages import counted, listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import median
+from nicex._method.measures.standardise import centre
 from nicex._preparing.collapse import group_means
 from nicex._reading.convert import from_pandas
 from nicex._result.matrices import correlated_values
@@ -136,6 +136,14 @@ def _matched(
     return x, place, match.report("label" if on is None else repr(on), " ".join(remarks))
 
 
+def _offsets(fitted: Array, new: Array, adjusted: bool) -> Array:
+    """Return what puts each of the `new` samples on the level of the `fitted` ones."""
+    if adjusted:  # which has centred the fitted values, so the cohort is its own reference
+        return offsets(centre(new))
+    means = np.ma.masked_invalid(fitted).mean(axis=1, keepdims=True).filled(np.nan)
+    return offsets(new - means) - np.median(offsets(fitted - means))
+
+
 def second_cohort(
     result: Result, other: Any, purpose: str, on: Hashable | None, *, correlated: bool
 ) -> Cohort:
@@ -150,10 +158,7 @@ def second_cohort(
     x, place, matched = _matched(table, x, result, on)
     adjusted = "covariate_basis" in result.fit.coords
     if result.model.levelled:
-        fitted = result.samples(purpose)[1][place >= 0]
-        shared = x[place[place >= 0]]
-        # Covariates have centred the fitted values, so the cohort must then be its own reference.
-        x = x - offsets(shared, median(shared if adjusted else fitted))
+        x = x - _offsets(result.samples(purpose)[1][place >= 0], x[place[place >= 0]], adjusted)
     design = design_of_cohort(table, result.design_names) if adjusted else Design(table.n_samples)
     return Cohort(table, x, design, place, matched)
 

@@ -13,7 +13,7 @@ import xarray as xr
 from nicex._checking import groups, rank
 from nicex._checking.flags import shifted
 from nicex._checking.likeness import HARMFUL, Likeness
-from nicex._checking.neighbours import dependent_neighbours, smoothness
+from nicex._checking.neighbours import Layout, smoothness
 from nicex._checking.plexes import plexes
 from nicex._checking.units import FEWEST_FEATURES
 from nicex._fitting.values import Decided, refusal
@@ -22,7 +22,7 @@ from nicex._inputs.design import SHORTEST_SERIES, read_design
 from nicex._inputs.identifiers import names_subjects
 from nicex._messages import argument, counted, listing, made_unique, preparing, worded
 from nicex._method import Array
-from nicex._method.measures.standardise import residuals, usable
+from nicex._method.measures.standardise import median, residuals, usable
 from nicex._result import schema
 
 _FEATURES = 1000  # give the correlation between two samples to about 0.03
@@ -146,29 +146,33 @@ def _by_values(plan: Decided, likeness: Likeness) -> Decided:
     )
 
 
-def _in_order(plan: Decided, likeness: Likeness) -> Decided:
-    """Rotate samples that follow on from each other in time; refuse those that do so in space."""
+def _in_order(plan: Decided, likeness: Likeness, *, has_regions: bool) -> Decided:
+    """Rotate samples that follow on from each other in time; refuse those that do so in space.
+
+    If the user has named the subjects, they may be the regions of a slide.
+    """
     annotations = _annotations(plan)
     subjects = read_design(plan.table, plan.options)[0].subjects
-    if subjects is not None and subjects.visits.min() < SHORTEST_SERIES:
-        return plan
     codes = np.zeros(len(plan.rows), int) if subjects is None else subjects.codes[plan.rows]
-    found = dependent_neighbours(likeness, annotations.iloc[plan.rows], codes, plan.run)
-    if found is None:
-        return plan
-    names = " and ".join(map(repr, found.coordinates))
-    if len(found.coordinates) > 1:
+    codes = np.unique(codes, return_inverse=True)[1]
+    layout = Layout.of(likeness, annotations.iloc[plan.rows], codes, plan.run)
+    can_rotate = subjects is None or subjects.visits.min() >= SHORTEST_SERIES
+    series = layout.series() if can_rotate else None
+    if not has_regions and (plane := layout.plane(series)):
+        x, y = plane.coordinates
         raise refusal(
-            f"The samples are not independent: neighbours in {names} correlate by {found.r:.2f}, "
-            "as on a slide, which would make false communities. Give nearby samples one value of "
-            f"an annotation, such as their region, and use {argument('subject', 'region')} or "
-            f"{preparing(collapse='region')}."
+            f"The samples are not independent: neighbours in {x!r} and {y!r} correlate by "
+            f"{plane.r:.2f}, as on a slide, which would make false communities. Give nearby samples "
+            f"one value of an annotation, such as their region, and use "
+            f"{argument('subject', 'region')} or {preparing(collapse='region')}."
         )
-    for name in found.coordinates:
-        plan = replace(
-            plan, time=np.argsort(np.argsort(as_numbers(annotations[name]), kind="stable"))
-        )
-    finding = f"Successive samples{f' along {names}' if names else ''} correlate by {found.r:.2f}"
+    if series is None:
+        return plan
+    along = ""
+    for name in series.coordinates:
+        ranks = np.argsort(np.argsort(as_numbers(annotations[name]), kind="stable"))
+        plan, along = replace(plan, time=ranks), f" along {name!r}"
+    finding = f"Successive samples{along} correlate by {series.r:.2f}"
     return _changed(plan, finding, "they were tested as a time series", test="shifts")
 
 
@@ -177,21 +181,27 @@ def with_dependence(plan: Decided) -> Decided:
     x = _some_features(plan)
     if len(x) < _FEWEST_FEATURES:
         return plan
-    enough = len(x) >= FEWEST_FEATURES  # to tell samples apart without an annotation
-    plan = _without_plexes(_without_removed(plan, x), x) if enough else plan
+    if len(x) >= FEWEST_FEATURES:
+        plan = _without_plexes(_without_removed(plan, x), x)
     likeness = _likeness(plan, x)
-    if plan.options.subject is None:
+    has_subjects = plan.options.subject is not None
+    if not has_subjects:
         found = groups.annotated_groups(likeness, _annotations(plan), plan.rows)
         shortest = SHORTEST_SERIES if plan.options.test == "shifts" else 1
         if found is not None and np.bincount(found.codes).min() >= shortest:
             plan = _as_subjects(plan, found)
     if plan.options.test == "auto":
-        plan = _in_order(plan, likeness)
+        plan = _in_order(plan, likeness, has_regions=has_subjects)
     if plan.options.test == "shifts":
         odd = shifted(x)
         return plan.without_samples(odd, "jumps of all features in a series") if odd.any() else plan
-    if enough and plan.options.subject is None and not plan.is_partial:
-        plan = _by_values(plan, likeness)
+    # Samples that lack the same rare features are alike for that reason alone.
+    if (
+        plan.options.subject is not None
+        or (np.mean(x == median(x), axis=1) < 0.5).sum() < FEWEST_FEATURES
+    ):
+        return plan
+    plan = plan if plan.is_partial else _by_values(plan, likeness)
     if plan.options.subject is None and (r := smoothness(likeness)):
         raise refusal(
             f"The samples are not independent: each correlates by {r:.2f} with its most similar "

@@ -17,7 +17,7 @@ from nicex._inputs.design import read_design
 from nicex._inputs.table import Table
 from nicex._messages import argument, counted, listing, preparing, worded
 from nicex._method import Array
-from nicex._method.measures.standardise import MIN_SAMPLES, median, random_positions
+from nicex._method.measures.standardise import MIN_SAMPLES, centre, random_positions
 from nicex._options import Options
 from nicex._result import schema
 
@@ -110,9 +110,10 @@ def without_controls(plan: Decided) -> Decided:
     """Leave out the controls that are marked as such, and refuse those that only look it."""
     table = plan.table.select_samples(plan.rows) if plan.is_partial else plan.table
     samples = Samples.of(table, plan.x)
-    marked, kinds = samples.marked_control, samples.control_type
-    blanks, pools = (~marked & (kinds == kind) for kind in ("blank", "pool"))
-    blanks &= samples.profiles.missing < 1  # which add nothing to any correlation
+    marked = samples.marked_control
+    pools = ~marked & (samples.control_type == "pool")
+    # A sample with no value at all adds nothing to any correlation.
+    blanks = ~marked & samples.looks_blank & (samples.profiles.missing < 1)
     # One odd sample makes no community, since the search screens for that.
     found = {"blanks": blanks} if blanks.sum() > 1 else {}
     found |= {"controls": pools} if pools.sum() > max(1, HARMFUL * len(pools)) else {}
@@ -146,15 +147,21 @@ def on_a_sound_scale(plan: Decided) -> Decided:
         refuse_sums(x, labels)
         unit = unit_of(x, labels, table.data.attrs.get(schema.KIND))
         harmful = harmful_unit(x, unit, design.select_samples(plan.rows[some]).adjust)
-        if harmful or (unit and unit.base is None and options.method == "pearson"):
-            found[name] = harmful or unit, harmful is not None
+        if harmful:
+            found[name] = harmful, True
+        elif unit and unit.base is None and options.method == "pearson":
+            found[name] = unit, False
     if not found:
         return plan
     name, (unit, does_harm) = max(found.items(), key=lambda item: item[1][1])
     what = "The data look" if name is None else f"The table {name!r} looks"
-    remedy = f"{worded('Call', 'Pass')} {unit.calls}{' on that table' * (name is not None)} first."
+    calls = unit.calls
+    if name is not None:
+        kinds = {own: found[own][0].readings[0].get("kind", "auto") for own in found}
+        calls = worded(preparing(kind=kinds), "--kind once per table")
+    remedy = worded(f"Call {calls} first.", f"Pass {calls}.")
     if does_harm and not (unit.is_raw or plan.is_partial or name is not None):
-        plan.x[:] -= offsets(plan.x, median(plan.x))
+        plan.x[:] -= offsets(centre(plan.x))
         return plan.having(
             f"The values are {unit.looks}, and rose and fell together by sample, so each sample's "
             "median offset was removed.",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nicex._inputs.annotations import design_columns, has_levels, sample_column
 from nicex._inputs.table import Table
-from nicex._messages import argument, listing, warn, worded
+from nicex._messages import argument, listing, worded
 from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.design.series import Series
@@ -94,12 +94,12 @@ def _with_covariates(n_samples: int, columns: list[pd.Series], *unnamed: Array) 
     return Design(n_samples, orthonormal(np.hstack(coded)))
 
 
-def _warn_of_shared_slopes(design: Design, strata: Array, name: Hashable) -> None:
-    if not design.can_fit_covariates_within(strata):
-        warn(
-            f"Some level of {name!r} has too few samples to estimate the covariates' effects by "
-            "itself, so these are taken to be the same in all levels. An effect that differs can "
-            "make a false community. Use fewer covariates, if you can."
+def _check_own_slopes(design: Design, strata: Array, name: Hashable, options: Options) -> None:
+    if not (options.as_is or design.can_fit_covariates_within(strata)):
+        raise ValueError(
+            f"{argument('covariates')} cannot be combined with the small groups of {name!r}: each "
+            "needs its own effects, or one that differs makes a false community. Use fewer "
+            f"covariates; or, if the effects are the same in all, pass {argument('as_is', True)}."
         )
 
 
@@ -135,14 +135,14 @@ def read_design(
         codes = np.zeros(n, dtype=int) if subjects is None else subjects.codes
         design = replace(design, series=Series(codes, np.arange(n) if time is None else time))
         if subjects is not None:
-            _warn_of_shared_slopes(design, subjects.codes, options.subject)
+            _check_own_slopes(design, subjects.codes, options.subject, options)
             design = design.stratified(subjects.codes)
             names = replace(names, strata=str(options.subject))
     for role in ("consensus", "contrast"):
         if (name := getattr(options, role)) is not None:
             groups, levels = group_codes(sample_column(table, name, role))
             check_groups(groups, levels, name, role)
-            _warn_of_shared_slopes(design, groups, name)
+            _check_own_slopes(design, groups, name, options)
             design = replace(design, groups=groups)
             names = replace(names, levels=tuple(map(str, levels)))
             if role == "consensus":
@@ -155,15 +155,14 @@ def read_design(
 def design_of_cohort(table: Table, names: DesignNames) -> Design:
     """Build what adjusts a new table as the fit was adjusted, from the coordinates that it has."""
     own = {coord.attrs.get(INPUT_NAME, str(name)): name for name, coord in table.coords.items()}
-    absent = [name for name in (*names.covariates, names.strata) if name and name not in own]
-    if absent:
-        warn(
-            f"The fit was adjusted for {listing(absent)}, which the new table lacks, so their "
-            f"effects stay in. Add them with {worded('.nice.annotate()', '--sample-sheet')}."
+    if absent := [name for name in names.covariates if name not in own]:
+        raise ValueError(
+            f"The fit was adjusted for {listing(absent)}, which the new table lacks. Add that with "
+            f"{worded('.nice.annotate()', '--sample-sheet')}; if the new samples are alike in it, "
+            "give them all one value."
         )
-    present = tuple(name for name in names.covariates if name in own)
     columns = []
-    for name in present:
+    for name in names.covariates:
         column = sample_column(table, own[name], "covariate")
         columns.append(column.astype("category") if name in names.categories else column)
     design = _with_covariates(table.n_samples, columns)
@@ -174,5 +173,5 @@ def design_of_cohort(table: Table, names: DesignNames) -> Design:
     elif names.strata is not None:
         design = design.stratified(np.zeros(table.n_samples, dtype=int))
     if design.basis is not None:
-        _check_samples_left(design, present)
+        _check_samples_left(design, names.covariates)
     return design

@@ -16,7 +16,7 @@ from nicex._checking.level import harmful_unit, offsets
 from nicex._checking.profiles import Profiles, some_samples
 from nicex._checking.stand_ins import stand_ins
 from nicex._checking.sums import higher_ranks, refuse_sums
-from nicex._checking.units import FEWEST_FEATURES, Unit, rate_unit, unit_of
+from nicex._checking.units import PANEL, Unit, rate_unit, unit_of
 from nicex._inputs import limits
 from nicex._inputs.table import Labelled, Table, as_table, dense
 from nicex._messages import argument, as_text, counted, listing, preparing, warn, worded
@@ -61,7 +61,7 @@ def _sample_offsets(x: xr.DataArray) -> xr.DataArray:
         x.shape[0], x.shape[1], f"{argument('normalize', True)} needs the whole table in memory"
     )
     values = dense(x).T
-    return xr.DataArray(offsets(values, median(values)), dims=x.dims[:1])
+    return xr.DataArray(offsets(values - median(values)), dims=x.dims[:1])
 
 
 @dataclass(frozen=True)
@@ -151,10 +151,7 @@ def needs_preparing(table: Table) -> bool:
     parts = (
         [x] if tables is None else [x[p.rows, p.columns] for p in _joined_parts(x, tables, None)]
     )
-    units = [(_unprepared_unit(part), part.shape[1]) for part in parts]
-    return any(
-        unit and (len(unit.readings) == 1 or size >= FEWEST_FEATURES) for unit, size in units
-    )
+    return any(_unprepared_unit(part) not in (None, PANEL) for part in parts)
 
 
 def _resolved(
@@ -166,9 +163,8 @@ def _resolved(
     if len(unit.readings) > 1:
         raise ValueError(f"The data look like {unit.looks}. Say which, with {unit.calls}.")
     reading, steps = dict(unit.readings[0]), [Step(f"took the values for {unit.looks}", "")]
-    if unit.is_logged_counts:
-        counts = unit.base**x
-        x = (counts - (x == 0).any()).round()
+    if unit.base and unit.is_logged_counts:
+        x = (unit.base**x - (x == 0).any()).round()
         steps.append(Step("undid the logs", "The given logs were turned back into counts."))
     kind = reading.pop("kind", None)
     unset = {name: value for name, value in reading.items() if not getattr(options, name)}

@@ -66,7 +66,7 @@ def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
         ("absent.csv --out o", "no file absent.csv"),
         ("short.csv --out o", "Too few samples"),
         ("short.csv --out o --alpha 2", "alpha must be"),
-        ("short.csv --out o --label x", "--label must be"),
+        ("short.csv --out o --as-is --label x", "--label must be"),
         ("short.csv --out short.csv/o", "a file is in the way"),
         ("short.csv --out o --covariats x", "Did you mean '--covariates'"),
         ("short.csv --out o --quantity x", "Leave --quantity out"),
@@ -123,9 +123,8 @@ def test_one_command_gives_the_whole_analysis(nested_fit, tmp_path, monkeypatch,
 
     capsys.readouterr()
     assert main(["fit", "first.csv", "--out", "raw", "--n-permutations", "19"]) == 0
-    for said in (*capsys.readouterr(), (tmp_path / "raw" / "report.html").read_text()):
-        assert "Pass --kind intensities" in said
-        assert ".nice." not in said
+    for said in (capsys.readouterr().out, (tmp_path / "raw" / "report.html").read_text()):
+        assert said.count("took the values for unlogged intensities") == 1
 
 
 def test_checking_preparing_and_following_up(tmp_path, monkeypatch, capsys):

@@ -1,6 +1,4 @@
-"""check(), and what the fit says of samples that mislead. All studies here are simulated."""
-
-import warnings
+"""check(). All studies here are simulated."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,18 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import ndimage, signal
-from scipy.spatial import KDTree
-from sklearn.datasets import load_breast_cancer, load_digits
 
-import nicex
 from nicex._checking import flags
-
-
-def said(data, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", nicex.NiceWarning)
-        return data.nice.fit(n_permutations=19, **options).warnings
 
 
 def flagged(marks):
@@ -48,14 +36,6 @@ def run_with_controls(background=0.2):
 def test_blanks_and_pools_show_in_the_values(treat, background):
     kinds = treat(run_with_controls(background)).nice.check().control_type
     assert kinds.values.tolist() == [""] * 30 + ["blank"] * 3 + ["pool"] * 3
-
-
-def test_the_fit_names_controls_until_they_are_dropped():
-    prepared = run_with_controls().nice.prepare(kind="intensities")
-    assert "empty: 's30', 's31', 's32'. Pools or calibrators: 's33', 's34', 's35'." in said(
-        prepared
-    )
-    assert said(prepared[:30]) == ""
 
 
 def test_no_control_is_a_dilute_specimen_another_tissue_or_an_untreated_group():
@@ -121,18 +101,11 @@ def replicated(noise_sd=0.3):
     )
 
 
-def test_twins_are_named_with_the_coordinate_that_they_share():
+def test_twins_are_runs_of_one_specimen():
     data = replicated().where(noise(40, 200, 2) < 1.3)
     twin = data.nice.check().twin
     assert_array_equal(data.tube.sel(sample=twin.values), data.tube)
     assert (twin != twin.sample).all()
-    assert "collapse='tube'" in said(data)
-    assert "'s0' and" in said(data.drop_vars("tube"))
-    assert said(data, subject="tube") == said(data.nice.prepare(collapse="tube")) == ""
-
-
-def test_small_batches_that_are_taken_out_make_no_twins():
-    assert "twin" not in said(replicated().rename(tube="batch"), covariates="batch")
 
 
 def test_among_very_many_samples_a_copy_is_found():
@@ -140,65 +113,6 @@ def test_among_very_many_samples_a_copy_is_found():
     x[4000] = x[7]
     twin = study(x).nice.check().twin
     assert twin[twin != ""].to_series().to_dict() == {"s7": "s4000", "s4000": "s7"}
-
-
-def series(n, p):
-    return signal.lfilter([0.7], [1, -0.7], noise(n, p), axis=0)
-
-
-def slide():
-    fields = ndimage.gaussian_filter(noise(256, 80).reshape(16, 16, 80), (1.5, 1.5, 0))
-    spot = np.random.default_rng(1).permutation(256)
-    x = fields.reshape(256, 80)[spot] / fields.std() + noise(256, 80, 1)
-    return study(x, depth=noise(256, 1, 2)[:, 0], row=spot // 16 * 1.5, column=spot % 16 * 1.5)
-
-
-def smoothed():
-    x = noise(200, 200)
-    places = np.linalg.svd(x)[0][:, :8]
-    neighbours = KDTree(places).query(places, 10)[1]
-    return study(x[neighbours].mean(1)[neighbours].mean(1)[neighbours].mean(1))
-
-
-def visits():
-    donor = np.random.default_rng(0).permutation(120) // 4
-    return study(noise(30, 80)[donor] + 0.8 * noise(120, 80, 1), donor=donor)
-
-
-@pytest.mark.parametrize(
-    ("make", "words", "remedy"),
-    [
-        (lambda: study(series(120, 80)), "consecutive rows", {"test": "shifts"}),
-        (lambda: study(series(120, 80), day=np.arange(120)).sortby("sample"), "along 'day'", None),
-        (slide, "neighbours in 'row' and 'column'", None),
-        (smoothed, "smoothed or imputed", None),
-        (visits, "subject='donor'", {"subject": "donor"}),
-        (visits, "covariates='donor'", {"covariates": "donor"}),
-    ],
-    ids=["order", "time", "slide", "smoothed", "subject", "batch"],
-)
-def test_dependent_rows_are_named_until_the_design_allows_for_them(make, words, remedy):
-    assert words in said(make())
-    assert remedy is None or said(make(), **remedy) == ""
-
-
-@pytest.mark.parametrize("n", [12, 24, 48, 150])
-def test_sound_studies_get_no_word(n):
-    arm = np.arange(n) * 4 // n
-    for seed in range(3):
-        x = blocks(n, 200, [40, 30, 20], 0.7, seed) + 8 + 2 * noise(1, 200, 9)
-        x[:, 150:] += noise(4, 50, seed)[arm]
-        data = study(x, arm=arm.astype(str), age=noise(n, 1, 7)[:, 0], day=np.arange(n))
-        checked = data.nice.check()
-        assert said(data) == ""
-        assert not (checked.control | (checked.twin != "")).any()
-
-
-@pytest.mark.parametrize("load", [load_breast_cancer, load_digits])
-def test_short_real_tables_have_no_blanks_twins_or_smoothing(load):
-    warned = said(study(load().data), method="spearman")
-    assert "specimens" not in warned
-    assert "independent" not in warned
 
 
 def test_a_noisy_sample_is_an_outlier_and_few_others_are():

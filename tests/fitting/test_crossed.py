@@ -108,11 +108,12 @@ def test_outlying_samples_do_not_set_a_groups_scale_in_a_contrast():
     assert u[:, 4::2].std() > 0.5 * u[:, 1::2].std()
 
 
-def test_small_groups_share_their_slopes_with_a_warning():
+def test_small_groups_share_their_slopes_only_if_asked():
     age, bmi = noise(2, 20, 1)
     data = study(blocks(20, 40, [15], 0.9), tissue=np.arange(20) % 4, age=age, bmi=bmi)
-    with pytest.warns(nicex.NiceWarning, match="'tissue' has too few samples.*the same in all"):
-        fit = data.nice.fit(consensus="tissue", covariates=["age", "bmi"], **QUICK)
+    with pytest.raises(ValueError, match="small groups of 'tissue'.*as_is=True"):
+        data.nice.fit(consensus="tissue", covariates=["age", "bmi"], **QUICK)
+    fit = data.nice.fit(consensus="tissue", covariates=["age", "bmi"], as_is=True, **QUICK)
     assert internals(fit).covariate_df == 3 + 2
 
 

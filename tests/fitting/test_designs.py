@@ -31,7 +31,7 @@ def test_repeated_measures_make_no_community(visits):
     assert sum(bool(fit.membership.any()) for fit in fits) <= 4
     z = np.arctanh(fits[0].correlation.values[np.triu_indices(100, 1)])
     assert fits[0].theoretical_sd == pytest.approx(z.std(), rel=0.08)
-    assert tables[0].nice.fit(n_permutations=19).theoretical_sd < 0.75 * z.std()
+    assert tables[0].nice.fit(as_is=True, n_permutations=19).theoretical_sd < 0.75 * z.std()
 
 
 def test_findings_follow_the_subjects(tmp_path):
@@ -160,7 +160,7 @@ def test_what_is_not_supported_is_refused_by_name(data, options, message):
 def test_numbered_labels_are_never_silently_a_slope(name):
     fit = study(noise(40, 9), **{name: np.arange(40) // 4}).nice.fit(covariates=name, **QUICK)
     assert internals(fit).covariate_df == 9
-    with pytest.warns(nicex.NiceWarning, match="looks like labels.*slope"):
+    with pytest.raises(ValueError, match="looks like labels.*slope"):
         study(noise(40, 9), **{name: np.arange(40) % 30}).nice.fit(covariates=name, **QUICK)
 
 

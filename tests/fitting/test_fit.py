@@ -249,7 +249,7 @@ def test_an_outlying_sample_is_named_and_makes_no_community():
     ("x", "message"),
     [
         (np.random.default_rng(0).poisson(40, (30, 25)), "raw counts.*kind='counts'"),
-        (np.exp(noise(200, 25) + 8), "unlogged intensities.*kind='intensities'"),
+        (np.exp(noise(200, 25) + 8), "unlogged amounts.*kind='intensities'"),
         (noise(30, 25) + 2 * noise(30, 1, 1), "One factor.*covariates="),
         (noise(6, 10), "only 6 samples"),
     ],

@@ -39,7 +39,7 @@ def test_false_alarms_stay_near_alpha(draw, options):
 
 
 def test_autocorrelation_fools_the_plain_test():
-    assert alarms(series, runs=10, null="theoretical") >= 8
+    assert alarms(series, runs=10, null="theoretical", test="samples", as_is=True) >= 8
 
 
 def test_shifts_still_find_a_community():

@@ -64,7 +64,8 @@ def test_series_rotate_within_their_subject(seed):
     values = np.tile(time, (20, 1))
     out = Design(60, series=Series(who, time)).permute(values, None, np.random.default_rng(seed))
     assert_array_equal(out % 3, values % 3)
-    assert_array_equal((out[:, 3:] - out[:, :-3]) % 60, 3)
+    broken = ~np.isin((out[:, 3:] - out[:, :-3]) % 60, [3, 57])
+    assert broken.sum(axis=1).max() <= 2 * 3  # where each subject's series was cut
     assert np.ptp((out - values)[:, :3] % 60, axis=1).any()  # each subject has its own turn
 
 

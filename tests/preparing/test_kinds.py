@@ -166,11 +166,9 @@ RAW = {
 
 
 @pytest.mark.parametrize("kind", RAW)
-def test_raw_data_get_one_warning_whose_call_ends_it(kind):
-    with pytest.warns(nicex.NiceWarning) as caught:
-        fit = study(RAW[kind]).nice.fit(n_permutations=19)
-    assert sum(f"prepare(kind={kind!r})" in str(w.message) for w in caught) == 1
-    assert f"kind={kind!r}" in fit.warnings
+def test_raw_data_are_told_a_call_that_ends_it(kind):
+    with pytest.raises((ValueError, nicex.NiceWarning), match=f"prepare.kind={kind!r}"):
+        study(RAW[kind]).nice.fit(n_permutations=19)
     assert "look like" not in prepared(RAW[kind], kind).nice.fit(n_permutations=19).warnings
 
 

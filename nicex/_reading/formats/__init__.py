@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nicex._checking.units import LARGEST_LOG
 from nicex._reading.formats import (
     adat,
     biocrates,
@@ -46,12 +45,12 @@ _KINDS = {
 
 
 def _with_kind(parsed: Parsed, kind: str | None, source: SourceFile) -> Parsed:
-    """Record the kind of values. Among raw intensities, 0 stands for not detected."""
+    """Record the kind of values. Among intensities, 0 stands for not detected."""
     if source.find_row("proteingroup", "proteinnames") is not None:  # DIA-NN's matrices
         kind = "intensities"
     parsed = replace(parsed, kind=parsed.kind or kind)
-    # Among logs, or centred values, 0 is a value like any other.
-    is_raw = parsed.kind == "intensities" and (parsed.values > LARGEST_LOG).any()
+    # Among centred values, 0 is one like any other.
+    is_raw = parsed.kind == "intensities" and not (parsed.values < 0).any()
     if not is_raw or not (parsed.values == 0).any():
         return parsed
     values = np.where(parsed.values == 0, np.nan, parsed.values)

@@ -101,13 +101,10 @@ def _choose_key(found: dict[Hashable, Matching]) -> Hashable:
     first = found[named[0]]
     rivals = [name for name in named if not np.array_equal(found[name].rows, first.rows)]
     if rivals and first.count:
-        doubt = (
+        raise ValueError(
             f"The sheet's columns {listing([named[0], *rivals])} match the labels equally well, "
-            "but to different rows."
+            f"but to different rows. Name the right one with {argument('key')}."
         )
-        if first.by_rule:
-            raise ValueError(f"{doubt} Name the right one with {argument('key')}.")
-        warn(f"{doubt} Took the first; name the right one with {argument('key')}.")
     return named[0]
 
 
