@@ -10,6 +10,7 @@ import xarray as xr
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from nicex._findings.cohorts import as_decided
 from nicex._inputs.table import Labelled, choose_dims, choose_variable, dense, with_plain_text
 from nicex._messages import counted, listing, warn
 from nicex._method import Array, Method
@@ -145,7 +146,9 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.result_ = self.result_.nice.modules() if level == "modules" else self.result_
         self.labels_ = self.result_["membership"].values
         self.module_labels_ = self.result_["module_membership"].values
-        self._components, self._n_samples = components(x.T, Result.of(self.result_).codes), len(x)
+        kept = self._as_fitted(x)[:, self.result_.get_index("sample")]
+        self._components = components(kept, Result.of(self.result_).codes)
+        self._n_samples = kept.shape[1]
         self.n_communities_ = len(self._components)
         return self
 
@@ -166,8 +169,12 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if isinstance(X, xr.DataArray | xr.Dataset):
             X = self._in_fitted_order(X)
         x = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        scores = np.array([part.scores(x.T[members]) for members, part in self._components])
+        values = self._as_fitted(x)
+        scores = np.array([part.scores(values[members]) for members, part in self._components])
         return scores.reshape(-1, len(x)).T * np.sqrt(self._n_samples - 1)
+
+    def _as_fitted(self, x: Array) -> Array:
+        return as_decided(Result.of(self.result_), x.T, np.arange(x.shape[1]))
 
     def _in_fitted_order(self, X: Labelled) -> Any:
         frame = _samples_first(X)

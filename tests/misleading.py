@@ -47,6 +47,15 @@ def short_series(rng, sizes):
     return study(autocorrelated(draw(rng, 24, sizes, 0.9), 0.6))
 
 
+def noisy_drift(rng, sizes):
+    return study(autocorrelated(draw(rng, 100, sizes, 0.9), 0.9) + 0.7 * draw(rng, 100, []))
+
+
+def pulses(rng, sizes):
+    bursts = 5.0 * (draw(rng, 100, sizes, 0.95) > 1.8)
+    return study(autocorrelated(bursts, 0.7) + 0.2 * draw(rng, 100, []))
+
+
 def series_out_of_order(rng, sizes):
     x = autocorrelated(draw(rng, 80, sizes), 0.7)
     return study(x, hour=np.arange(80) / 2, weight=rng.random(80))[rng.permutation(80)]
@@ -111,6 +120,8 @@ MISLEADING = {
     visits_without_a_sheet: "By their values alone",
     some_technical_replicates: "By their values alone, 12 samples form 6 groups",
     short_series: "Successive samples correlate",
+    noisy_drift: "tested as a time series",
+    pulses: "tested as a time series",
     series_out_of_order: "Successive samples along 'hour'",
     stacked_series: "tested as a time series",
     batches_shrunk: "The means of 'batch' had been removed",

@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from nicex._checking.likeness import ALL_PAIRS_UP_TO, CLEAR, HARMFUL, Likeness
-from nicex._inputs.annotations import is_missing
+from nicex._inputs.annotations import has_levels, is_missing
 from nicex._inputs.identifiers import names_subjects
 from nicex._method import Array
 
@@ -88,7 +88,9 @@ def annotated_groups(likeness: Likeness, annotations: pd.DataFrame, rows: Array)
         codes = level_codes(column)
         if named or are_many_and_small(codes):
             size = harm(likeness, codes[rows], mean_companions(codes))
-            found += [((named, size), Groups(codes, name))] * (size > HARMFUL)
+            # Any sheet has some column, such as a date, that goes slightly with the values.
+            if size > (HARMFUL if named else 2 * HARMFUL):
+                found.append(((named, size), Groups(codes, name)))
     best = max(found, key=lambda one: one[0], default=(None, None))[1]
     for _, other in sorted(found, key=lambda one: -one[1].codes.max()):
         assert best is not None
@@ -131,9 +133,10 @@ def unannotated_groups(likeness: Likeness) -> Array | None:
 
 def are_treatments(codes: Array, annotations: pd.DataFrame) -> bool:
     """Whether groups are mostly the combinations of annotations that have a few levels."""
-    few = [level_codes(c) for _, c in annotations.items() if 1 < c.nunique() < MANY_GROUPS]
+    few = [c for _, c in annotations.items() if 1 < c.nunique() < MANY_GROUPS]
+    coded = [level_codes(column) for column in few if has_levels(column.dropna())]
     a, b = pairs_within(codes)
-    shared = [own for own in few if (own[a] == own[b]).mean() > 0.75]
+    shared = [own for own in coded if (own[a] == own[b]).mean() > 0.75]
     if not shared:
         return False
     a, b = pairs_within(np.unique(shared, axis=1, return_inverse=True)[1].ravel())

@@ -62,9 +62,9 @@ def offsets(deviations: Array) -> Array:
 
 def _are_logged_amounts(x: Array) -> bool:
     """Whether the features have the size of logs, and differ in level as abundances do."""
-    if np.nanmin(x) < 0 or np.nanmax(x) > LARGEST_LOG or are_ratings(x):
-        return False
-    return bool(np.nanmean(x, axis=1).std() > np.median(np.nanstd(x, axis=1)) / 2)
+    means, sd = np.nanmean(x, axis=1), np.median(np.nanstd(x, axis=1))
+    is_large = np.nanmax(x) > LARGEST_LOG
+    return not (is_large or are_ratings(x)) and np.median(means) > 2 * sd and means.std() > sd / 2
 
 
 def harmful_unit(x: Array, unit: Unit | None, adjust: Adjust = centre) -> Unit | None:

@@ -53,11 +53,10 @@ def _test(likeness: Likeness, names: tuple[Hashable, ...], triples: Array) -> Ne
         return Neighbours(names, 0.0, False)
     r = likeness.between(own, near)
     rise = np.log(np.maximum(1 - likeness.between(own, far), 1e-6) / np.maximum(1 - r, 1e-6))
-    # Two thirds must rise, since at the edges of sorted groups up to half do.
+    # Along a line two thirds must rise, since at the edges of sorted groups up to half do.
+    typical = np.quantile(rise, 1 / 2 if len(names) > 1 else 1 / 3)
     error = 1.25 * median_abs_deviation(rise, scale="normal") / np.sqrt(len(rise))
-    return Neighbours(
-        names, float(np.median(r)), np.quantile(rise, 1 / 3) > max(_RISE, CLEAR * error)
-    )
+    return Neighbours(names, float(np.median(r)), bool(typical > max(_RISE, CLEAR * error)))
 
 
 def _along(order: Array, subjects: Array, run: int) -> Array:

@@ -11,6 +11,7 @@ from nicex._method.measures.standardise import MIN_SAMPLES, centre
 _MOST_CODES = 3  # at one end, such as 97, 98 and 99
 _FEWEST_FEATURES = 3  # that have the value
 _FAR = 2.5  # times the features' sd, and the step between the next values
+_APART = 0.7  # sd of all the other values; transformed counts of 0 lie nearer to those of 1
 _FLOOR = 0.01  # of the values; a smaller pile that others come near is a scanner's saturation
 _ABOVE_SMALL_COUNTS = 3  # logs of counts reach down to 1; those of intensities do not
 
@@ -27,7 +28,7 @@ def _lowest_codes(x: Array, *, fading: bool) -> Array:
         # Where the values fade out, a few lie near a floor, so a quarter of its pile may.
         is_floor = fading and pile >= _FLOOR * len(ordered)
         reach = ordered[pile + is_floor * pile // 4] - codes[-1]
-        if reach <= _FAR * (distinct[k + 1] - distinct[k]):
+        if reach <= max(_FAR * (distinct[k + 1] - distinct[k]), _APART * ordered[pile:].std()):
             continue
         if min((x == code).any(axis=1).sum() for code in codes[[0, -1]]) < _FEWEST_FEATURES:
             continue

@@ -33,6 +33,7 @@ from nicex._preparing.collapse import group_means
 from nicex._reading.convert import from_pandas
 from nicex._result.matrices import correlated_values
 from nicex._result.result import Result, as_keys
+from nicex._result.schema import tables_of
 from nicex._result.validation import is_result
 
 _FEWEST_ADJUSTED = 4  # samples; the mean of fewer is mostly the samples themselves
@@ -136,12 +137,22 @@ def _matched(
     return x, place, match.report("label" if on is None else repr(on), " ".join(remarks))
 
 
-def _offsets(fitted: Array, new: Array, adjusted: bool) -> Array:
-    """Return what puts each of the `new` samples on the level of the `fitted` ones."""
-    if adjusted:  # which has centred the fitted values, so the cohort is its own reference
-        return offsets(centre(new))
+def as_decided(result: Result, x: Array, place: Array) -> Array:
+    """Do to new ``x : (n_features, n_samples)`` what the plan did to the fitted values.
+
+    `place` is each fitted feature's row in `x`, or -1.
+    """
+    model, tables = result.model, tables_of(result.fit.coords)
+    for name, codes in model.stand_ins.items():
+        rows = place[(place >= 0) & (True if tables is None else tables == name)]
+        x = np.where(np.isin(x, codes) & np.isin(np.arange(len(x)), rows)[:, None], np.nan, x)
+    if not model.levelled:
+        return x
+    fitted, new = result.samples("Scoring")[1][place >= 0], x[place[place >= 0]]
+    if result.design.basis is not None:  # which has centred the fitted values
+        return x - offsets(centre(new))
     means = np.ma.masked_invalid(fitted).mean(axis=1, keepdims=True).filled(np.nan)
-    return offsets(new - means) - np.median(offsets(fitted - means))
+    return x - offsets(new - means) + np.median(offsets(fitted - means))
 
 
 def second_cohort(
@@ -157,10 +168,8 @@ def second_cohort(
     diagnostics.check_finite(x.T, table)
     x, place, matched = _matched(table, x, result, on)
     adjusted = "covariate_basis" in result.fit.coords
-    if result.model.levelled:
-        x = x - _offsets(result.samples(purpose)[1][place >= 0], x[place[place >= 0]], adjusted)
     design = design_of_cohort(table, result.design_names) if adjusted else Design(table.n_samples)
-    return Cohort(table, x, design, place, matched)
+    return Cohort(table, as_decided(result, x, place), design, place, matched)
 
 
 def project(result: Result, new: Any, on: Hashable | None) -> xr.DataArray:

@@ -77,11 +77,11 @@ def _null(result: Result) -> str:
     elif options["subject"]:
         permuted += f", keeping those of each {options['subject']} together"
     text = f"{options['n_permutations']:,} permutations (seed {options['seed']}) of {permuted}."
-    if model.n_permuted_features:
+    if count := model.n_extrapolated:
+        some = "each" if count == options["n_permutations"] else f"{count:,}"
         text += (
-            f" Each permutation searched {model.n_permuted_features:,} random features, and its "
-            "largest statistic was extrapolated to the whole table. Whole permutations took their "
-            "place unless as large a part of the data lay far beyond them."
+            f" In {some} of them, {model.n_permuted_features:,} random features were searched, and "
+            "the largest statistic was extrapolated to the whole table."
         )
     if model.n_pools:
         text += (

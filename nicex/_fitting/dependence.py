@@ -162,8 +162,8 @@ def _in_order(plan: Decided, likeness: Likeness, *, has_regions: bool) -> Decide
         x, y = plane.coordinates
         raise refusal(
             f"The samples are not independent: neighbours in {x!r} and {y!r} correlate by "
-            f"{plane.r:.2f}, as on a slide, which would make false communities. Give nearby samples "
-            f"one value of an annotation, such as their region, and use "
+            f"{plane.r:.2f}, as on a slide, which would make false communities. Give nearby "
+            f"samples one value of an annotation, such as their region, and use "
             f"{argument('subject', 'region')} or {preparing(collapse='region')}."
         )
     if series is None:
@@ -201,12 +201,11 @@ def with_dependence(plan: Decided) -> Decided:
         or (np.mean(x == median(x), axis=1) < 0.5).sum() < FEWEST_FEATURES
     ):
         return plan
-    plan = plan if plan.is_partial else _by_values(plan, likeness)
-    if plan.options.subject is None and (r := smoothness(likeness)):
+    if r := smoothness(likeness):
         raise refusal(
             f"The samples are not independent: each correlates by {r:.2f} with its most similar "
             "ones, beyond any broad factor, which would make false communities. If the values were "
             "smoothed or imputed, fit those from before that step. If the samples are repeated "
             f"measures, name what they share in {argument('subject')}."
         )
-    return plan
+    return plan if plan.is_partial else _by_values(plan, likeness)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -136,9 +136,9 @@ def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Mode
         n_dominant_directions=dominant[0],
         dominant_share=dominant[1],
         n_pools=0 if problem.pool_samples is None else len(problem.pool_samples),
-        n_permuted_features=plan.n_searched * (plan.n_searched < len(problem.keep)),
-        decisions=problem.decisions,
-        levelled=problem.levelled,
+        n_extrapolated=found.n_extrapolated,
+        n_permuted_features=plan.n_searched,
+        **asdict(problem.record),
         preparation=str(table.data.attrs.get(schema.PREPARATION_PROSE, "")),
         **_edge_fields(problem, found.edges),
     )

@@ -83,8 +83,8 @@ def _run_whole_permutations(
     statistics: Array,
     extrapolated: Array,
     plan: Plan,
-) -> Array:
-    """Replace extrapolated maxima by whole permutations, until every set is decided."""
+) -> tuple[Array, int]:
+    """Replace extrapolated maxima by whole permutations until every set is decided; count them."""
     size, width = len(source), row_length(samples_or_pools(source))
     maxima = extrapolated[: plan.n_whole_permutations].copy()
     done = 0
@@ -97,15 +97,16 @@ def _run_whole_permutations(
         ]
         drawn = runner.map("Whole permutations", _search, (source, None), jobs)
         maxima[done:stop], done = np.concatenate(drawn), stop
-    return maxima
+    return maxima, done
 
 
 def search_and_permute(
     runner: Runner, source: Source, surrogates: Surrogates, plan: Plan
-) -> tuple[SearchResult, Partition, Array]:
+) -> tuple[SearchResult, Partition, Array, int]:
     """Search the data and its permutations in one batch, so that no worker waits for the first.
 
-    Returns the search's record, the candidates, and the ``(n_permutations,)`` null maxima.
+    Returns the search's record, the candidates, the ``(n_permutations,)`` null maxima, and how many
+    of those are extrapolated.
 
     Each permutation of a large table searches a random part of it, and its maximum is extrapolated.
     That estimate is trusted only if a part of the observed data lies far beyond the permuted parts,
@@ -122,13 +123,13 @@ def search_and_permute(
         "Permutations", _search, (source, edges), [finder, *jobs], steps
     )
     if n_searched == size:
-        return searched, found, np.concatenate(drawn)
+        return searched, found, np.concatenate(drawn), 0
     (observed_part,), parts = drawn[0], np.concatenate(drawn[1:])
-    maxima = extrapolate_maxima(parts, n_searched, size)
+    maxima, whole = extrapolate_maxima(parts, n_searched, size), 0
     if observed_part <= unreachable_statistic(parts):
         statistics = likelihood_statistic(source, found, finder.signed)
-        maxima = _run_whole_permutations(runner, source, trials, statistics, maxima, plan)
-    return searched, found, maxima
+        maxima, whole = _run_whole_permutations(runner, source, trials, statistics, maxima, plan)
+    return searched, found, maxima, len(maxima) - whole
 
 
 def _relabelled(shared: tuple[Contrast, CandidateFinder, int], indices: range) -> list[float]:

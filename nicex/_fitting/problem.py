@@ -11,7 +11,7 @@ import numpy as np
 
 from nicex._fitting import diagnostics
 from nicex._fitting.decide import decide, design_of
-from nicex._fitting.values import Decided
+from nicex._fitting.values import Decided, Record
 from nicex._inputs import limits
 from nicex._inputs.design import DesignNames, read_design
 from nicex._inputs.table import Table, dense, features_first
@@ -39,8 +39,7 @@ class Problem:
     surrogates: Surrogates
     keep: Array  #: the indices of the usable features
     warnings: list[str]
-    decisions: tuple[str, ...] = ()  #: what the plan did, and why
-    levelled: bool = False  #: whether it removed each sample's offset
+    record: Record = field(default_factory=Record)
     x: Array | None = None  #: all features × samples, after covariates
     stored: Array | None = None  #: the correlation, where `x` does not give it cheaply
     design: Design | None = None
@@ -213,8 +212,8 @@ def _from_samples(plan: Decided) -> Problem:
                 scores = _by_band(score, x, np.empty(x.shape))
             _by_band(design.adjust, x, x)
         problem = _correlation_problem(table, options, design, x, scores)
-    problem = replace(problem, x=x, design=design, names=names, levelled=plan.levelled)
-    return replace(problem, warnings=[*plan.warnings, *problem.warnings], decisions=plan.decisions)
+    said = [*plan.warnings, *problem.warnings]
+    return replace(problem, warnings=said, record=plan.record, x=x, design=design, names=names)
 
 
 def set_up_problem(table: Table, options: Options) -> tuple[Table, Options, Problem]:

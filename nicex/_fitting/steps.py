@@ -35,13 +35,16 @@ class Detection:
     maxima: Array
     searched: SearchResult
     edges: EdgeModel
+    n_extrapolated: int = 0  #: of the `maxima`, from a part of the features
 
 
 def detect(runner: Runner, problem: Problem, plan: Plan) -> Detection:
     """Run steps 2 to 8 on the standardised data."""
     # Steps 2 to 4: scan, weigh and search, in the data and in its permutations.
     source = searched_source(problem, plan.options)
-    searched, found, maxima = search_and_permute(runner, source, problem.surrogates, plan)
+    searched, found, maxima, n_extrapolated = search_and_permute(
+        runner, source, problem.surrogates, plan
+    )
 
     # Steps 5 to 7: test, refine what passed into modules, and find the tight communities.
     if plan.options.refine:
@@ -50,7 +53,8 @@ def detect(runner: Runner, problem: Problem, plan: Plan) -> Detection:
     levels = tested_levels(problem, plan.options, source, found, maxima, inner_null, runner.map)
 
     # Step 8: fit the priors that threshold the correlations.
-    return Detection(levels, maxima, searched, fit_edges(runner, problem.source, levels, plan))
+    edges = fit_edges(runner, problem.source, levels, plan)
+    return Detection(levels, maxima, searched, edges, n_extrapolated)
 
 
 def detect_changes(runner: Runner, problem: Problem, plan: Plan) -> Detection:

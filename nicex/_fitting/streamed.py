@@ -112,10 +112,10 @@ def _planned(runner: Runner, table: Table, options: Options) -> tuple[Stream, De
     if opened is None:
         return None
     plan = decide(opened[1])
-    if not plan.decisions:
+    if not plan.record.decisions:
         return opened[0], plan
     if not limits.is_streamed(plan.table, plan.options):
-        why = " ".join([*plan.decisions, "That needs it all in memory"])
+        why = " ".join([*plan.record.decisions, "That needs it all in memory"])
         limits.check_table(table.n_samples, table.size, why)
         return None
     opened = _open(runner, plan.table, plan.options)
@@ -194,7 +194,7 @@ def set_up_streamed(
         PermutedData(pooled),
         keep,
         messages,
-        plan.decisions,
+        plan.record,
         stored=stored,
         design=design,
         names=names,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES, centre, random_positions
 from nicex._options import Options
 from nicex._result import schema
+from nicex._result.sample_labels import shown_labels
 
 _NAMED = 12  # samples in one message
 _JUDGED_SAMPLES = 300
@@ -32,6 +33,15 @@ def refusal(message: str) -> ValueError:
 
 
 @dataclass(frozen=True)
+class Record:
+    """What a result keeps of the plan, beside its design: to tell it, and to treat new samples."""
+
+    decisions: tuple[str, ...] = ()  #: what was done and why, a sentence each
+    stand_ins: dict[str, list[float]] = field(default_factory=dict)
+    levelled: bool = False
+
+
+@dataclass(frozen=True)
 class Decided:
     """A table and its options, as the plan has settled them so far."""
 
@@ -40,11 +50,10 @@ class Decided:
     x: Array  #: (n_features, n_rows)
     rows: Array  #: the samples in `x`: all, or some runs of a streamed table
     run: int  #: the length of those runs
-    decisions: tuple[str, ...] = ()  #: what was done and why, a sentence each
+    record: Record = field(default_factory=Record)
     warnings: tuple[str, ...] = ()
     removed: Array | None = None  #: (n_samples, k) directions that were regressed out beforehand
     time: Array | None = None  #: (n_samples,) ranks, if the rows are not in order of time
-    levelled: bool = False  #: whether each sample's offset was removed
     replicates: bool = False  #: whether the subjects may be conditions
 
     @property
@@ -54,7 +63,11 @@ class Decided:
 
     def having(self, decision: str, **changes: Any) -> Decided:
         """Record a decision, with what it changes."""
-        return replace(self, decisions=(*self.decisions, decision), **changes)
+        return replace(self.recording(decisions=(*self.record.decisions, decision)), **changes)
+
+    def recording(self, **changes: Any) -> Decided:
+        """Change the record."""
+        return replace(self, record=replace(self.record, **changes))
 
     def warning(self, message: str) -> Decided:
         """Record what does no harm, but deserves a second look."""
@@ -62,7 +75,12 @@ class Decided:
 
     def without_samples(self, gone: Array, why: str) -> Decided:
         """Leave out the samples that ``gone : (n_rows,)`` marks."""
-        labels = listing(self.table.data.get_index(self.table.sample)[self.rows[gone]], _NAMED)
+        data = self.table.data
+        annotated = data.assign_coords(
+            {k: v for k, v in self.table.coords.items() if k not in data.coords}
+        )
+        # As a report would show them, since the sentence goes into one.
+        labels = listing(shown_labels(annotated, self.table.sample)[self.rows[gone]], _NAMED)
         kept = np.flatnonzero(~gone)
         if self.is_partial or len(kept) < MIN_SAMPLES:
             raise refusal(f"The table holds {why}: {labels}. Drop those first.")
@@ -99,6 +117,7 @@ def without_stand_ins(plan: Decided) -> Decided:
             raise refusal(f"The value {shown} is filled in for no measurement. Use {remedy}.")
         filled = np.isin(part, codes)
         plan.x[features] = np.where(filled, np.nan, part)
+        plan = plan.recording(stand_ins=plan.record.stand_ins | {name or "": codes})
         plan = plan.having(
             f"{counted(int(filled.sum()), 'value')} of {shown}, far from all others, were taken "
             "as missing."
@@ -162,10 +181,9 @@ def on_a_sound_scale(plan: Decided) -> Decided:
     remedy = worded(f"Call {calls} first.", f"Pass {calls}.")
     if does_harm and not (unit.is_raw or plan.is_partial or name is not None):
         plan.x[:] -= offsets(centre(plan.x))
-        return plan.having(
+        return plan.recording(levelled=True).having(
             f"The values are {unit.looks}, and rose and fell together by sample, so each sample's "
-            "median offset was removed.",
-            levelled=True,
+            "median offset was removed."
         )
     if does_harm:
         raise refusal(

@@ -108,9 +108,11 @@ class Model:
     n_dominant_directions: int = 0
     dominant_share: float = 0.0
     n_pools: int = 0  #: of a streamed table
-    n_permuted_features: int = 0  #: in each permutation of a large table; 0 for all
+    n_extrapolated: int = 0  #: permutations that searched only a part of the features
+    n_permuted_features: int = 0  #: in that part
     decisions: Sequence[str] = ()  #: what the plan did to the table, and why
-    levelled: bool = False  #: whether it removed each sample's offset, as new samples then need
+    levelled: bool = False  #: whether it removed each sample's offset
+    stand_ins: dict[str, list[float]] = field(default_factory=dict)  #: by joined table, or under ''
     preparation: str = ""  #: what `prepare` did, as prose
     level: str = "community"  #: of the sets that the result's `membership` numbers
 

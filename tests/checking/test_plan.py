@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import best_jaccard, blocks, internals, noise, study
-from misleading import MISLEADING, autocorrelated, has_a_set, uneven_loading, visits
+from misleading import (
+    MISLEADING,
+    autocorrelated,
+    has_a_set,
+    marked_blanks,
+    skipped_page,
+    uneven_loading,
+    visits,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, stats
 from scipy.spatial import KDTree
@@ -37,8 +45,8 @@ def test_misleading_tables_keep_the_level():
     """A test at 5% exceeds either limit for under one seed in a hundred."""
     alarms = [sum(has_a_set(make, seed) for seed in range(5)) for make in MISLEADING]
     assert max(alarms) <= 3
-    assert sum(alarms) <= 9  # of 75
-    assert sum(has_a_set(make, 0, as_is=True) for make in MISLEADING) >= 12
+    assert sum(alarms) <= 10  # of 85
+    assert sum(has_a_set(make, 0, as_is=True) for make in MISLEADING) >= 14
 
 
 # Values
@@ -111,11 +119,20 @@ def test_rates_taken_for_counts_are_named():
         study(tpm()).nice.prepare(kind="counts")
 
 
-def test_new_samples_are_levelled_as_the_fit_was():
-    data = uneven_loading(rng(), [25])
+@unwarned
+@pytest.mark.parametrize(("make", "size"), [(uneven_loading, 25), (skipped_page, 140)])
+def test_new_samples_are_treated_as_the_fitted_ones_were(make, size):
+    data = make(rng(), [size])
     fit = data.nice.fit(**QUICK)
-    scores = fit.nice.eigenfeatures()
-    assert_allclose(fit.nice.project(data[:1] + 3), scores[:1], atol=1e-9)
+    scores = fit.nice.eigenfeatures()[:1]
+    assert_allclose(fit.nice.project(data[:1]), scores, atol=1e-9)
+    model = nicex.NICE(**QUICK).fit(data.values)
+    assert_allclose(model.transform(data.values[:1]), scores * np.sqrt(len(data) - 1), atol=1e-9)
+
+
+def test_what_is_said_of_samples_left_out_holds_no_folder():
+    data = marked_blanks(rng(), []).assign_coords(sample=[f"/home/jo/r{k}.raw" for k in range(33)])
+    assert "controls: 'r0.raw', 'r1.raw', 'r2.raw'." in decided(data)
 
 
 def test_zeros_among_logs_are_missing_before_the_samples_are_levelled():
@@ -131,8 +148,13 @@ def test_zeros_among_logs_are_missing_before_the_samples_are_levelled():
 @unwarned
 @pytest.mark.parametrize(
     "x",
-    [np.log1p(rng().poisson(2, (60, 80))), noise(60, 80).clip(-1, 2), noise(60, 80) > 1],
-    ids=["logs of small counts", "clipped", "binary"],
+    [
+        np.log1p(rng().poisson(2, (60, 80))),
+        np.log2(8 + rng().poisson(np.exp(3 * noise(1, 300)), (30, 300))),
+        noise(60, 80).clip(-1, 2),
+        noise(60, 80) > 1,
+    ],
+    ids=["logs of small counts", "stabilised counts", "clipped", "binary"],
 )
 def test_a_pile_next_to_the_other_values_is_a_measurement(x):
     assert "missing" not in decided(study(1.0 * x))

@@ -29,8 +29,6 @@ from nicex._method.streaming.moments import BlockAdjustment, DesignRows, Moments
 from nicex._method.streaming.pools import Pools, basis_means
 from nicex._reading.containers import on_disk
 
-pytestmark = pytest.mark.filterwarnings("ignore:The rows are not independent")
-
 N, SIZES = 1200, [12, 8]
 QUICK = {"n_permutations": 19}
 
@@ -55,6 +53,17 @@ def table():
     x += 0.3 * noise(30, 40, 2)[donor] + 0.3 * noise(3, 40, 3)[batch]
     weight = x[:, 0] + noise(N, 1, 4)[:, 0]
     return study(x, batch=batch.astype(str), donor=donor, age=rng.random(N), weight=weight)
+
+
+@pytest.mark.usefixtures("streaming")
+def test_the_plan_reads_a_streamed_table(monkeypatch):
+    monkeypatch.setattr(streamed, "_CHECKED", (20, 30))
+    who = np.random.default_rng(0).integers(20, size=N)
+    data = study(noise(20, 40, 1)[who] + noise(N, 40), donor=who).chunk(sample=300)
+    fit = data.nice.fit(**QUICK)
+    assert (fit.membership.subject, fit.n_pools > 0, fit.sizes["community"]) == ("donor", True, 0)
+    with pytest.raises(ValueError, match="-999 is filled in.*isin"):
+        data.where(data < 3, -999).nice.fit(**QUICK)
 
 
 DESIGNS = [

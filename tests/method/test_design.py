@@ -59,14 +59,19 @@ def test_subjects_get_the_seen_values_of_one_other_subject(seed):
 
 
 @given(seeds)
-def test_series_rotate_within_their_subject(seed):
-    who, time = np.arange(60) % 3, np.arange(60)
-    values = np.tile(time, (20, 1))
-    out = Design(60, series=Series(who, time)).permute(values, None, np.random.default_rng(seed))
-    assert_array_equal(out % 3, values % 3)
-    broken = ~np.isin((out[:, 3:] - out[:, :-3]) % 60, [3, 57])
-    assert broken.sum(axis=1).max() <= 2 * 3  # where each subject's series was cut
-    assert np.ptp((out - values)[:, :3] % 60, axis=1).any()  # each subject has its own turn
+def test_series_keep_their_autocorrelation_within_their_subject(seed):
+    """Rows with ties are rotated, and so keep their values. The others keep their mean."""
+    who, x = np.arange(300) % 3, np.repeat(autocorrelated(100, 100, seed), 3, axis=1)
+    x[:50] = x[:50].round()
+    x += 10 * who
+    design = Design(300, series=Series(who, np.arange(300)))
+    out = design.permute(x, None, np.random.default_rng(seed))
+    before, after = x[:, 1::3], out[:, 1::3]
+    assert_array_equal(np.sort(after[:50]), np.sort(before[:50]))
+    assert_allclose(after.mean(axis=1), before.mean(axis=1))
+    steps = [np.diff(own).var() / own.var(axis=1).mean() for own in (before, after)]
+    assert steps[1] == pytest.approx(steps[0], abs=0.15)
+    assert np.mean([np.corrcoef(a, b)[0, 1] for a, b in zip(before, after, strict=True)]) < 0.15
 
 
 @pytest.mark.parametrize("lengths", [[300], [40, 60, 80, 120]])

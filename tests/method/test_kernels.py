@@ -133,17 +133,17 @@ def test_null_has_the_tails_of_student(n):
     assert_allclose(null.deviate(null.z_at(deviate)), deviate)
 
 
-@given(seeds, st.booleans())
-def test_scrambling_keeps_values_and_gaps(seed, rotate):
+@given(seeds, st.integers(0, 5))
+def test_scrambling_keeps_values_and_gaps(seed, stretches):
     x = np.where(noise(5, 30, seed) > 1, np.nan, noise(5, 30, seed + 1))
-    out = permute_rows(x, ~np.isnan(x), rotate, np.random.default_rng(seed))
+    out = permute_rows(x, ~np.isnan(x), stretches, np.random.default_rng(seed))
     assert_array_equal(np.isnan(out), np.isnan(x))
     assert_array_equal(np.sort(out), np.sort(x))
     assert not np.array_equal(out, x, equal_nan=True)
 
 
 def test_every_permutation_is_equally_likely():
-    rows = permute_rows(np.tile(np.arange(4.0), (24_000, 1)), None, False, np.random.default_rng(0))
+    rows = permute_rows(np.tile(np.arange(4.0), (24_000, 1)), None, 0, np.random.default_rng(0))
     _, counts = np.unique(rows, axis=0, return_counts=True)
     assert len(counts) == 24
     assert stats.chisquare(counts).pvalue > 0.01

@@ -173,7 +173,7 @@ class Design:
             return self.series.rotate(x, seen, rng)
         if self.subjects is not None:
             return self.subjects.permute(x, seen, rng)
-        return permute_rows(x, seen, False, rng)
+        return permute_rows(x, seen, 0, rng)
 
     def relabel(self, rng: np.random.Generator) -> Array:
         """Permute the labels of the two groups, with each subject's samples kept together."""
@@ -225,7 +225,7 @@ class Design:
         """
         some = np.arange(0, len(observed), math.ceil(len(observed) / _RATIO_FEATURES))
         if self.series is not None:
-            after = self.series.independent_samples(permuted.subset(some), rotated=True)
+            after = self.series.independent_samples(permuted.subset(some))
             return after / self.series.independent_samples(observed.subset(some))
         if self.subjects is not None and self.basis is not None:
             after = self.subjects.independent_samples(permuted.subset(some))

@@ -1,4 +1,4 @@
-"""Time series: a row depends on its neighbours, so only rotations are exchangeable."""
+"""Time series: a row depends on its neighbours, so the null must keep the autocorrelation."""
 
 from __future__ import annotations
 
@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.fft import dct, idct
+from scipy.special import ndtri
 
 from nicex._method import Array
 from nicex._method.design.shuffle import permute_rows
 from nicex._method.measures.standardise import bands, covariate_df, unit_rows
 from nicex._method.search.sources import Vectors
+
+_MEMORIES = 5  # in a stretch of a series
+_BEYOND = 1  # values of a normal series that lie beyond its reach, on average
 
 
 def _autocovariance(x: Array) -> Array:
@@ -19,12 +24,11 @@ def _autocovariance(x: Array) -> Array:
     return np.fft.irfft(np.abs(np.fft.rfft(x, 2 * n)) ** 2)[:, :n]
 
 
-def _variances_of_r(squares: Array, lagged: Array) -> Array:
-    """Return the variance of r between unrelated series: as they are, and rotated.
+def _variance_of_r(squares: Array, lagged: Array) -> float:
+    """Return the variance of r between unrelated series.
 
     It is tr(C²) / tr(C)², where C is the covariance of the n time points. For centred series,
     C = −H Γ H, with H the centring matrix and Γ the variogram, which centring does not bias.
-    Rotation averages C along its wrapped diagonals.
 
     Parameters
     ----------
@@ -37,9 +41,33 @@ def _variances_of_r(squares: Array, lagged: Array) -> Array:
     variogram = (ends / 2 - lagged) / pairs
     rows = np.cumsum(variogram) + np.cumsum(variogram)[::-1]  # the row sums of Γ
     trace = rows.mean()
-    unrotated = (2 * pairs @ variogram**2 - 2 * rows @ rows / n + trace**2) / trace**2
-    wrapped = (lagged[1:] + lagged[:0:-1]) / lagged[0]
-    return np.array([unrotated, (1 + wrapped @ wrapped) / n])
+    return float((2 * pairs @ variogram**2 - 2 * rows @ rows / n + trace**2) / trace**2)
+
+
+def _stretches(x: Array) -> int:
+    """Count the stretches of ``x : (n_rows, n)`` that are each far longer than its memory.
+
+    That memory is 1 + 2 Σ ρ(lag). Moving stretches, and not only the whole, keeps the members of a
+    large module from staying aligned in the null.
+    """
+    some = x[:: max(1, len(x) // 200)]
+    lagged = _autocovariance(some - some.mean(axis=1, keepdims=True)).sum(axis=0)
+    memory = 1 + 2 * np.maximum(lagged[1 : len(lagged) // 4], 0).sum() / max(lagged[0], 1e-30)
+    return max(int(len(lagged) / (_MEMORIES * memory)), 1)
+
+
+def _are_normal(x: Array) -> Array:
+    """Mark the rows of ``x : (n_rows, n)`` with no tie, and no value too far to be normal."""
+    ordered = np.sort(x - x.mean(axis=1, keepdims=True), axis=1)
+    reach = -ndtri(_BEYOND / 2 / x.shape[1]) * ordered.std(axis=1)
+    return (np.maximum(-ordered[:, 0], ordered[:, -1]) < reach) & np.diff(ordered).all(axis=1)
+
+
+def _with_random_signs(x: Array, rng: np.random.Generator) -> Array:
+    """Flip at random the cosine components of each row of ``x : (n_rows, n)``, but its mean."""
+    signs = rng.choice(np.array([-1, 1], x.dtype), x.shape)
+    signs[:, 0] = 1
+    return idct(dct(x, norm="ortho") * signs, norm="ortho")
 
 
 @dataclass(frozen=True)
@@ -56,19 +84,27 @@ class Series:
         return np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1)
 
     def rotate(self, x: Array, seen: Array | None, rng: np.random.Generator) -> Array:
-        """Rotate each row of ``x : (n_features, n_samples)`` within each series."""
+        """Put each row of ``x : (n_features, n_samples)`` out of step, within each series.
+
+        Rotation keeps spikes and ties. But it breaks a trend, which makes the null too
+        narrow. So a row that looks normal gets random signs for its cosine components, which are
+        nearly independent in a normal series (Ahmed, Natarajan and Rao 1974).
+        """
         out = np.empty_like(x)
         for run in self.runs:
-            out[:, run] = permute_rows(x[:, run], None if seen is None else seen[:, run], True, rng)
+            values, has = x[:, run], None if seen is None else seen[:, run]
+            drawn = permute_rows(values, has, _stretches(values), rng)
+            normal = _are_normal(values) & (True if has is None else has.all(axis=1))
+            drawn[normal] = _with_random_signs(values[normal], rng)
+            out[:, run] = drawn
         return out
 
-    def independent_samples(self, vectors: Vectors, *, rotated: bool = False) -> float:
+    def independent_samples(self, vectors: Vectors) -> float:
         """Return the number of independent samples on which r would vary as much as here.
 
-        That is 1 + 1 / var(r), reduced by the covariates' share of the samples. `rotated` series
-        count as more samples, since a rotation breaks each series once.
+        That is 1 + 1 / var(r), reduced by the covariates' share of the samples.
         """
-        variances = np.zeros(2)
+        variance = 0.0
         for run in self.runs:
             squares, lagged = np.zeros((2, len(run)))
             for band in bands(*vectors.u.shape):
@@ -76,9 +112,9 @@ class Series:
                 squares += (part**2).sum(axis=0)
                 lagged += _autocovariance(part).sum(axis=0)
             if lagged[0]:
-                variances += (len(run) / len(self.codes)) ** 2 * _variances_of_r(squares, lagged)
+                variance += (len(run) / len(self.codes)) ** 2 * _variance_of_r(squares, lagged)
         left = 1 - covariate_df(vectors.basis) / len(self.codes)
-        return 1 + left / float(variances[int(rotated)])
+        return 1 + left / variance
 
     def variance_inflation(self, a: Array, b: Array) -> Array:
         """Return how many times the variance of r between unrelated series exceeds 1 / n.
