@@ -141,8 +141,9 @@ def smoothness(likeness: Likeness) -> float | None:
     if min(u.shape) < _PER_FACTOR * _FACTORS:  # or taking components out would tie the halves
         return None
     asked = random_positions(len(u), _ASKED)
-    leading = unit_rows(np.linalg.eigh(u[asked] @ u[asked].T)[1][:, -_FACTORS:].T @ u[asked])
-    rest = u - (u @ leading.T) @ leading
+    scores = np.linalg.eigh(u[asked] @ u[asked].T)[1][:, -_FACTORS:]
+    leading = np.linalg.qr(u[asked].T @ scores)[0]
+    rest = u - (u @ leading) @ leading.T
     if (rest * rest).mean() < _LEFT * (u * u).mean():
         return None
     first, second = unit_rows(rest[:, ::2]), unit_rows(rest[:, 1::2])

@@ -21,7 +21,7 @@ _MEASURES = {
 }
 _TESTS = {
     "samples": "each feature's samples",
-    "shifts": "each series by rotation",
+    "shifts": "each series that kept its autocorrelation",
     "edges": "the edges among fixed communities, which overstates significance",
 }
 _SETS = {

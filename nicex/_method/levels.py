@@ -13,6 +13,7 @@ from nicex._method.refine.beyond_module import Nesting
 from nicex._method.refine.consensus import in_every_group
 from nicex._method.refine.hierarchy import Hierarchy, neighbours
 from nicex._method.refine.inner import InnerNull, InnerStatistic, choose_communities
+from nicex._method.refine.merge import merge
 from nicex._method.refine.reassign import MembershipRules, merge_and_reassign
 from nicex._method.refine.single_sample import SingleSampleScreen
 from nicex._method.refine.whiten import whiten
@@ -86,9 +87,10 @@ def refined(source: Source, passed: Level, maxima: Array, rules: MembershipRules
 
     Only the candidates were tested, so each module takes the statistic of its strongest candidate.
     """
-    modules, merged_into = merge_and_reassign(
-        without_spikes(source, passed.sets), passed.sets, rules
-    )
+    modules, merged_into = merge_and_reassign(source, passed.sets, rules)
+    if len(modules) and (calm := without_spikes(source, modules)) is not source:
+        modules, target = merge(calm, modules, rules.merge, rules.signed)
+        modules, merged_into = modules.with_majority_positive(), np.append(target, -1)[merged_into]
     inherited = np.full(len(modules), -np.inf)
     np.maximum.at(inherited, merged_into[merged_into >= 0], passed.statistics[merged_into >= 0])
     return Level.tested(modules, inherited, maxima)

@@ -36,7 +36,7 @@ def test_a_second_cohort_loses_the_fits_covariates():
     z = fit.nice.preservation(study(b, sex=sex)).z_density.sel(community=fit.membership[[0, 30]])
     assert z[0] > 10 > 3 > z[1]
     assert_allclose(fit.nice.project(study(a, sex=sex)), fit.nice.eigenfeatures(), atol=1e-12)
-    with pytest.warns(nicex.NiceWarning, match="adjusted for 'sex', which the new table lacks"):
+    with pytest.raises(ValueError, match="adjusted for 'sex', which the new table lacks"):
         fit.nice.preservation(study(b))
 
 

@@ -77,7 +77,7 @@ def test_two_columns_that_would_match_differently():
     sheet = pd.DataFrame({"before": ["a1", "a2"], "after": ["a2", "a1"], "dose": [0.5, 1.5]})
     with pytest.raises(ValueError, match="'before', 'after' match.*key="):
         measured(["a1.bam", "a2.bam"]).nice.annotate(sheet)
-    with pytest.warns(nicex.NiceWarning, match="'before', 'after' match.*key="):
+    with pytest.raises(ValueError, match="'before', 'after' match.*key="):
         measured(["a1", "a2"]).nice.annotate(sheet)
     assert_array_equal(
         measured(["a1.bam", "a2.bam"]).nice.annotate(sheet, key="after").dose, [1.5, 0.5]

@@ -166,11 +166,11 @@ class Design:
     def permute(self, x: Array, seen: Array | None, rng: np.random.Generator) -> Array:
         """Permute each row of ``x : (n_features, n_samples)`` on its own, as the design allows.
 
-        Series are rotated, subjects are swapped whole, and independent samples are shuffled. `seen`
+        Series are shifted, subjects are swapped whole, and independent samples are shuffled. `seen`
         marks the values that are present, or is None if all are. Missing values stay in place.
         """
         if self.series is not None:
-            return self.series.rotate(x, seen, rng)
+            return self.series.shift(x, seen, rng)
         if self.subjects is not None:
             return self.subjects.permute(x, seen, rng)
         return permute_rows(x, seen, 0, rng)

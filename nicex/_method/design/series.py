@@ -83,7 +83,7 @@ class Series:
         order = np.lexsort((self.time, self.codes))
         return np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1)
 
-    def rotate(self, x: Array, seen: Array | None, rng: np.random.Generator) -> Array:
+    def shift(self, x: Array, seen: Array | None, rng: np.random.Generator) -> Array:
         """Put each row of ``x : (n_features, n_samples)`` out of step, within each series.
 
         Rotation keeps spikes and ties. But it breaks a trend, which makes the null too
