@@ -23,7 +23,7 @@ _ALIKE, _UNRELATED = 0.75, 0.7  # the same share, where the next samples are thi
 
 def level_codes(column: pd.Series) -> Array:
     """Return an annotation's values as numbers from 0. A sample that lacks it gets its own."""
-    codes = pd.factorize(column.map(str) if column.dtype == object else column)[0]
+    codes = pd.factorize(column)[0]
     if (missing := is_missing(column)).any():
         codes[missing] = codes.max() + 1 + np.arange(missing.sum())
     return np.unique(codes, return_inverse=True)[1]

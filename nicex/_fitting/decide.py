@@ -6,13 +6,9 @@ the call for each. Of a sound table, nothing is said.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from nicex._fitting import values
 from nicex._fitting.dependence import with_dependence
 from nicex._fitting.values import Decided
-from nicex._inputs.design import DesignNames, read_design
-from nicex._method.design.design import Design
 
 _STEPS = (
     values.without_stand_ins,
@@ -28,9 +24,3 @@ def decide(plan: Decided) -> Decided:
     for step in () if plan.options.as_is else _STEPS:
         plan = step(plan)
     return plan
-
-
-def design_of(plan: Decided) -> tuple[Design, DesignNames]:
-    """Build the design that was decided on."""
-    design, names = read_design(plan.table, plan.options, plan.removed, plan.time)
-    return design, replace(names, replicates=plan.replicates)

@@ -18,7 +18,7 @@ from nicex._checking.plexes import plexes
 from nicex._checking.units import FEWEST_FEATURES
 from nicex._fitting.values import Decided, refusal
 from nicex._inputs.annotations import as_numbers, is_missing
-from nicex._inputs.design import SHORTEST_SERIES, read_design
+from nicex._inputs.design import SHORTEST_SERIES
 from nicex._inputs.identifiers import names_subjects
 from nicex._messages import argument, counted, listing, made_unique, preparing, worded
 from nicex._method import Array
@@ -33,7 +33,11 @@ _IDENTICAL = 0.9  # the correlation between replicates; cultures of one conditio
 
 def _annotations(plan: Decided) -> pd.DataFrame:
     own = plan.table.annotations(plan.table.sample)
-    return own.drop(columns=[name for name in own if name in schema.RESERVED]).infer_objects()
+    own = own.drop(columns=[name for name in own if name in schema.RESERVED]).infer_objects()
+    for name, column in own.items():
+        if pd.api.types.infer_dtype(column).startswith("mixed"):  # a cell may hold a list
+            own[name] = column.map(str, na_action="ignore")
+    return own
 
 
 def _some_features(plan: Decided) -> Array:
@@ -45,7 +49,7 @@ def _some_features(plan: Decided) -> Array:
 
 def _likeness(plan: Decided, x: Array) -> Likeness:
     """Compare the samples in what the design leaves of `x`."""
-    design = read_design(plan.table, plan.options, plan.removed)[0].select_samples(plan.rows)
+    design = plan.design.select_samples(plan.rows)
     if design.groups is not None and design.strata is None:  # a contrast works within its groups
         design = design.stratified(design.groups)
     return Likeness.of(x if design.basis is None else design.adjust(x))
@@ -56,7 +60,7 @@ def _changed(plan: Decided, finding: str, action: str, **options: Any) -> Decide
     try:
         return plan.having(f"{finding}, so {action}.", options=replace(plan.options, **options))
     except ValueError as error:
-        raise refusal(f"{finding}, and are not independent. But {error}") from None
+        raise refusal(f"{finding}, which the fit must allow for. But {error}") from None
 
 
 def _named(plan: Decided, codes: Array, name: str) -> tuple[Decided, Hashable]:
@@ -74,21 +78,19 @@ def _named(plan: Decided, codes: Array, name: str) -> tuple[Decided, Hashable]:
 def _without_removed(plan: Decided, x: Array) -> Decided:
     """Count as covariates what was regressed out beforehand."""
     annotations = _annotations(plan).drop(columns=list(plan.options.covariates), errors="ignore")
-    design = read_design(plan.table, plan.options)[0]
     for name in rank.centred_annotations(x, annotations.iloc[plan.rows]):
-        levels = pd.get_dummies(annotations[name].iloc[plan.rows].map(str)).to_numpy(float)
-        if residuals(levels.T, design.select_samples(plan.rows).covariates).any():
+        levels = pd.get_dummies(annotations[name].iloc[plan.rows]).to_numpy(float)
+        if residuals(levels.T, plan.design.select_samples(plan.rows).covariates).any():
             plan = _changed(
                 plan,
                 f"The means of {name!r} had been removed beforehand",
                 "it was counted as a covariate",
                 covariates=(*plan.options.covariates, name),
             )
-            design = read_design(plan.table, plan.options)[0]
     empty = rank.empty_directions(x)
     if plan.is_partial or not empty.size:
         return plan
-    directions, left, _ = np.linalg.svd(residuals(empty.T, design.covariates).T, False)
+    directions, left, _ = np.linalg.svd(residuals(empty.T, plan.design.covariates).T, False)
     if not (count := int((left > 0.5).sum())):
         return plan
     return plan.having(
@@ -124,7 +126,8 @@ def _as_subjects(plan: Decided, found: groups.Groups) -> Decided:
         f"{counted(int((grouped > 1).sum()), 'group')} whose members resemble each other"
     )
     plan = _changed(plan, finding, "the tests kept each group together", subject=name)
-    return replace(plan, replicates=name == found.name and not names_subjects(name))
+    are_conditions = name == found.name and not names_subjects(name)
+    return replace(plan, names=replace(plan.names, replicates=are_conditions))
 
 
 def _by_values(plan: Decided, likeness: Likeness) -> Decided:
@@ -152,7 +155,7 @@ def _in_order(plan: Decided, likeness: Likeness, *, has_regions: bool) -> Decide
     If the user has named the subjects, they may be the regions of a slide.
     """
     annotations = _annotations(plan)
-    subjects = read_design(plan.table, plan.options)[0].subjects
+    subjects = plan.design.subjects
     codes = np.zeros(len(plan.rows), int) if subjects is None else subjects.codes[plan.rows]
     codes = np.unique(codes, return_inverse=True)[1]
     layout = Layout.of(likeness, annotations.iloc[plan.rows], codes, plan.run)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from nicex._fitting import diagnostics
-from nicex._fitting.decide import decide, design_of
+from nicex._fitting.decide import decide
 from nicex._fitting.values import Decided, Record
 from nicex._inputs import limits
 from nicex._inputs.design import DesignNames, read_design
@@ -189,17 +189,19 @@ def _correlation_problem(
 
 def _planned(table: Table, options: Options) -> Decided:
     """Load a table of samples, check its values, and decide how to fit it."""
-    read_design(table, options)  # which refuses bad options before any value is read
+    design, names = read_design(table, options)
     # Always a copy, so that later changes to the input cannot reach the result.
     x = features_first(table.data, np.float32 if table.data.dtype == np.float32 else np.float64)
     diagnostics.check_finite(x.T, table)
     diagnostics.check_not_matrix(x.T)
-    return decide(Decided(table, options, x, np.arange(table.n_samples), table.n_samples))
+    return decide(
+        Decided(table, options, design, names, x, np.arange(table.n_samples), table.n_samples)
+    )
 
 
 def _from_samples(plan: Decided) -> Problem:
     """Adjust and standardise the values, as was decided. `plan.x` may change."""
-    table, options, (design, names) = plan.table, plan.options, design_of(plan)
+    table, options, design, names = plan.table, plan.options, plan.design, plan.names
     x = plan.x if design.basis is None else plan.x.astype(np.float64, copy=False)
     if options.contrast is not None:
         problem = _contrast_problem(table, options, design, x)

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from nicex._fitting import diagnostics
-from nicex._fitting.decide import decide, design_of
+from nicex._fitting.decide import decide
 from nicex._fitting.problem import Problem, usable_positions
 from nicex._fitting.values import Decided
 from nicex._inputs import limits
@@ -79,7 +79,7 @@ def _checked_samples(n: int) -> Array:
 def _open(runner: Runner, table: Table, options: Options) -> tuple[Stream, Decided] | None:
     """Make the first pass, which also draws what the plan needs; None if values are missing."""
     limits.check_stream(table.n_samples, table.size, *columns_needed(table, options))
-    design = read_design(table, options)[0]
+    design, names = read_design(table, options)
     n, rows = table.n_samples, DesignRows.of(design)
     blocks = in_blocks(table.data.data, max(_BLOCK[0] // table.size, _BLOCK[1]))
     checked = _checked_samples(n)
@@ -102,7 +102,7 @@ def _open(runner: Runner, table: Table, options: Options) -> tuple[Stream, Decid
     )
     values = np.concatenate([part for part, _ in found])
     x, kept = (values[np.searchsorted(wanted, some)] for some in (checked, explained))
-    undecided = Decided(table, options, x.T.astype(float), checked, _CHECKED[1])
+    undecided = Decided(table, options, design, names, x.T.astype(float), checked, _CHECKED[1])
     return Stream(blocks, rows, adjustment, kept), undecided
 
 
@@ -163,7 +163,7 @@ def set_up_streamed(
     if (opened := _planned(runner, table, options)) is None:
         return None
     (stream, plan), n = opened, table.n_samples
-    (design, names), messages = design_of(plan), list(plan.warnings)
+    design, names, messages = plan.design, plan.names, list(plan.warnings)
     rows, lengths = stream.rows, stream.adjustment.lengths
     keep = usable_positions(lengths > 0, options)
     means = stream.adjustment.subject_means / np.where(lengths > 0, lengths, 1)

@@ -13,10 +13,11 @@ from nicex._checking.likeness import HARMFUL
 from nicex._checking.stand_ins import stand_ins
 from nicex._checking.sums import refuse_sums
 from nicex._checking.units import Unit, are_ratings, unit_of
-from nicex._inputs.design import read_design
+from nicex._inputs.design import DesignNames, read_design
 from nicex._inputs.table import Table
 from nicex._messages import argument, counted, listing, preparing, worded
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.measures.standardise import MIN_SAMPLES, centre, random_positions
 from nicex._options import Options
 from nicex._result import schema
@@ -47,6 +48,8 @@ class Decided:
 
     table: Table
     options: Options
+    design: Design  #: of all samples
+    names: DesignNames
     x: Array  #: (n_features, n_rows)
     rows: Array  #: the samples in `x`: all, or some runs of a streamed table
     run: int  #: the length of those runs
@@ -54,7 +57,6 @@ class Decided:
     warnings: tuple[str, ...] = ()
     removed: Array | None = None  #: (n_samples, k) directions that were regressed out beforehand
     time: Array | None = None  #: (n_samples,) ranks, if the rows are not in order of time
-    replicates: bool = False  #: whether the subjects may be conditions
 
     @property
     def is_partial(self) -> bool:
@@ -63,7 +65,11 @@ class Decided:
 
     def having(self, decision: str, **changes: Any) -> Decided:
         """Record a decision, with what it changes."""
-        return replace(self.recording(decisions=(*self.record.decisions, decision)), **changes)
+        new = replace(self.recording(decisions=(*self.record.decisions, decision)), **changes)
+        if not changes:
+            return new
+        design, names = read_design(new.table, new.options, new.removed, new.time)
+        return replace(new, design=design, names=replace(names, replicates=self.names.replicates))
 
     def recording(self, **changes: Any) -> Decided:
         """Change the record."""
@@ -90,6 +96,7 @@ class Decided:
             table=self.table.select_samples(kept),
             x=np.ascontiguousarray(self.x[:, kept]),
             rows=np.arange(len(kept)),
+            removed=None if self.removed is None else self.removed[kept],
             time=None if self.time is None else self.time[kept],
         )
 
@@ -154,7 +161,6 @@ def on_a_sound_scale(plan: Decided) -> Decided:
     table, options = plan.table, plan.options
     if options.method == "polychoric" or callable(options.method):
         return plan
-    design = read_design(table, options)[0]
     found: dict[str | None, tuple[Unit, bool]] = {}
     for name, features in plan.parts().items():
         x = plan.x[features]
@@ -165,7 +171,7 @@ def on_a_sound_scale(plan: Decided) -> Decided:
         x, labels = x if len(some) == x.shape[1] else x[:, some], table.labels[features]
         refuse_sums(x, labels)
         unit = unit_of(x, labels, table.data.attrs.get(schema.KIND))
-        harmful = harmful_unit(x, unit, design.select_samples(plan.rows[some]).adjust)
+        harmful = harmful_unit(x, unit, plan.design.select_samples(plan.rows[some]).adjust)
         if harmful:
             found[name] = harmful, True
         elif unit and unit.base is None and options.method == "pearson":

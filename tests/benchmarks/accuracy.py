@@ -88,13 +88,13 @@ NOISE = {
 def alarm(job):
     kind, test, seed = job
     x = table(NOISE[kind](np.random.default_rng([2, seed])))
-    return bool(x.nice.fit(test=test, n_permutations=39, seed=seed).membership.any())
+    return bool(
+        x.nice.fit(test=test, as_is=test != "auto", n_permutations=39, seed=seed).membership.any()
+    )
 
 
 def noise():
-    cases = [(kind, test) for kind in NOISE for test in ("samples", "edges")] + [
-        ("AR(1), 0.8", "shifts")
-    ]
+    cases = [(kind, test) for kind in NOISE for test in ("auto", "samples", "edges")]
     hits = np.reshape(
         on_all_cores(alarm, [(*case, seed) for case in cases for seed in range(200)]), (-1, 200)
     )
