@@ -186,3 +186,27 @@ def test_every_flag_that_advice_names_exists():
     named = {f"--{name.replace('_', '-')}" for name in names}
     assert len(named) > 20
     assert named <= set(_flags())
+
+
+def test_an_ordinary_study_needs_no_flag_and_is_described_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    who = np.arange(32) // 2
+    logs = 5 + noise(1, 80, 1) + 0.4 * noise(32, 1, 2) + 0.3 * blocks(16, 80, [15], 0.9)[who]
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(np.exp(logs + 0.2 * noise(32, 80, 3))))
+    counts = counts.add_prefix("g").T.add_prefix("s").rename_axis("gene")
+    counts.to_csv("counts.tsv", sep="\t")
+    sheet = {"sample": counts.columns, "donor": who, "type": ["QC"] * 2 + ["sample"] * 30}
+    pd.DataFrame(sheet).to_csv("samples.csv", index=False)
+    Path("paths.gmt").write_text("\t".join(["first", "", *counts.index[:15]]))
+    flags = "counts.tsv --sample-sheet samples.csv --gene-sets paths.gmt --out out --max-edges 5"
+    assert main(["fit", *flags.split()]) == 0
+    printed = "".join(capsys.readouterr())
+    for words in ("Removed 2 marked", "for raw counts", "By their 'donor'", "edges.csv holds"):
+        assert printed.count(words) == 1
+    methods = pd.read_excel("out/results.xlsx", "Methods", index_col=0).loc["Methods"].item()
+    assert methods.startswith("Blanks and controls (2 of the samples) were left out.")
+    for words in ("variance-stabilising", "By their 'donor'", "1 known set of paths.gmt"):
+        assert methods.count(words) == 1
+
+    assert main(["fit", "counts.tsv", "--log", "--out", "logged"]) == 1
+    assert re.search("logs of raw counts.*Pass --kind auto.*--as-is", capsys.readouterr().err)

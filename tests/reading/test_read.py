@@ -343,3 +343,19 @@ def test_containers(data, tmp_path, suffix):
 )
 def test_public_tables(public, name, shape):
     assert nicex.read(public / name).measurements.shape == shape
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Protein\tGene\ta MaxLFQ Intensity\tb MaxLFQ Intensity\nP1\tA\t0\t300\nP2\tB\t200\t400\n",
+        "Protein.Group\tProtein.Names\ta.raw\tb.raw\nP1\tA\t0\t300\nP2\tB\t200\t400\n",
+        "Run\tProtein.Group\tPG.MaxLFQ\na\tP1\t0\nb\tP1\t300\na\tP2\t200\nb\tP2\t400\n",
+    ],
+    ids=["FragPipe", "DIA-NN's matrix", "DIA-NN's report"],
+)
+def test_an_intensity_of_zero_is_missing(tmp_path, text):
+    (tmp_path / "proteins.tsv").write_text(text)
+    values = nicex.read(tmp_path / "proteins.tsv").measurements
+    assert_array_equal(values, [[np.nan, 200], [300, 400]])
+    assert values.kind == "intensities"
