@@ -12,8 +12,8 @@ import xarray as xr
 
 from nicex._checking import flags
 from nicex._checking.marks import marked_controls
-from nicex._checking.profiles import Profiles
-from nicex._checking.units import FEWEST_FEATURES
+from nicex._checking.profiles import Profiles, some_samples
+from nicex._checking.units import FEWEST_FEATURES, unit_of
 from nicex._inputs.table import Labelled, Table, as_table
 from nicex._messages import as_text
 from nicex._method import Array
@@ -23,6 +23,13 @@ from nicex._result.result import Result
 from nicex._result.validation import is_result
 
 _COMPONENT_SAMPLES = 1000  # that give the principal axes, on which all are then placed
+
+
+def blanks_among(x: xr.DataArray, profiles: Profiles) -> Array:
+    """Mark the blanks in samples × features. A shallow library only looks like one."""
+    found = flags.blanks(profiles)
+    unit = unit_of(some_samples(x), x.get_index(x.dims[1])) if found.any() else None
+    return found & (not (unit and (unit.are_rates or unit.is_logged_counts)))
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,9 @@ class Samples:
     def looks_blank(self) -> Array:
         """Whether the values are those of a blank, or were before they were prepared."""
         recorded = json.loads(self.table.data.attrs.get(schema.RAW_BLANKS) or "[]")
-        return flags.blanks(self.profiles) | self.labels.map(as_text).isin(recorded)
+        return blanks_among(self.table.data, self.profiles) | self.labels.map(as_text).isin(
+            recorded
+        )
 
     @cached_property
     def marked_control(self) -> Array:

@@ -24,7 +24,8 @@ Adjust = Callable[[Array], Array]
 
 _JUDGED = 1000  # features
 _EVEN = 0.4  # sd of the slopes on the level; broad biology mostly gives over 1
-_OFFSET = 0.2  # the typical feature's correlation with the level, from which an offset matters
+_LEADING = 0.75  # of the variance of the strongest other factor; sound studies have about a third
+_OFFSET = 0.15  # the typical feature's correlation with the level, from which an offset matters
 
 
 def _well_detected(x: Array) -> Array:
@@ -41,8 +42,8 @@ def _follows_depth(x: Array, adjust: Adjust) -> bool:
     return bool(np.median(r) > 0.05 + 5 / np.sqrt(u.size))
 
 
-def _has_offsets(x: Array, adjust: Adjust, evenness: float) -> bool:
-    """Whether all logs shift by the same amount per sample. Biology moves each by its own."""
+def _has_offsets(x: Array, adjust: Adjust, are_rates: bool) -> bool:
+    """Whether the strongest factor shifts all logs by the same amount, as biology does not."""
     x = adjust(x)
     seen, x = ~np.isnan(x), np.nan_to_num(x)
     level = x.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
@@ -50,9 +51,16 @@ def _has_offsets(x: Array, adjust: Adjust, evenness: float) -> bool:
     slopes = x @ level / squares
     rest = (x * x).sum(axis=1) - slopes**2 * squares
     by_chance = np.median(rest / np.maximum(seen.sum(axis=1) - 2, 1) / squares)
-    r = np.median(slopes * np.sqrt(squares / np.maximum((x * x).sum(axis=1), 1e-30)))
+    u, direction = unit_rows(x), unit_rows(level[None])
+    r = u @ direction.T
     uneven = median_abs_deviation(slopes, scale="normal") ** 2 - by_chance
-    return bool(r > _OFFSET + 5 / np.sqrt(x.size) and uneven < evenness**2)
+    # Real features share factors, so however many they are, they count as a hundred at most.
+    if np.median(r) <= _OFFSET + 5 / np.sqrt(min(len(x), 100) * x.shape[1]):
+        return False
+    if are_rates:  # whose fixed total is known to be the cause
+        return True
+    strongest_other = np.linalg.norm(u - r * direction, 2) ** 2
+    return bool(uneven < _EVEN**2 and len(r) * r.mean() ** 2 > _LEADING * strongest_other)
 
 
 def offsets(deviations: Array) -> Array:
@@ -79,7 +87,6 @@ def harmful_unit(x: Array, unit: Unit | None, adjust: Adjust = centre) -> Unit |
         return None
     if unit is not None and unit.is_raw:
         return unit if _follows_depth(x, adjust) else None
-    # Where the values are rates, their fixed total is known to be the cause.
-    if (unit or _are_logged_amounts(x)) and _has_offsets(x, adjust, np.inf if unit else _EVEN):
+    if (unit or _are_logged_amounts(x)) and _has_offsets(x, adjust, unit is not None):
         return unit or UNNORMALISED_LOGS
     return None

@@ -13,7 +13,7 @@ _FEWEST_FEATURES = 3  # that have the value
 _FAR = 2.5  # times the features' sd, and the step between the next values
 _APART = 0.7  # sd of all the other values; transformed counts of 0 lie nearer to those of 1
 _FLOOR = 0.01  # of the values; a smaller pile that others come near is a scanner's saturation
-_ABOVE_SMALL_COUNTS = 3  # logs of counts reach down to 1; those of intensities do not
+_ABOVE_SMALL_COUNTS = 2  # logs of counts reach down to 1; those of intensities do not
 
 
 def _lowest_codes(x: Array, *, fading: bool) -> Array:

@@ -35,6 +35,7 @@ class Unit:
     looks: str
     readings: tuple[dict[str, Any], ...]  #: arguments of `prepare`
     base: float | None = None  #: of the logs, if the values are such
+    are_rates: bool = False  #: TPM, CPM or FPKM
 
     @property
     def is_logged_counts(self) -> bool:
@@ -129,7 +130,7 @@ def _of_logs(x: Array, labels: pd.Index, stated: str | None) -> Unit | None:
             return Unit(f"logs of {raw.looks}", raw.readings, base)
         # FPKM have no exact total, so some wrong base would often seem to fit.
         if unit := _rate_unit(unlogged - (few == 0).any(), fpkm_too=base == 2):
-            return Unit(f"logs of {unit}", ({"normalize": True},), base)
+            return Unit(f"logs of {unit}", ({"normalize": True},), base, are_rates=True)
     return None
 
 
@@ -146,7 +147,7 @@ def _of_amounts(x: Array, values: Array, labels: pd.Index, stated: str | None) -
     if estimated or whole or stated:
         return _counted(x, labels, stated)
     if unit := rate_unit(x):
-        return Unit(unit, ({"log": True, "normalize": True},))
+        return Unit(unit, ({"log": True, "normalize": True},), are_rates=True)
     if len(x) < _PANEL:
         return PANEL
     if (values == 0).any() and np.quantile(positive, 0.01) < 2:

@@ -16,12 +16,12 @@ _FAR = 3.0  # sd above the limit, from where a feature is not lost for being low
 _BY_CHANCE = 0.001  # if so many missing values are less likely than this, they are low values
 
 
-def sample_levels(logs: Array) -> Array:
+def sample_levels(logs: Array, unseen: Array | bool = False) -> Array:
     """Return each sample's ``(n_samples, 1)`` median offset in ``(n_samples, n_features)`` logs.
 
-    Only features that most samples have are used.
+    Only features that most samples have are used, not counting the `unseen` values of whole plexes.
     """
-    seen = (~np.isnan(logs)).mean(axis=0)
+    seen = (~np.isnan(logs) | unseen).mean(axis=0)
     enough = min(_WELL_SEEN, np.sort(seen)[-min(_FEWEST_ANCHORS, len(seen))])
     anchors = logs[:, seen >= enough]
     return np.nan_to_num(median(anchors - median(anchors.T).T))
@@ -62,14 +62,14 @@ def intensities(logs: Array, plexes: Array | None) -> tuple[Array, int, int]:
     lose a few values at random, and imputing those as low would make outliers. Nor does it
     say anything of a level if one of the ``(n_samples,)`` `plexes` lacks a feature altogether.
     """
-    logs = logs - sample_levels(logs)
     missing = np.isnan(logs)
+    unseen = np.zeros_like(missing)
+    if plexes is not None:
+        unseen = (indicator(plexes) @ ~missing)[plexes] == 0
+    logs = logs - sample_levels(logs, unseen)
     limits = np.nanquantile(logs, _LIMIT, axis=1, keepdims=True)
     mean = np.nanmean(logs, axis=0)
     sd = np.nanstd(logs, axis=0)
-    unseen = (
-        np.zeros_like(missing) if plexes is None else (indicator(plexes) @ ~missing)[plexes] == 0
-    )
     lost = (missing & ~unseen).sum(axis=0)
     abundant = lost[mean >= np.quantile(mean, 0.75)]
     rate = max(float(np.median(abundant)), 0.5) / len(logs)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from nicex._checking import flags
+from nicex._checking.check import blanks_among
 from nicex._checking.level import harmful_unit, offsets
 from nicex._checking.profiles import Profiles, some_samples
 from nicex._checking.stand_ins import stand_ins
@@ -301,7 +302,7 @@ def _blanks(tables: list[tuple[xr.DataArray, str | None]], attrs: Any) -> dict[s
     for x, kind in tables:
         if kind != "cells" and len(x) <= flags.ALL_PAIRS_UP_TO:  # no blank is a cell
             x = x.where(~x.isin(stand_ins(some_samples(x))))
-            blanks += map(as_text, x.get_index(x.dims[0])[flags.blanks(Profiles.of(x))])
+            blanks += map(as_text, x.get_index(x.dims[0])[blanks_among(x, Profiles.of(x))])
     return {schema.RAW_BLANKS: json.dumps(blanks)} if blanks else {}
 
 

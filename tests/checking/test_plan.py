@@ -114,6 +114,12 @@ def test_sparse_counts_need_their_labels_or_a_kind():
     assert_allclose(taxa.nice.prepare(kind="auto"), taxa.nice.prepare(kind="composition"))
 
 
+def test_shallow_libraries_in_tpm_are_no_blanks():
+    depth = np.where(np.arange(30) < 3, 0.02, 1)[:, None]
+    rates = rng().poisson(depth * np.exp(2 + noise(1, 600))) / rng().lognormal(0.5, 0.5, 600)
+    assert not study(1e6 * rates / rates.sum(axis=1, keepdims=True)).nice.check().control.any()
+
+
 def test_rates_taken_for_counts_are_named():
     with pytest.warns(nicex.NiceWarning, match="TPM"):
         study(tpm()).nice.prepare(kind="counts")
