@@ -112,7 +112,7 @@ def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
     sets = asked.sets is not None
     further = ", ".join(map(str, as_names(asked.covariates)))
     sentences = [
-        model.preparation or result.fit.attrs.get(PREPARATION),  # which is all that 0.3 kept
+        model.preparation_prose or result.fit.attrs.get(PREPARATION),  # which is all that 0.3 kept
         *model.decisions,
         f"In all, {model.n_features:,} features in {model.n_samples:,} samples were analysed by "
         f"NICE (Chen et al., arXiv:1601.00009) in nicex {model.nicex_version}, using {measure} in "

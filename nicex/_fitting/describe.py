@@ -139,7 +139,7 @@ def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Mode
         n_extrapolated=found.n_extrapolated,
         n_permuted_features=plan.n_searched,
         **asdict(problem.record),
-        preparation=str(table.data.attrs.get(schema.PREPARATION_PROSE, "")),
+        preparation_prose=str(table.data.attrs.get(schema.PREPARATION_PROSE, "")),
         **_edge_fields(problem, found.edges),
     )
     return replace(model, n_edges_approx=found.edges.count(model.edge_rule()))

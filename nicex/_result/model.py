@@ -113,7 +113,7 @@ class Model:
     decisions: Sequence[str] = ()  #: what the plan did to the table, and why
     levelled: bool = False  #: whether it removed each sample's offset
     stand_ins: dict[str, list[float]] = field(default_factory=dict)  #: by joined table, or under ''
-    preparation: str = ""  #: what `prepare` did, as prose
+    preparation_prose: str = ""  #: what `prepare` did, for a paper
     level: str = "community"  #: of the sets that the result's `membership` numbers
 
     @classmethod

@@ -258,9 +258,9 @@ class Result(Annotated):
 
     def search_options(self) -> Options:
         """Return the fit's options for further searches; Spearman stands in for a slow measure."""
-        skipped = ("covariates", "n_permutations", *DESIGNS)
+        skipped = ("covariates", "n_permutations", "as_is", *DESIGNS)
         stored = {name: value for name, value in self.options.items() if name not in skipped}
-        stored |= {name: bool(stored[name]) for name in ("signed", "refine", "as_is")}
+        stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
         if stored["method"] not in PRODUCT_METHODS:
             stored["method"] = "spearman"
         return Options(**stored)

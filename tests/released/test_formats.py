@@ -138,3 +138,8 @@ def test_an_earlier_result_has_the_table_of_sets():
 def test_a_file_that_xarray_opens_needs_no_loading():
     with xr.open_dataset(FOLDERS[3] / "by_xarray.nc") as opened:
         assert opened.nice.with_names({1: "Mine"}).nice.sets().name.tolist().count("Mine") == 2
+
+
+def test_an_earlier_result_still_says_how_it_was_prepared():
+    fit = nicex.load(FOLDERS[3] / "by_xarray.nc")
+    assert f"Prepared: {fit.attrs['preparation']}" in repr(fit.nice.summary())
