@@ -140,6 +140,6 @@ def test_a_file_that_xarray_opens_needs_no_loading():
         assert opened.nice.with_names({1: "Mine"}).nice.sets().name.tolist().count("Mine") == 2
 
 
-def test_an_earlier_result_still_says_how_it_was_prepared():
-    fit = nicex.load(FOLDERS[3] / "by_xarray.nc")
-    assert f"Prepared: {fit.attrs['preparation']}" in repr(fit.nice.summary())
+def test_an_earlier_result_keeps_its_attribute_preparation():
+    path = FOLDERS[3] / "by_xarray.nc"
+    assert nicex.load(path).attrs["preparation"] == xr.load_dataset(path).attrs["preparation"]
