@@ -46,6 +46,12 @@ def preparing(**arguments: Any) -> str:
     return worded(f".nice.prepare({', '.join(given)})", " ".join(given))
 
 
+def dropping(labels: Any) -> str:
+    """Write the call that leaves out the features of an index, or the flag that stands for it."""
+    names = labels.tolist()
+    return worded(f".drop_sel({labels.name}={names})", argument("annotations", names))
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first line of code outside this package."""
     package = os.path.dirname(__file__) + os.sep

@@ -91,9 +91,10 @@ def annotated_groups(likeness: Likeness, annotations: pd.DataFrame, rows: Array)
             # Any sheet has some column, such as a date, that goes slightly with the values.
             if size > (HARMFUL if named else 2 * HARMFUL):
                 found.append(((named, size), Groups(codes, name)))
-    best = max(found, key=lambda one: one[0], default=(None, None))[1]
+    if not found:
+        return None
+    best = max(found, key=lambda one: one[0])[1]
     for _, other in sorted(found, key=lambda one: -one[1].codes.max()):
-        assert best is not None
         a, b = pairs_within(best.codes)
         beyond = harm(likeness, other.codes[rows], mean_companions(other.codes), best.codes[rows])
         if beyond > HARMFUL and (other.codes[a] == other.codes[b]).all():

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from nicex._checking.profiles import scale_of
-from nicex._messages import argument, listing, preparing, worded
+from nicex._messages import dropping, listing, preparing
 from nicex._method import Array
 
 _LARGEST = 12  # features that are tried as sums; a sum is larger than any of its parts
@@ -85,10 +85,10 @@ def refuse_sums(x: Array, labels: pd.Index) -> None:
             continue
         for search in (_run_of_parts, _scattered_parts):
             if (parts := search(x, whole, totals)) is not None:
-                label = labels[[whole]].tolist()
-                drop = worded(f".drop_sel({labels.name}={label})", argument("annotations", label))
+                label = labels[[whole]]
                 raise ValueError(
                     f"The table holds parts and their sums: {listing(label)} is the sum of "
                     f"{listing(labels[parts], 3)}, and correlates with them by arithmetic. Keep "
-                    f"one level or taxonomic rank only: leave out each sum, as with {drop}."
+                    "one level or taxonomic rank only: leave out each sum, as with "
+                    f"{dropping(label)}."
                 )

@@ -112,7 +112,7 @@ def _counted(x: Array, labels: pd.Index, stated: str | None) -> Unit:
     if stated == "cells":
         return _kinds("raw counts of single cells", "cells")
     many, sparse = x.shape[1] >= _MANY_CELLS, detected[detected > 0].mean() < 0.5
-    if stated == "counts" or not sparse or (detected > 0.9).sum() >= _FEWEST_GENES * (1 + many):
+    if not sparse or (detected > 0.9).sum() >= _FEWEST_GENES * (1 + many):
         return _kinds("raw counts", "counts")
     if many and len(x) >= _FEWEST_GENES and np.median(x[x > 0]) <= 2:
         return _kinds("raw counts of single cells", "cells")

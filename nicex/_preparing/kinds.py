@@ -16,7 +16,7 @@ from nicex._checking.plexes import plexes
 from nicex._checking.stand_ins import stand_ins
 from nicex._inputs import limits
 from nicex._inputs.table import dense, locate
-from nicex._messages import argument, counted, listing, preparing, worded
+from nicex._messages import argument, counted, dropping, listing, preparing, worded
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._preparing import cells, censored, counts
@@ -155,12 +155,11 @@ def _check_parts(parts: Array, labels: pd.Index) -> None:
     depth = min(censored.sample_levels(logs).std(), np.log(np.nansum(parts, axis=1)).std())
     strays |= (logs.std(axis=0) < _STEADY * depth) & (len(parts) >= _FEWEST_PARTS)
     if strays.any():
-        names = labels[strays].tolist()
-        drop = worded(f".drop_sel({labels.name}={names})", argument("annotations", names))
+        names = labels[strays]
         raise ValueError(
             f"{listing(names, 12)} are no counts of taxa: they hold fractions, or do not rise with "
             f"a sample's depth. Their log-ratios would form a false community. Leave them out with "
-            f"{drop}."
+            f"{dropping(names)}."
         )
 
 
