@@ -76,11 +76,11 @@ def export(
     check_choice("The file's suffix (for .nc or .zarr, use .nice.save)", suffix, _DEFAULT_CAPS)
     if max_edges not in ("auto", None):
         check_integer("max_edges (unless 'auto' or None)", max_edges, 0)
-    for_readers = asked.sets, asked.traits, title
+    for_readers = asked.sets, asked.traits, asked.covariates, asked.reference, title
     if suffix not in (".html", ".xlsx") and any(given is not None for given in for_readers):
         raise ValueError(
-            "traits=, sets= and title= are for the report, a .html file, and the workbook, .xlsx. "
-            "For a table of enriched sets, use .nice.enrichment()."
+            "traits=, covariates=, reference=, sets= and title= are for the report, a .html file, "
+            "and the workbook, .xlsx. For a table of enriched sets, use .nice.enrichment()."
         )
     check_replaceable(target, overwrite)
     stem = None if target.stem.lower() in ("report", "results") else target.stem

@@ -56,77 +56,101 @@ class FindingMethods(Methods):
         return with_set_labels(result, hubs(result, top))
 
     def traits(
-        self, traits: Any = None, *, key: Hashable | None = None, covariates: Any = None
+        self,
+        traits: Any = None,
+        *,
+        key: Hashable | None = None,
+        covariates: Any = None,
+        reference: Any = None,
     ) -> xr.Dataset:
-        """Test each community's eigenfeature against sample traits, given the fit's covariates.
+        """Test each community's eigenfeature against sample traits.
+
+        The tests are adjusted for the fit's covariates, and for annotations such as a batch or a
+        plate. A trait of patients or donors is tested on their means, and one that changes within
+        them on their own differences. One that cannot be tested is left out, with the reason.
 
         Parameters
         ----------
         traits : str, list of str, pandas.DataFrame, xarray.DataArray or path, optional
             Names of sample coordinates (by default all), or a table to join by label, such as
-            another fit's eigenfeatures. Identifiers, such as names, a mouse's number, dates and
-            free text, are tested only if you name them; ``attrs["not_tested"]`` lists them.
+            another fit's eigenfeatures. ``"sex:disease"`` is an interaction, given both main
+            effects. Identifiers, such as names, a mouse's number, dates and free text, are tested
+            only if you name them; ``attrs["not_tested"]`` lists them.
         key : str, optional
             The table's column of sample labels, as in :meth:`annotate`.
         covariates : str or list of str, optional
-            Sample coordinates, or columns of the table, to adjust for too. A trait that coincides
-            with the covariates is left out, with a warning.
+            Sample coordinates, or columns of the table, to adjust for too. With ``[]``, not even a
+            batch is adjusted for.
+        reference : mapping or level, optional
+            The level that a trait's sign is measured from, as in ``{"dx": "healthy"}``. By default
+            it is an ordered category's first, or one such as "control", "WT" or "day 0", or else
+            the first.
 
         Returns
         -------
         xarray.Dataset
-            Community × trait: ``correlation``, ``p_value``, Benjamini–Hochberg ``q_value`` over
-            the whole table, and the samples used, ``n``. With three or more groups,
-            ``correlation`` is the unsigned correlation ratio and the test is one-way ANOVA.
-            After ``subject=``, a trait that changes between visits is tested within subjects, and
-            any other on the subjects' means, which ``n`` then counts. After ``test="shifts"``, the
-            p-value allows for the autocorrelation of both series.
+            Community × trait: ``correlation``, its ``direction`` in words, ``p_value``,
+            Benjamini–Hochberg ``q_value`` over the whole table, the ``n`` observations, and whether
+            the values were ``ranked`` for their skewness. With three or more groups,
+            ``correlation`` is the unsigned correlation ratio. Per trait, ``adjusted_for`` and
+            ``unit`` say what was taken out, and what counted as one observation.
         """
-        from nicex._findings.traits import associate_traits
+        from nicex._findings.traits.chosen import Chosen, Question
+        from nicex._findings.traits.table import associate_traits
 
-        return self._finding(associate_traits, traits, key, covariates)
+        chosen = Chosen.of(self._result(), Question(traits, key, covariates, reference))
+        return self._finding(associate_traits, chosen)
 
     def feature_traits(
-        self, traits: Any = None, *, key: Hashable | None = None, covariates: Any = None
+        self,
+        traits: Any = None,
+        *,
+        key: Hashable | None = None,
+        covariates: Any = None,
+        reference: Any = None,
     ) -> xr.Dataset:
         """Test each feature against sample traits: WGCNA's gene significance.
 
         Parameters
         ----------
-        traits, key, covariates
+        traits, key, covariates, reference
             As in :meth:`traits`, whose tests these are.
 
         Returns
         -------
         xarray.Dataset
-            Feature × trait: Pearson's ``correlation``, ``p_value``, the samples used, ``n``, and
-            the Benjamini–Hochberg ``q_value`` over the features of each trait. ``membership`` is a
-            coordinate.
+            Feature × trait, as from :meth:`traits`, but with the ``q_value`` over the features of
+            each trait. ``membership`` is a coordinate.
         """
-        from nicex._findings.traits import feature_traits
+        from nicex._findings.traits.chosen import Question
+        from nicex._findings.traits.table import feature_traits
 
-        result = self._result()
-        return result.pick(feature_traits(result.whole, traits, key, covariates))
+        result, question = self._result(), Question(traits, key, covariates, reference)
+        return result.pick(feature_traits(result.whole, question))
 
-    def effects(self, trait: Hashable, *, covariates: Any = None) -> xr.Dataset:
-        """Return each community's mean eigenfeature at each level of a trait.
+    def effects(self, trait: Hashable, reference: Any = None, covariates: Any = None) -> xr.Dataset:
+        """Give each community's mean eigenfeature at each level of a trait, and test each level.
 
         Parameters
         ----------
         trait : str
             A sample coordinate, such as the time point. Numbered levels are levels.
+        reference : level, optional
+            The level that the others are compared with. By default, each is compared with all
+            other samples. Either way, comparisons stay within batches.
         covariates : str or list of str, optional
-            Sample coordinates to adjust for, beside the fit's own.
+            As in :meth:`traits`.
 
         Returns
         -------
         xarray.Dataset
-            Community × level: the ``mean`` at average covariates, and its 95% interval from ``low``
-            to ``high``, which follows the fit's design. A level of one sample or subject has none.
+            Community × level: the ``mean`` at average covariates, with its 95% interval from
+            ``low`` to ``high``; and the level's ``difference``, its ``direction`` in words,
+            ``p_value``, Benjamini–Hochberg ``q_value`` over the whole table, and ``ranked``.
         """
-        from nicex._findings.effects import effects
+        from nicex._findings.traits.effects import Levels, effects
 
-        return self._finding(effects, trait, covariates)
+        return self._finding(effects, Levels.of(self._result(), trait, covariates, reference))
 
     def explain(self) -> xr.Dataset:
         """Say how many samples carry each community, and which sample coordinate accounts for it.
@@ -318,21 +342,23 @@ class FindingMethods(Methods):
         return self._finding(preservation, other, on, n_permutations, seed, progress)
 
     def enrichment(
-        self, sets: Any, *, on: Hashable | None = None, min_size: int = 2
+        self, sets: Any, background: Any = None, *, on: Hashable | None = None, min_size: int = 2
     ) -> pd.DataFrame:
         """Test each community for known sets, offline.
 
-        The background is the fitted features that are in any of the sets, as in clusterProfiler.
-        For a single set, it is all fitted features.
-
         Parameters
         ----------
-        sets : path or mapping
-            A GMT file, or names mapped to lists of labels.
+        sets : path, list of paths, mapping, str or xarray.Dataset
+            GMT files; names mapped to lists of labels; the name of a feature annotation; or
+            another fit, whose communities are then the sets.
+        background : "all", "annotated" or list of labels, optional
+            The fitted features that count. By default, those that are in any set if the collection
+            is broad, those that both fits have for another fit, and otherwise all.
+            ``attrs["background"]`` says which.
         on : str, optional
             The coordinate whose values the sets use; by default the one that matches most. Features
-            that share a name count once. Ensembl versions and letter case are ignored where they
-            differ.
+            that share a name count once, and "HBA1;HBA2" matches either gene. Prefixes such as
+            "gene:", Ensembl versions and letter case are ignored where they differ.
         min_size : int
             Skip sets with fewer members among the fitted features.
 
@@ -345,7 +371,7 @@ class FindingMethods(Methods):
         """
         from nicex._findings.enrichment import enrichment
 
-        return self._finding(enrichment, sets, on, min_size)
+        return self._finding(enrichment, sets, on, min_size, background)
 
     def shrunk(self) -> xr.DataArray:
         """Estimate the correlation for use as numbers: positive definite, and not thresholded.

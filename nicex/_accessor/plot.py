@@ -220,17 +220,25 @@ class Plots(Methods):
         return permutations(self._result(), ax)
 
     def traits(
-        self, traits: Any = None, *, key: Hashable | None = None, ax: Axes | None = None
+        self,
+        traits: Any = None,
+        *,
+        key: Hashable | None = None,
+        covariates: Any = None,
+        reference: Any = None,
+        ax: Axes | None = None,
     ) -> Axes:
         """Draw communities against traits, with a star where q is below 0.05.
 
-        Dates and several groups have no sign, and get a scale of their own. Of more than 40
-        communities, the most associated are drawn.
+        A trait of up to 40 groups gets a column for each, with the tests of ``effects()``. What has
+        no sign, such as a date, gets a scale of its own. Of more than 40 communities, the most
+        associated are drawn.
 
         Parameters
         ----------
-        traits, key
-            As in ``fit.nice.traits()``; or what that returned, perhaps after a selection.
+        traits, key, covariates, reference
+            As in ``fit.nice.traits()``; or, as `traits`, what that returned, perhaps after a
+            selection.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
@@ -238,18 +246,26 @@ class Plots(Methods):
         -------
         matplotlib.axes.Axes
         """
-        from nicex._findings.traits import associate_traits
-        from nicex._plots import grids
+        from nicex._findings.traits.chosen import Chosen, Question
+        from nicex._findings.traits.table import associate_traits
+        from nicex._plots.traits import trait_grid
         from nicex._result.names import given_names, set_names
 
         result = self._result()
-        tested = "q_value" in getattr(traits, "data_vars", ())
-        table = traits if tested else result.pick(associate_traits(result.whole, traits, key, None))
-        names = given_names(result) if tested else set_names(result, None, 2)
-        return grids.traits(result, table, ax, names)
+        if "q_value" in getattr(traits, "data_vars", ()):
+            return trait_grid(result, traits, None, ax, given_names(result))
+        chosen = Chosen.of(result, Question(traits, key, covariates, reference))
+        table = result.pick(associate_traits(result.whole, chosen))
+        return trait_grid(result, table, chosen, ax, set_names(result, None, 2))
 
     def eigenfeature(
-        self, community: int | None = None, *, trait: Hashable | None = None, ax: Axes | None = None
+        self,
+        community: int | None = None,
+        *,
+        trait: Hashable | None = None,
+        covariates: Any = None,
+        reference: Any = None,
+        ax: Axes | None = None,
     ) -> Axes:
         """Draw one community's eigenfeature against a trait, with the test of ``traits()``.
 
@@ -262,6 +278,8 @@ class Plots(Methods):
             By default the first.
         trait : str, optional
             A sample coordinate. Without one, each sample gets a bar.
+        covariates, reference
+            As in ``fit.nice.traits()``.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
@@ -269,10 +287,11 @@ class Plots(Methods):
         -------
         matplotlib.axes.Axes
         """
+        from nicex._findings.traits.chosen import Question
         from nicex._plots.community import eigenfeature
 
         result, name = self._one(community)
-        return eigenfeature(result, ax, trait, name)
+        return eigenfeature(result, ax, trait, name, Question(None, None, covariates, reference))
 
     def members(
         self,
@@ -332,12 +351,12 @@ class Plots(Methods):
         -------
         matplotlib.axes.Axes
         """
-        from nicex._findings.effects import effects
+        from nicex._findings.traits.effects import Levels, effects
         from nicex._plots import effects as plots
         from nicex._result.names import set_names
 
         result = self._result(community)
-        table = effects(result, trait, covariates)
+        table = effects(result, Levels.of(result, trait, covariates, None))
         table = plots.most_different(table) if community is None else table
         return plots.effects(
             result, table, result.sample_column(trait), ax, set_names(result, None, 2)

@@ -203,6 +203,8 @@ class ResultMethods(Methods):
         label: Hashable | None = None,
         sets: Any = None,
         traits: str | Iterable[Hashable] | None = None,
+        covariates: Any = None,
+        reference: Any = None,
         title: str | None = None,
         overwrite: bool = False,
     ) -> Path:
@@ -221,11 +223,13 @@ class ResultMethods(Methods):
             cap leaves out.
         label : str, optional
             The coordinate that names features, such as the gene symbol.
-        sets : path or mapping, optional
+        sets : optional
             Known sets, as in :meth:`enrichment`, for the report and the workbook.
         traits : str or list of str, optional
             The sample annotations that those two test and show. By default all, but for those that
             may identify someone, such as names, record numbers and dates.
+        covariates, reference
+            As in :meth:`traits`.
         title : str, optional
             The study's name there. By default it is the table's attribute ``title``, or the file
             that it was read from.
@@ -242,7 +246,7 @@ class ResultMethods(Methods):
         from nicex._findings.methods import FollowUps
 
         result = self._result(community)
-        asked = FollowUps.named(sets, traits)
+        asked = FollowUps.named(sets, traits, covariates, reference)
         return export(result, path, max_edges, backbone, label, asked, title, overwrite)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -283,6 +287,8 @@ class ResultMethods(Methods):
         label: Hashable | None = None,
         sets: Any = None,
         traits: str | Iterable[Hashable] | None = None,
+        covariates: Any = None,
+        reference: Any = None,
     ) -> Explorer:
         """Open a notebook widget: the report's view of the communities, with a linked heatmap.
 
@@ -290,9 +296,9 @@ class ResultMethods(Methods):
         ----------
         label : str, optional
             The coordinate that names features, such as the gene symbol.
-        sets : path or mapping, optional
+        sets : optional
             Known sets, as in :meth:`enrichment`, by which the communities are named.
-        traits : str or list of str, optional
+        traits, covariates, reference
             As in :meth:`export`.
 
         Returns
@@ -301,6 +307,7 @@ class ResultMethods(Methods):
             Read or set its ``community`` and ``feature``; ``members`` lists the chosen community.
         """
         require("anywidget", "explore()")
+        from nicex._findings.methods import FollowUps
         from nicex._notebook.explorer import Explorer
 
-        return Explorer(self._result(), label, sets, traits)
+        return Explorer(self._result(), label, FollowUps.named(sets, traits, covariates, reference))

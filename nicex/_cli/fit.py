@@ -14,8 +14,9 @@ import xarray as xr
 import nicex
 from nicex._cli.outputs import Files, folder_of, names_of_run, write_checks, write_run
 from nicex._cli.tables import check_requests
-from nicex._findings.enrichment import read_gmt
+from nicex._findings.known_sets import KnownSets
 from nicex._findings.methods import FollowUps
+from nicex._findings.traits.chosen import annotations_in
 from nicex._fitting.fit import before_fit
 from nicex._inputs.identifiers import identifiers
 from nicex._inputs.table import as_table, title_of
@@ -37,7 +38,7 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def _check_names(ds: xr.Dataset, flag: str, names: tuple[Hashable, ...]) -> None:
     for name in names:
-        if name not in ds.coords:
+        if annotations_in(name, ds.coords)[0] not in ds.coords:
             raise ValueError(
                 f"{flag} must be one of {', '.join(map(str, ds.coords))}; got {name!r}."
                 f"{suggestion(name, ds.coords)}"
@@ -95,26 +96,18 @@ def _load(
         preparing["kind"] = "auto"
     ds = ds.nice.prepare(**preparing, quiet=True) if preparing else ds  # the summary says how
     arguments.label = arguments.label or next((n for n in symbols if n in ds.coords), None)
+    _check_names(ds, "--reference", tuple(name for name, _ in arguments.reference or ()))
     for flag in _NAMING.split():  # now, since collapsing drops some annotations
         _check_names(ds, f"--{flag}", as_names(getattr(arguments, flag.replace("-", "_"))))
     return ds if arguments.label is None else ds.nice.with_label(arguments.label), checks
 
 
-def _gene_sets(paths: list[Path]) -> dict[str, list[str]]:
-    pairs = [pair for path in paths for pair in read_gmt(path.expanduser()).items()]
-    return dict(
-        zip(
-            made_unique([name for name, _ in pairs]), (members for _, members in pairs), strict=True
-        )
-    )
-
-
 def _follow_ups(arguments: argparse.Namespace, sets: Any) -> FollowUps:
     flags = arguments.effects, arguments.compare, arguments.survival, arguments.feature_traits
     further = tuple(name for names in flags for name in as_names(names))
-    files = tuple(path.name for path in arguments.gene_sets or ())
+    reference = dict(arguments.reference) if arguments.reference else None
     traits, covariates = arguments.traits, arguments.trait_covariates
-    return FollowUps(sets, arguments.on, traits, covariates, further, files)
+    return FollowUps(sets, arguments.on, traits, covariates, reference, further)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -130,7 +123,7 @@ def run(arguments: argparse.Namespace) -> None:
         check_integer("--backbone", arguments.backbone, 1)
     folder = folder_of(arguments)
     with folder.claimed(), ExitStack() as stack:
-        sets = _gene_sets(arguments.gene_sets) if arguments.gene_sets else None
+        sets = KnownSets.of_files(arguments.gene_sets) if arguments.gene_sets else None
         ds, checks = _load(arguments, folder, checked.as_is)
         ds = ds.assign_attrs(title=arguments.title or title_of(ds) or arguments.file.stem)
         asked = _follow_ups(arguments, sets)

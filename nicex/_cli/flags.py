@@ -21,6 +21,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"nicex: error: {message} (see {self.prog} --help)\n")
 
 
+def _trait_and_level(text: str) -> tuple[str, str]:
+    name, _, level = text.partition("=")
+    if not (name and level):
+        raise argparse.ArgumentTypeError(
+            f"write a trait and its level, as in dx=healthy; got {text!r}"
+        )
+    return name, level
+
+
 def parser_of_commands() -> argparse.ArgumentParser:
     """Describe both commands."""
     parser = _Parser(
@@ -165,13 +174,20 @@ def parser_of_commands() -> argparse.ArgumentParser:
         "--traits",
         nargs="+",
         metavar="NAME",
-        help="sample annotations to test, or a file of them; default: all but identifiers",
+        help="sample annotations or interactions (a:b) to test, or a file; default: all but identifiers",
     )
     add(
         "--trait-covariates",
-        nargs="+",
+        nargs="*",
         metavar="NAME",
-        help="adjust the tests of traits, and effects, for these",
+        help="adjust the tests of traits, and effects, for these too; with none, not for batches",
+    )
+    add(
+        "--reference",
+        nargs="+",
+        type=_trait_and_level,
+        metavar="NAME=LEVEL",
+        help="the level that a trait's other levels are measured from, as in dx=healthy",
     )
     add(
         "--feature-traits",
@@ -179,7 +195,12 @@ def parser_of_commands() -> argparse.ArgumentParser:
         metavar="NAME",
         help="test each feature against these; default: the traits",
     )
-    add("--effects", nargs="+", metavar="NAME", help="give the eigenfeatures' means at each level")
+    add(
+        "--effects",
+        nargs="+",
+        metavar="NAME",
+        help="give the eigenfeatures' means and tests by level",
+    )
     add("--compare", metavar="NAME", help="test the correlations for a difference between groups")
     add("--survival", nargs=2, metavar=("TIME", "EVENT"), help="sample annotations for Cox models")
     return parser

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from nicex._findings.compare import compare, grouping
-from nicex._findings.effects import effects, levels_to_compare
-from nicex._findings.enrichment import SMALLEST_SET, matching_names, sets_among
+from nicex._findings.enrichment import check_sets
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import LevelFindings, Study
 from nicex._findings.survival import outcome_to_model, survival
-from nicex._findings.tables import Tables, of_both_levels, sets_table, tested, tidy
-from nicex._findings.traits import NoTraitError, feature_traits, traits_to_test
+from nicex._findings.tables import Tables, effects_table, of_both_levels, sets_table, tested, tidy
+from nicex._findings.traits.chosen import Chosen, Question
+from nicex._findings.traits.coding import UntestableError
+from nicex._findings.traits.effects import Levels, effects
+from nicex._findings.traits.table import feature_traits
 from nicex._result.annotated import Annotated
 
 TABLES = (
@@ -50,16 +52,22 @@ def usual_tables(study: Study) -> Tables:
     return tables | of_both_levels(study, _usual)
 
 
-def _asked(arguments: argparse.Namespace, findings: LevelFindings) -> Tables:
+def _levels(known: Annotated, name: str, asked: FollowUps) -> Levels:
+    return Levels.of(known, name, asked.covariates, asked.question.about(name).reference)
+
+
+def _of_features(asked: FollowUps, arguments: argparse.Namespace) -> Question:
+    return replace(asked.question, traits=arguments.feature_traits or asked.traits)
+
+
+def _asked(asked: FollowUps, arguments: argparse.Namespace, findings: LevelFindings) -> Tables:
     result, tables = findings.result, {}
     if arguments.effects:
         found = {
-            name: effects(result, name, arguments.trait_covariates, findings.scores)
+            name: effects(result, _levels(result, name, asked), findings.scores)
             for name in arguments.effects
         }
-        # The column `level` says whether the row is of a community or of a module.
-        parts = {name: tidy(one.rename(level="group")) for name, one in found.items()}
-        tables["effects"] = pd.concat(parts, names=["trait"]).reset_index("trait")
+        tables["effects"] = effects_table(found)
     if by := arguments.compare or arguments.contrast:
         tables["comparison"] = tidy(compare(result, by))
     if arguments.survival:
@@ -74,17 +82,16 @@ def check_requests(known: Annotated, asked: FollowUps, arguments: argparse.Names
     if known.has_samples or asked.traits is not None or asked.covariates:
         tables.append("eigenfeatures")
         try:
-            traits_to_test(known, asked.traits, None, asked.covariates)
+            Chosen.of(known, asked.question)
             tables.append("traits")
-        except NoTraitError:
+        except UntestableError:
             if asked.traits is not None:
                 raise
     if asked.sets is not None:
-        names = known.names(asked.on or matching_names(known, asked.sets, None), fallback=False)
-        sets_among(np.array([*filter(None, names)], dtype=object), asked.sets, SMALLEST_SET)
+        check_sets(known, asked.sets, asked.on)
         tables.append("enrichment")
     for name in arguments.effects or ():
-        levels_to_compare(known, name, asked.covariates)
+        _levels(known, name, asked)
         tables.append("effects")
     if by := arguments.compare or arguments.contrast:
         grouping(known, by)
@@ -94,17 +101,15 @@ def check_requests(known: Annotated, asked: FollowUps, arguments: argparse.Names
         outcome_to_model(known, time, event, None)
         tables.append("survival")
     if arguments.feature_traits is not None:
-        traits_to_test(known, arguments.feature_traits or asked.traits, None, asked.covariates)
+        Chosen.of(known, _of_features(asked, arguments))
         tables.append("feature_traits")
     return tables
 
 
 def asked_tables(study: Study, arguments: argparse.Namespace) -> Tables:
     """Return the tables that flags ask for."""
-    tables = of_both_levels(study, partial(_asked, arguments))
-    asked = study.asked
+    tables = of_both_levels(study, partial(_asked, study.asked, arguments))
     if arguments.feature_traits is not None:
-        traits = arguments.feature_traits or asked.traits
-        tests = feature_traits(study.tight.result, traits, None, asked.covariates)
-        tables["feature_traits"] = tests.to_dataframe().reset_index()
+        tests = feature_traits(study.tight.result, _of_features(study.asked, arguments))
+        tables["feature_traits"] = tests.drop_vars("positive").to_dataframe().reset_index()
     return tables

@@ -134,7 +134,13 @@ def _matched(
             f"{counts[counts > 1].sum():,} fitted features share their match with another."
         )
     x = x if len(names) == len(codes) else group_means(x, codes)
-    return x, place, match.report("label" if on is None else repr(on), " ".join(remarks))
+    return (
+        x,
+        place,
+        match.report(
+            match.found.sum(), len(place), "label" if on is None else repr(on), " ".join(remarks)
+        ),
+    )
 
 
 def as_decided(result: Result, x: Array, place: Array) -> Array:

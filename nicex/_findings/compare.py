@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from nicex._findings.association import q_values
+from nicex._findings.q_values import q_values
 from nicex._inputs.annotations import is_missing
 from nicex._inputs.design import check_groups, group_codes
 from nicex._messages import counted, warn

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._findings.association import Trait, regress_on_trait
 from nicex._findings.eigen import eigenfeature_scores
+from nicex._findings.traits.adjustment import Adjustment
+from nicex._findings.traits.association import regress_on_trait
+from nicex._findings.traits.coding import Trait, UntestableError
+from nicex._findings.traits.groupings import fitted_subjects
 from nicex._inputs.annotations import is_continuous
 from nicex._inputs.identifiers import DATES
 from nicex._messages import as_text
@@ -55,14 +58,16 @@ def _shares(vectors: Vectors, sets: Partition, design: Design, trait: Trait) -> 
 
 def _candidates(annotations: pd.DataFrame) -> list[Trait]:
     """Code the annotations, the simplest first. Numbers with few values are tried as groups too."""
-    annotations = annotations.infer_objects()
-    traits = [Trait.of(name, annotations[name], _MOST_LEVELS) for name in annotations]
-    traits += [Trait.of_numbered_groups(name, annotations[name]) for name in annotations]
-    return sorted(filter(None, traits), key=lambda trait: trait.columns.shape[1])
+    traits = []
+    for name, column in annotations.infer_objects().items():
+        with suppress(UntestableError):
+            trait = Trait.of(name, column)
+            traits += [replace(trait, as_groups=None), *filter(None, [trait.as_groups])]
+    return sorted((t for t in traits if t.width < _MOST_LEVELS), key=lambda trait: trait.width)
 
 
 def _best_coordinates(
-    vectors: Vectors, sets: Partition, design: Design, annotations: pd.DataFrame, subject: Hashable
+    vectors: Vectors, sets: Partition, adjustment: Adjustment, annotations: pd.DataFrame
 ) -> tuple[list[str], Array]:
     """Return the coordinate that accounts for most of each set's correlation, and that share.
 
@@ -73,12 +78,10 @@ def _best_coordinates(
     present = vectors.members_present(sets)
     means = sets.sum_rows(vectors.u).astype(float) / np.where(present > 0, present, np.nan)
     for row, trait in zip(shares[1:], traits, strict=True):
-        own = replace(design, subjects=None) if trait.name == subject else design
-        follow = np.flatnonzero(
-            regress_on_trait(own, trait.columns, means)[1] <= _LEVEL / len(traits)
-        )
+        p = regress_on_trait(trait, adjustment, means)["p_value"]
+        follow = np.flatnonzero(p <= _LEVEL / len(traits))
         if len(follow):
-            row[follow] = _shares(vectors, sets.take(follow), design, trait)
+            row[follow] = _shares(vectors, sets.take(follow), adjustment.design, trait)
     # Row 0 stands for no coordinate.
     best = (shares >= shares.max(axis=0) - _AS_GOOD).argmax(axis=0)
     names = ["", *(str(trait.name) for trait in traits)]
@@ -138,14 +141,12 @@ def explain(result: Result) -> xr.Dataset:
     (numbers, carriers), vectors, some = (
         _from_stream(result, members) if result.streamed else _from_values(result, members, sets)
     )
-    if len(some) < design.n_samples:
-        design = design.select_samples(some)
-        annotations = annotations.iloc[some]
+    # No batch is adjusted for, since it may be the cause.
+    adjustment = Adjustment(design, np.arange(design.n_samples), fitted_subjects(result))
     names, shares = [""] * len(sets), np.zeros(len(sets))
     if len(pairs := np.flatnonzero(sets.sizes > 1)):  # a selection may have left one member
-        subject = result.coordinate_of("subject")
         found, shares[pairs] = _best_coordinates(
-            vectors, sets.take(pairs), design, annotations, subject
+            vectors, sets.take(pairs), adjustment.select(some), annotations.iloc[some]
         )
         for c, name in zip(pairs, found, strict=True):
             names[c] = name

@@ -11,6 +11,7 @@ from nicex._method import Array
 
 # Only Ensembl's own form, since the decimals of a mass or of a clone's name are no version.
 _VERSION = r"(?i)^(ENS[A-Z]*\d{6,})(\.\d+)?$"
+_PREFIX = r"(?i)^(gene(id)?:|transcript:|cds:|protein_id:|(gene|rna|cds)-)(?=.)"  # as in GFF files
 #: In flies, a few pairs of different genes differ by case alone. They must not set the rule.
 _CASE_MATTERS_UP_TO = 0.05
 
@@ -18,6 +19,10 @@ _CASE_MATTERS_UP_TO = 0.05
 def _without_versions(names: pd.Index) -> pd.Index:
     bare = names.str.replace(_VERSION, lambda found: found[1].upper(), regex=True)
     return pd.Index(bare, dtype=object)
+
+
+def _without_prefixes(names: pd.Index) -> pd.Index:
+    return pd.Index(names.str.replace(_PREFIX, "", regex=True), dtype=object)
 
 
 def _without_case(names: pd.Index) -> pd.Index:
@@ -34,9 +39,10 @@ class Match:
 
     @classmethod
     def of(cls, own: pd.Index, theirs: pd.Index) -> Match:
-        """Ignore Ensembl versions, then letter case, where that matches more. Both hold text."""
+        """Ignore prefixes, Ensembl versions and letter case, where that matches more text."""
         match = cls(own, theirs, ())
         for what, respell, least in (
+            ("a prefix", _without_prefixes, 0),
             ("Ensembl version", _without_versions, 0),
             ("letter case", _without_case, _CASE_MATTERS_UP_TO),
         ):
@@ -54,11 +60,9 @@ class Match:
         """Mark the own names that the other side has. An empty name matches nothing."""
         return self.own.isin(self.theirs) & (self.own != "")
 
-    def report(self, by: str, combined: str = "") -> str:
+    def report(self, found: int, total: int, by: str, combined: str = "") -> str:
         """Return a sentence on what was matched. Warn with it too, unless the match was exact."""
-        text = (
-            f"Matched {self.found.sum():,} of {counted(len(self.own), 'fitted feature')} by {by}."
-        )
+        text = f"Matched {found:,} of {counted(total, 'fitted feature')} by {by}."
         if self.ignored:
             text += f" The names differ in {'; and in '.join(self.ignored)}. That was ignored."
         if any(example.startswith("letter") for example in self.ignored):

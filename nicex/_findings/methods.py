@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
+import pandas as pd
+import xarray as xr
+
+from nicex._findings.known_sets import KnownSets
+from nicex._findings.traits.chosen import Question
 from nicex._messages import counted
 from nicex._options import as_names
 from nicex._result.result import Result
@@ -34,6 +38,9 @@ _TERMS = {
     "p_value, p_tail": "A set's family-wise p-value from permutations, and from their tail.",
     "inner": "Whether a tight set was tested for what it shares beyond its module.",
     "q_value": "A p-value adjusted for the false discovery rate.",
+    "direction": "Which way a set goes with a trait; of several groups, its highest and lowest.",
+    "adjusted_for, unit": "What a test of a trait took out, and what it counted as an observation.",
+    "ranked": "Whether a test was of ranks, as a skewed score met a skewed or rare trait.",
     "n_carrying": "The effective number of samples behind a set; a third of all is usual.",
     "coordinate, share": "The sample annotation that accounts for most of a set, and for how much.",
     "shape, part": "A clique; a rich club, with core and periphery; or partite, with sides.",
@@ -47,15 +54,19 @@ class FollowUps:
     sets: Any = None  #: known sets, to test for enrichment
     on: Hashable | None = None  #: the coordinate whose names those use
     traits: Any = None
-    covariates: Any = None  #: of the traits' tests
+    covariates: Any = None  #: of the traits' tests, as is the reference
+    reference: Any = None
     further: tuple[Hashable, ...] = ()  #: the annotations that other tables were asked for
-    files: tuple[str, ...] = ()  #: the names of the files that the sets came from
 
     @classmethod
-    def named(cls, sets: Any, traits: Any) -> FollowUps:
+    def named(cls, sets: Any, traits: Any, covariates: Any, reference: Any) -> FollowUps:
         """Ask for these sets, and for traits that are given by the names of their coordinates."""
-        files = (Path(sets).name,) if isinstance(sets, str | Path) else ()
-        return cls(sets, traits=None if traits is None else as_names(traits), files=files)
+        return cls(sets, None, None if traits is None else as_names(traits), covariates, reference)
+
+    @property
+    def question(self) -> Question:
+        """What is asked of the traits."""
+        return Question(self.traits, None, self.covariates, self.reference)
 
 
 def glossary(levels: Container[str]) -> list[tuple[str, str]]:
@@ -91,16 +102,33 @@ def _null(result: Result) -> str:
     return text
 
 
-def _enrichment(asked: FollowUps) -> str:
-    source = f" of {' and '.join(asked.files)}" if asked.files else " that were supplied"
+def _enrichment(sets: KnownSets, table: pd.DataFrame) -> str:
     return (
-        f"Enrichment in the {counted(len(asked.sets), 'known set')}{source} was tested by the "
-        "hypergeometric test, with the fitted features that are in any set as background (all "
-        "fitted features, if there is only one set)."
+        f"Enrichment in the {counted(len(sets.members), 'known set')} {sets.source} was tested by "
+        f"the hypergeometric test, with {table.attrs['background']} as background."
     )
 
 
-def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
+def how_traits_were_tested(tests: xr.Dataset) -> str:
+    """Describe the tests in a table from `traits`."""
+    sentences = ["Each set's first principal component was tested against each trait by an F test."]
+    about = tests[["adjusted_for", "unit"]].reset_coords().to_dataframe()
+    for (adjusted, unit), own in about.groupby(["adjusted_for", "unit"], sort=False):
+        how = [f"was adjusted for {adjusted}"] * bool(adjusted)
+        how += [f"took each {unit} as one observation"] * (unit != "sample")
+        which = (
+            "The test"
+            if len(own) == len(about)
+            else f"The test of {', '.join(map(str, own.index))}"
+        )
+        sentences += [f"{which} {', and '.join(how)}."] * bool(how)
+    ranks = "Where a skewed score met a skewed or rare trait, normal scores of the ranks were used."
+    return " ".join(sentences + [ranks] * bool(tests["ranked"].any()))
+
+
+def methods(
+    result: Result, asked: FollowUps, traits: xr.Dataset | None, enriched: pd.DataFrame | None
+) -> str:
     """Describe the preparation, the fit, and the follow-up tests if they are shown."""
     model, options = result.model, result.model.settings
     measure = (
@@ -109,8 +137,6 @@ def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
         else "a given correlation matrix"
     )
     two_levels = options["refine"] and result.level == "community" and not options["contrast"]
-    sets = asked.sets is not None
-    further = ", ".join(map(str, as_names(asked.covariates)))
     sentences = [
         model.preparation_prose or result.fit.attrs.get(PREPARATION),  # which is all that 0.3 kept
         *model.decisions,
@@ -132,10 +158,9 @@ def methods(result: Result, asked: FollowUps, *, traits: bool) -> str:
         options["consensus"]
         and f"Only sets that held within every {options['consensus']} were kept.",
         f"Edges are pairs with a local false discovery rate under {1 / (1 + options['odds']):.2g}.",
-        traits
-        and "Each set's first principal component was tested against each trait by an F test"
-        + (f", adjusted for {further}." if further else "."),
-        sets and _enrichment(asked),
-        (traits or sets) and "q-values follow Benjamini and Hochberg, within each level.",
+        traits is not None and how_traits_were_tested(traits),
+        enriched is not None and _enrichment(asked.sets, enriched),
+        (traits is not None or enriched is not None)
+        and "q-values follow Benjamini and Hochberg, within each level.",
     ]
     return " ".join(str(sentence) for sentence in sentences if sentence)

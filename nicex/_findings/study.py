@@ -6,20 +6,23 @@ import warnings
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._findings.association import MOST_GROUPS, is_grouping
-from nicex._findings.effects import effects
 from nicex._findings.eigen import eigenfeatures
-from nicex._findings.enrichment import SMALLEST_SET, as_sets, enrichment, matching_names, term_names
+from nicex._findings.enrichment import SMALLEST_SET, enrichment, matching_names
 from nicex._findings.explain import explanation
+from nicex._findings.known_sets import KnownSets, term_names
 from nicex._findings.methods import FollowUps, glossary, methods
 from nicex._findings.topology import Topology
-from nicex._findings.traits import NoTraitError, associate_traits
+from nicex._findings.traits.chosen import Chosen
+from nicex._findings.traits.coding import MOST_GROUPS, UntestableError
+from nicex._findings.traits.effects import Levels, effects
+from nicex._findings.traits.table import associate_traits
 from nicex._messages import NiceWarning, listing
 from nicex._method import Array
 from nicex._result.names import given_names, set_names
@@ -56,6 +59,7 @@ class LevelFindings:
     hubs: dict[int, str]  #: the user's own names, else the hubs
     loading: Array  #: (n_features,) each member's kME, times its sign
     scores: xr.DataArray | None
+    chosen: Chosen | None
     traits: xr.Dataset | None
     enrichment: pd.DataFrame | None
     explanation: pd.DataFrame | None
@@ -65,21 +69,22 @@ class LevelFindings:
     def of(cls, result: Result, label: Hashable | None, asked: FollowUps) -> LevelFindings:
         """Follow up on all the sets of a level, and keep the selected ones."""
         whole, terms = result.whole, {}
-        scores = traits = enriched = None
+        scores = chosen = traits = enriched = None
         if whole.has_samples or asked.traits:
             scores = eigenfeatures(whole, "A test of traits")
             try:
-                traits = result.pick(
-                    associate_traits(whole, asked.traits, None, asked.covariates, scores)
-                )
-            except NoTraitError:
+                chosen = Chosen.of(whole, asked.question)
+                traits = result.pick(associate_traits(whole, chosen, scores))
+            except UntestableError:
                 if asked.traits:
                     raise
             scores = result.pick(scores)
         if asked.sets is not None:
-            on = asked.on or matching_names(whole, asked.sets, label)
+            on = asked.sets.on or asked.on or matching_names(whole, asked.sets, label)
             enriched = enrichment(whole, asked.sets, on, SMALLEST_SET)
-            terms, enriched = _naming_terms(whole, enriched, on), result.pick(enriched)
+            if asked.sets.measured is None:  # another fit's numbers would be no names
+                terms = _naming_terms(whole, enriched, on)
+            enriched = result.pick(enriched)
         if (explained := explanation(whole)) is not None:
             explained = result.pick(explained)
         every_name = set_names(whole, label, 3)
@@ -88,18 +93,37 @@ class LevelFindings:
         names = {number: named.get(number, name) for number, name in hubs.items()}
         loading, shapes = result.pick_features(whole.network.loading), Topology.of(whole)
         return cls(
-            result, names, hubs, loading, scores, traits, enriched, explained, shapes.picked(result)
+            result,
+            names,
+            hubs,
+            loading,
+            scores,
+            chosen,
+            traits,
+            enriched,
+            explained,
+            shapes.picked(result),
         )
 
-    def effects(self, trait: Hashable, covariates: Any) -> xr.Dataset | None:
-        """Return the means at a trait's levels; None unless it has a few that can be compared."""
-        column = self.result.sample_column(trait)
-        if not is_grouping(column) or column.nunique() > MOST_GROUPS:
-            return None
-        with warnings.catch_warnings(), suppress(ValueError):  # too few samples, or confounded
-            warnings.simplefilter("ignore", NiceWarning)  # the counts show who is left out
-            return effects(self.result, trait, covariates, self.scores)
-        return None
+    @cached_property
+    def effects(self) -> dict[Hashable, xr.Dataset]:
+        """The means and tests of the levels of each trait that has a few."""
+        if self.chosen is None:
+            return {}
+        found, whole = {}, self.result.whole
+        scores = self.scores if whole is self.result else eigenfeatures(whole)
+        for trait, _ in self.chosen.tested:
+            if 0 < len((groups := trait.as_groups or trait).levels) <= MOST_GROUPS:
+                with warnings.catch_warnings(), suppress(UntestableError):  # of numbered groups
+                    warnings.simplefilter("ignore", NiceWarning)  # the table itself says so
+                    levels = Levels.of_trait(
+                        groups,
+                        self.chosen.adjustment,
+                        self.chosen.frame[trait.name],
+                        groups.reference,
+                    )
+                    found[trait.name] = self.result.pick(effects(whole, levels, scores))
+        return found
 
 
 @dataclass(frozen=True)
@@ -118,7 +142,8 @@ class Study:
         cls, result: Result, label: Hashable | None, asked: FollowUps, title: str | None = None
     ) -> Study:
         """Find all that the report, the workbook and the command show."""
-        asked = asked if asked.sets is None else replace(asked, sets=as_sets(asked.sets))
+        if asked.sets is not None:
+            asked = replace(asked, sets=KnownSets.of(asked.sets, result.whole, asked.on))
         numbered = any(names_people(result.fit, sample) for sample in result.sample_dims)
         result = result.with_shown_labels()
         tight = broad = LevelFindings.of(result, label, asked)
@@ -138,16 +163,15 @@ class Study:
     @property
     def methods(self) -> str:
         """A paragraph for a paper."""
-        result, traits = self.tight.result, self.tight.traits is not None
-        return methods(result, self.asked, traits=traits)
+        return methods(self.tight.result, self.asked, self.tight.traits, self.tight.enrichment)
 
     @property
     def annotations(self) -> str:
         """Which sample annotations went in, and which stayed out; '' if there are none."""
-        result, tests = self.tight.result, self.tight.traits
+        result, chosen = self.tight.result, self.tight.chosen
         if not result.sample_dims:
             return ""
-        used = [] if tests is None else tests.get_index("trait").tolist()
+        used = [] if chosen is None else [p.name for t, _ in chosen.tested for p in t.parts or [t]]
         used += [*self.asked.further, result.coordinate_of("contrast")]
         own = list(result.annotations(result.sample_dims[0]))
         withheld = {name: kind for name, kind in result.identifiers.items() if name not in used}
@@ -161,6 +185,7 @@ class Study:
             ],
         }
         sentences = [f"{title}: {', '.join(names)}." for title, names in lists.items() if names]
+        sentences += [] if chosen is None else chosen.reasons
         if self.numbered:
             sentences.append("Samples are numbered in order, as their labels may identify someone.")
         return " ".join(sentences)

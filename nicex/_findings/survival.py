@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from nicex._findings.association import q_values
 from nicex._findings.cox import cox
 from nicex._findings.eigen import eigenfeature_scores
+from nicex._findings.q_values import q_values
 from nicex._inputs.annotations import as_numbers, design_columns, is_missing
 from nicex._messages import argument, counted, listing, warn, worded
 from nicex._method import Array

@@ -62,11 +62,25 @@ def tested(findings: LevelFindings) -> Tables:
     """Return one level's tests of traits and of enrichment, where there are any."""
     tables = {}
     if findings.traits is not None:
-        tables["traits"] = tidy(findings.traits)
+        tables["traits"] = tidy(findings.traits.drop_vars("positive"))
     if findings.enrichment is not None:
         terms = findings.enrichment.rename(columns={"community": "number"})
         tables["enrichment"] = terms.assign(members=terms["members"].map("; ".join))
     return tables
+
+
+def effects_table(found: dict[Hashable, xr.Dataset]) -> pd.DataFrame:
+    """Stack what `effects` gave for each trait, with `group` for its level."""
+    parts = {
+        name: tidy(one.rename(level="group")).assign(**one.attrs).drop(columns="trait")
+        for name, one in found.items()
+    }
+    return pd.concat(parts, names=["trait"]).reset_index("trait")
+
+
+def _tested_with_levels(findings: LevelFindings) -> Tables:
+    several = {name: one for name, one in findings.effects.items() if one.sizes["level"] > 2}
+    return tested(findings) | ({"effects": effects_table(several)} if several else {})
 
 
 def of_both_levels(study: Study, tables_of: Callable[[LevelFindings], Tables]) -> Tables:
@@ -122,7 +136,7 @@ def supplement(study: Study, further: Tables) -> Tables:
         sheets[findings.result.plural] = table
     sheets["members"] = _members(study)
     names = {noun: findings.names for noun, findings in study.levels.items()}
-    for name, table in (of_both_levels(study, tested) | further).items():
+    for name, table in (of_both_levels(study, _tested_with_levels) | further).items():
         if "number" in table:
             sets = zip(table["level"], table["number"], strict=True)
             table = table.copy()

@@ -88,7 +88,7 @@ _RECORD_DIGITS = 6
 _TIES_DUE = 5
 
 
-def _words(name: Hashable) -> str:
+def name_in_words(name: Hashable) -> str:
     """Spell 'PatientID', 'Prénom' and 'case #' as 'patient id', 'prenom' and 'case no'."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).replace("#", " no")
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
@@ -98,7 +98,7 @@ def _words(name: Hashable) -> str:
 def names_subjects(name: Hashable) -> bool:
     """Whether an annotation is called after who or what was sampled, as patient or mouse_id are."""
     sampled = f"{_SUBJECT}|pat|pt|subj|specimen|(bio ?)?sample"
-    return bool(re.fullmatch(rf"({sampled})( ?(id|name|{_NUMBER}))?", _words(name)))
+    return bool(re.fullmatch(rf"({sampled})( ?(id|name|{_NUMBER}))?", name_in_words(name)))
 
 
 def _are_full_names(levels: pd.Series) -> bool:
@@ -170,7 +170,7 @@ def _by_text(levels: pd.Series, n: int) -> str | None:
 
 def identifier_kind(column: pd.Series) -> str | None:
     """Say in a word or two how a named column identifies; None if it does not."""
-    known, header = column[~is_missing(column)], _words(column.name)
+    known, header = column[~is_missing(column)], name_in_words(column.name)
     known = known.astype(str) if known.dtype.kind == "O" else known
     counts = known.value_counts().head(_LEVELS_READ)
     levels = pd.Series(
@@ -219,7 +219,7 @@ def spells_out_people(labels: pd.Index, annotations: pd.DataFrame) -> bool:
     if _are_full_names(text) or text.str.fullmatch(_EMAIL).any():
         return True
     for name, column in annotations.iloc[:_LEVELS_READ].items():
-        if any(re.search(_HEADERS[kind], _words(name)) for kind in (NAMES, RECORDS)):
+        if any(re.search(_HEADERS[kind], name_in_words(name)) for kind in (NAMES, RECORDS)):
             pairs = zip(column.map(as_text).str.removesuffix(".0"), text, strict=True)
             if np.mean([len(cell) > 2 and cell in label for cell, label in pairs]) >= _MOST:
                 return True

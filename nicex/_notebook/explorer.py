@@ -44,8 +44,8 @@ class Explorer(anywidget.AnyWidget):
     _view: Any = traitlets.List().tag(sync=True)  # first row, first column, side
     _picture: Any = traitlets.Dict().tag(sync=True)
 
-    def __init__(self, result: Result, label: Hashable | None, sets: Any, traits: Any) -> None:
-        study = Study.of(result, label, FollowUps.named(sets, traits))
+    def __init__(self, result: Result, label: Hashable | None, asked: FollowUps) -> None:
+        study = Study.of(result, label, asked)
         data, self._order = view_data(study, Overview.of(study))
         self._network, self._known = result.network, result.communities.tolist()
         self._labels, self._membership = result.labels[self._order], result.membership[self._order]

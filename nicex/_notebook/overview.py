@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from nicex._findings.methods import how_traits_were_tested
 from nicex._findings.study import Study
 from nicex._messages import listing, printable, worded
 from nicex._notebook.summary import summarise
@@ -39,6 +40,7 @@ def overview_data(study: Study, overview: Overview) -> dict[str, Any]:
         "Decided": " ".join(result.model.decisions),
         "Samples": _check_text(study, checked),
         "Annotations": study.annotations,
+        "Traits": "" if study.tight.traits is None else how_traits_were_tested(study.tight.traits),
         "Note": " ".join(summary.advice),
     }
     return {

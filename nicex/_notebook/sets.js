@@ -37,9 +37,10 @@ function tablePanel(context) {
   rest.cells[1].colSpan = Object.keys(columns).length - 1;
   let [key, direction] = ["set", 1];
 
+  const described = ({ name, kind }, { r, direction }) => (kind === "numeric" && !direction.startsWith("higher") ? `${name} ${r}` : `${name}: ${direction}`);
   const rows = new Map(sets.map((s) => {
     const [best] = s.traits;
-    const trait = best?.significant ? `${traits[best.trait].name} ${best.r}` : "";
+    const trait = best?.significant ? described(traits[best.trait], best) : "";
     const row = line({ class: holdsSets(s) ? "module" : "", tabindex: 0, "data-key": s.key, title: s.name,
       onclick: () => choose(s.key), onkeydown: (event) => event.key === "Enter" && event.target === row && choose(s.key) },
     numberOf(s), s.name, count(s.total), s.r, ...(explained ? [`${count(s.carrying)}${s.restsOn && " ⚠"}`] : []),

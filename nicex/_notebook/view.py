@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._findings.association import MOST_GROUPS, is_grouping
-from nicex._findings.enrichment import term_names
 from nicex._findings.explain import NOTABLE_SHARE
+from nicex._findings.known_sets import term_names
 from nicex._findings.study import LevelFindings, Study
+from nicex._findings.traits.coding import MOST_GROUPS, is_grouping
 from nicex._graphs.graph import as_one_type
 from nicex._graphs.style import NEGATIVE, POSITIVE, colour, line_colour
 from nicex._inputs.annotations import as_numbers, is_missing
@@ -98,11 +98,11 @@ def _trait(column: pd.Series, samples: Array, effects: xr.Dataset | None) -> dic
     }
 
 
-def _effects(findings: LevelFindings, study: Study) -> list[xr.Dataset | None]:
+def _effects(findings: LevelFindings) -> list[xr.Dataset | None]:
     """Return each trait's means by level, in the order for reading; None where it has no levels."""
     found = []
     for name in [] if findings.traits is None else findings.traits["trait"].values.tolist():
-        if (table := findings.effects(name, study.asked.covariates)) is not None:
+        if (table := findings.effects.get(name)) is not None:
             column = findings.result.sample_column(name)
             table = table.isel(level=reading_order(column, table.get_index("level")))
         found.append(table)
@@ -139,14 +139,15 @@ def _tests(
         return
     signed = findings.traits["signed"].values
     means = [e if e is None else e[["mean", "low", "high"]].to_dataarray().values for e in effects]
-    columns = (findings.traits[name].values for name in ("correlation", "q_value"))
-    for k, (r, q) in enumerate(zip(*columns, strict=True)):
+    columns = (findings.traits[name].values for name in ("correlation", "q_value", "direction"))
+    for k, (r, q, direction) in enumerate(zip(*columns, strict=True)):
         best = [t for t in np.lexsort((-np.abs(r), q))[:_TRAITS].tolist() if np.isfinite(q[t])]
         yield [
             {
                 "trait": t,
                 "r": r_text(r[t], signed[t]),
                 "q": p_text(q[t]),
+                "direction": printable(direction[t]),
                 "significant": bool(q[t] < 0.05),
             }
             | ({} if (own := means[t]) is None else {"means": _scaled(own[:, k])})
@@ -264,19 +265,19 @@ def view_data(study: Study, overview: Overview) -> tuple[dict[str, Any], Array]:
     """
     tight, result = study.tight, study.tight.result
     order = result.network.display_order()
-    place, effects = np.argsort(order), _effects(tight, study)
+    place, effects = np.argsort(order), _effects(tight)
     values, samples = _member_values(study, place)
     sets = list(_sets(tight, "c", place, samples, effects))
     if study.broad is not tight:
         whole = {(row["start"], row["total"]) for row in sets}  # modules that are one community
-        broad = _sets(study.broad, "m", place, samples, _effects(study.broad, study))
+        broad = _sets(study.broad, "m", place, samples, _effects(study.broad))
         sets += [row for row in broad if (row["start"], row["total"]) not in whole]
     traits = []
     if tight.traits is not None:
         names, kinds = (tight.traits[name].values.tolist() for name in ("trait", "kind"))
         traits = [
             {"name": printable(str(name)), "kind": printable(kind)}
-            | _trait(result.sample_column(name), samples, means)
+            | ({} if kind == "interaction" else _trait(result.sample_column(name), samples, means))
             for name, kind, means in zip(names, kinds, effects, strict=True)
         ]
     index = pd.Index([]) if tight.scores is None else tight.scores.get_index(tight.scores.dims[0])

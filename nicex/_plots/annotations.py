@@ -10,10 +10,9 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
 
-from nicex._findings.association import is_grouping
+from nicex._findings.traits.coding import is_grouping, levels_of
 from nicex._graphs.style import NO_COMMUNITY, colour
 from nicex._inputs.annotations import as_numbers, is_continuous, is_missing
-from nicex._inputs.design import group_codes
 from nicex._messages import as_text
 from nicex._method import Array
 from nicex._plots.canvas import short
@@ -31,7 +30,7 @@ def value_text(value: Any) -> str:
 
 def groups_of(column: pd.Series) -> tuple[Array, list[str]]:
     """Return each sample's group, or -1, and the groups' names; 'day 2' comes before 'day 10'."""
-    codes, levels = group_codes(column[~is_missing(column)].reindex(column.index))
+    codes, levels = levels_of(column)
     order = reading_order(column, levels)
     return np.append(np.argsort(order), -1)[codes], [value_text(levels[k]) for k in order]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -15,9 +16,10 @@ from matplotlib.colors import Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator
 
-from nicex._findings.association import MOST_GROUPS, is_grouping
 from nicex._findings.eigen import eigenfeatures
-from nicex._findings.traits import NoTraitError, associate_traits
+from nicex._findings.traits.chosen import Chosen, Question
+from nicex._findings.traits.coding import MOST_GROUPS, UntestableError, is_grouping
+from nicex._findings.traits.table import associate_traits
 from nicex._graphs.style import line_colour
 from nicex._inputs.annotations import as_numbers, is_missing
 from nicex._messages import NiceWarning, p_text, r_text
@@ -27,6 +29,7 @@ from nicex._plots.annotations import Shading, groups_of
 from nicex._plots.canvas import (
     COLUMN,
     DIVERGING,
+    LETTER,
     LITERAL,
     axes,
     colour_bar,
@@ -54,13 +57,13 @@ _ANNOTATIONS = 3  # above the members, unless the user names them
 _Z_LIMIT = 2.5
 
 
-def _tests(result: Result, traits: Any, score: xr.DataArray) -> pd.DataFrame:
+def _tests(result: Result, question: Question, score: xr.DataArray) -> pd.DataFrame:
     """Test one eigenfeature, by rising p-value; a trait that cannot be tested has no row."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NiceWarning)  # advice on tests belongs to traits()
-            table = associate_traits(result, traits, None, None, score)
-    except NoTraitError:
+            table = associate_traits(result, Chosen.of(result, question), score)
+    except UntestableError:
         return pd.DataFrame()
     return table.isel(community=0).to_dataframe().dropna().sort_values("p_value", kind="stable")
 
@@ -126,7 +129,9 @@ def _bars(ax: Axes, labels: pd.Index, values: Array, shade: str) -> None:
     ax.margins(x=0.01)
 
 
-def eigenfeature(result: Result, ax: Axes | None, trait: Hashable | None, name: str) -> Axes:
+def eigenfeature(
+    result: Result, ax: Axes | None, trait: Hashable | None, name: str, question: Question
+) -> Axes:
     """Draw one community's eigenfeature: by group, against a number, or sample by sample."""
     score = eigenfeatures(result, "This plot")
     ax = axes(ax, *EIGENFEATURE_SIZE)
@@ -149,27 +154,36 @@ def eigenfeature(result: Result, ax: Axes | None, trait: Hashable | None, name: 
     else:
         order = np.lexsort((values, groups_of(column)[0]))
         _bars(ax, pd.Index(column)[order], values[order], shade)
-    for test in () if trait == sample else _tests(result, [trait], score).itertuples():
+    for test in (
+        () if trait == sample else _tests(result, question.about(trait), score).itertuples()
+    ):
         strength = f"r = {r_text(test.correlation)}"
         if test.kind.endswith(" groups"):
             strength = f"η = {r_text(test.correlation)}"
-        text = f"{strength}, p = {p_text(test.p_value)}, n = {test.n:,}".replace("= <", "< ")
+        text = f"{'rank ' * test.ranked}{strength}, p = {p_text(test.p_value)}, n = {test.n:,}"
+        notes = [test.direction] * (test.kind != "numeric" or test.direction.startswith("higher"))
+        notes += [f"adjusted for {test.adjusted_for}"] * bool(test.adjusted_for)
+        notes += [f"one observation per {test.unit}"] * (test.unit != "sample")
+        most = int(size_in_points(ax)[0] / (LETTER * font_size(ax)))
+        lines = [text.replace("= <", "< "), *textwrap.wrap(short("; ".join(notes), 500), most)]
         ax.annotate(
-            text,
+            "\n".join(lines),
             (0.5, 1),
             (0, 2),
             "axes fraction",
             "offset points",
             ha="center",
             size=font_size(ax),
+            **LITERAL,
         )
-        ax.set_title(ax.get_title(), size=font_size(ax) + 1, pad=font_size(ax) + 7, **LITERAL)
+        pad = 1.2 * font_size(ax) * len(lines) + 6
+        ax.set_title(ax.get_title(), size=font_size(ax) + 1, pad=pad, **LITERAL)
     return ax
 
 
 def best_traits(result: Result, score: xr.DataArray, among: Any = None) -> list[Hashable]:
     """Return the few traits that an eigenfeature follows best, or else the best one."""
-    tests = _tests(result, among, score)
+    tests = _tests(result, Question(among), score)
     count = np.clip((tests["p_value"] < 0.01).sum(), 1, _ANNOTATIONS) if len(tests) else 0
     return tests.index[:count].tolist()
 

@@ -14,14 +14,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nicex._checking.check import check, fitted_samples
-from nicex._findings.association import MOST_GROUPS
 from nicex._findings.explain import NOTABLE_SHARE
 from nicex._findings.study import LevelFindings, Study
+from nicex._findings.traits.coding import MOST_GROUPS
 from nicex._plots import community, effects, enrichment, grids
 from nicex._plots.canvas import COLUMN
 from nicex._plots.matrices import heatmap
 from nicex._plots.network import network
 from nicex._plots.samples import samples
+from nicex._plots.traits import trait_grid
 
 #: The names of all panels.
 PANELS = (
@@ -74,8 +75,7 @@ def _overview_panels(study: Study, checked: xr.Dataset | None) -> Iterator[Panel
         ax = samples(checked, _axes(COLUMN, 2.7), None)
         yield _panel("samples", ax, "The samples as fitted. Flagged ones are marked and named.")
     if broad.traits is not None and len(broad.names):
-        ax = _axes(*grids.traits_size(len(broad.names), broad.traits.sizes["trait"]))
-        grids.traits(broad.result, broad.traits, ax, broad.names)
+        ax = trait_grid(broad.result, broad.traits, broad.chosen, _axes, broad.names)
         caption = f"The correlation of each {broad.result.level}'s eigenfeature with each trait."
         yield _panel("traits", ax, caption)
     if broad.scores is not None and len(broad.names) > 1:
@@ -119,13 +119,14 @@ def paper_panels(study: Study, preferred: Sequence[Hashable] = ()) -> Iterator[P
     yield _panel("heatmap", ax, "The correlation, ordered by module and community.")
     if not findings.names:
         return
-    place, trait = 0, None
-    if findings.traits is not None and not findings.traits["p_value"].isnull().all():
-        p = findings.traits["p_value"].values
-        asked = findings.traits.get_index("trait").isin(preferred)
+    place, trait, tests = 0, None, findings.traits
+    drawable = None if tests is None else tests.isel(trait=tests["kind"].values != "interaction")
+    if drawable is not None and not drawable["p_value"].isnull().all():
+        p = drawable["p_value"].values
+        asked = drawable.get_index("trait").isin(preferred)
         p = p if np.isnan(p[:, asked]).all() else np.where(asked, p, np.nan)
         place, column = map(int, np.unravel_index(np.nanargmin(p), p.shape))
-        trait = findings.traits["trait"].values.tolist()[column]
+        trait = drawable["trait"].values.tolist()[column]
     number = int(findings.result.communities[place])
     one = findings.result.select_communities(number)
     name = findings.names[number]
@@ -134,15 +135,15 @@ def paper_panels(study: Study, preferred: Sequence[Hashable] = ()) -> Iterator[P
     if findings.scores is None:
         return
     ax = _axes(*community.members_size(min(len(one.labels), _MEMBERS)))
-    tested = [] if findings.traits is None else findings.traits["trait"].values.tolist()
+    tested = [] if drawable is None else drawable["trait"].values.tolist()
     above = community.best_traits(one, findings.scores.sel(community=[number]), tested)
     ax = community.members(one, ax, above, _MEMBERS, label, name)
     yield _panel("members", ax, "Its members.")
-    table = None if trait is None else findings.effects(trait, study.asked.covariates)
-    if trait is not None and table is not None:
+    if (table := findings.effects.get(trait)) is not None:
         ax = _axes(*effects.SIZE)
         column = findings.result.sample_column(trait)
         effects.effects(findings.result, effects.most_different(table), column, ax, findings.names)
         yield _panel("effects", ax, "Means with their 95% intervals.")
-    ax = community.eigenfeature(one, _axes(*community.EIGENFEATURE_SIZE), trait, name)
+    ax = _axes(*community.EIGENFEATURE_SIZE)
+    community.eigenfeature(one, ax, trait, name, study.asked.question)
     yield _panel("eigenfeature", ax, "Its eigenfeature.")

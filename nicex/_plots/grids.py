@@ -1,19 +1,17 @@
-"""Grids of all communities: against traits, against groups of samples, and against each other."""
+"""Grids of all communities: against groups of samples, and against each other."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
-import xarray as xr
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from scipy.cluster.hierarchy import leaves_list, linkage
 
-from nicex._findings.association import MOST_GROUPS
 from nicex._findings.eigen import eigenfeature_scores
+from nicex._findings.traits.coding import MOST_GROUPS
 from nicex._graphs.style import colour
 from nicex._messages import counted, r_text
 from nicex._method import Array
@@ -39,13 +37,12 @@ from nicex._plots.canvas import (
 )
 from nicex._result.result import Result
 
-_MOST_ROWS = 40
 _MOST_MODULES, _MOST_PROFILES = 30, 24
-_ROW = 0.135  # inches
+ROW = 0.135  # inches
 _GRID = 0.62  # of the axes' width, which the names of the rows leave
 
 
-def _label_rows(
+def label_rows(
     ax: Axes, numbers: Sequence[int], names: Mapping[int, str], columns: int, height: float
 ) -> None:
     """Name each row, of this `height` in points, and put its set's colour beside it."""
@@ -59,69 +56,15 @@ def _label_rows(
     no_frame(ax)
 
 
-def _write_cells(ax: Axes, r: Array, starred: Array, width: float, height: float) -> None:
+def write_cells(ax: Axes, r: Array, starred: Array, width: float, height: float) -> None:
     """Write each value where its cell, of this size in points, has room; and the stars."""
     font = min(font_size(ax) - 1, height)
-    with_values = font >= 5 and width > 3 * font
+    with_values = font >= 5 and width > 3.4 * font
     for i, j in np.argwhere(~np.isnan(r)):
         text = r_text(r[i, j]).replace("0.", ".") * with_values + "*" * bool(starred[i, j])
         if text:
             ink = "w" if abs(r[i, j]) > 0.6 else "k"
             ax.text(j, i, text, ha="center", va="center_baseline", size=font, color=ink)
-
-
-def _strongest(table: xr.Dataset) -> xr.Dataset:
-    """Keep the communities with the best association, counting signed traits first."""
-    q = table["q_value"].fillna(1)
-    best = q.where(table["signed"]) if table["signed"].any() else q
-    return table.isel(
-        community=np.sort(np.argsort(best.min("trait").values, kind="stable")[:_MOST_ROWS])
-    )
-
-
-def traits_size(rows: int, columns: int) -> tuple[float, float]:
-    """Return the inches that `traits` needs."""
-    return max(COLUMN, min(2.2 + 0.17 * columns, 18)), 1.8 + _ROW * min(max(rows, 4), _MOST_ROWS)
-
-
-def traits(result: Result, table: xr.Dataset, ax: Axes | None, names: Mapping[int, str]) -> Axes:
-    """Draw each community's association with each trait, starred by q-value."""
-    table = table.expand_dims([dim for dim in ("community", "trait") if dim not in table.dims])
-    for name in ("kind", "signed"):
-        table = table.assign_coords({name: ("trait", np.atleast_1d(table[name].values))})
-    table, total = table.transpose("community", "trait"), table.sizes["community"]
-    table = _strongest(table).isel(trait=np.argsort(~table["signed"].values, kind="stable"))
-    rows, columns = table["correlation"].shape
-    ax = axes(ax, *traits_size(rows, columns))
-    title = f"{result.plural.capitalize()} and traits"
-    if not rows:
-        return nothing_to_draw(ax, title, f"No {result.level} was found")
-    signed, q = table["signed"].values, table["q_value"].values
-    r = np.where(signed, table["correlation"], np.abs(table["correlation"]))
-    bar_from = 0.25 if signed.all() else 0.5
-    image = image_of(ax, np.where(signed, r, np.nan), columns, rows, "correlation", bar_from)
-    image.set_interpolation("nearest")
-    if not signed.all():
-        shades = colormaps["Greens"].with_extremes(bad=(0, 0, 0, 0))
-        second = ax.imshow(
-            np.where(signed, np.nan, r),
-            shades,
-            Normalize(0, 1),
-            extent=image.get_extent(),
-            interpolation="nearest",
-        )
-        colour_bar(ax, second, "unsigned", 0, 0.4).set_ticks([0, 0.5, 1])
-    ax.set_aspect("auto")
-    width, height = size_in_points(ax)
-    _write_cells(ax, r, q < 0.05, _GRID * width / columns, 0.9 * height / rows)
-    kinds = zip(table["trait"].values, table["kind"].values, strict=True)
-    titles = [
-        short(name, 20) + f"\n({short(kind, 26)})" * (kind != "numeric") for name, kind in kinds
-    ]
-    label_columns(ax, titles, 0.55)
-    _label_rows(ax, table["community"].values.tolist(), names, columns, height / rows)
-    some = f"; the {rows} most associated of {total:,}" * (rows < total)
-    return label_axes(ax, title, f"* q < 0.05{some}", result.level, _GRID)
 
 
 def _by_similarity(r: Array) -> Array:
@@ -152,16 +95,16 @@ def modules(result: Result, ax: Axes | None, names: Mapping[int, str]) -> Axes:
     numbers = result.communities[order].tolist()
     image_of(ax, r, count, count, "correlation").set_interpolation("nearest")
     side = min(_GRID * size_in_points(ax)[0], size_in_points(ax)[1]) / count
-    _write_cells(ax, np.where(np.eye(count), np.nan, r), np.zeros(r.shape, dtype=bool), side, side)
+    write_cells(ax, np.where(np.eye(count), np.nan, r), np.zeros(r.shape, dtype=bool), side, side)
     label_columns(ax, [*map(str, numbers)], _GRID)
-    _label_rows(ax, numbers, names, count, 1.35 * side)
+    label_rows(ax, numbers, names, count, 1.35 * side)
     some = f" (the first {count} of {total:,})" * (count < total)
     return label_axes(ax, title, f"module{some}", room=0.8)
 
 
 def groups_size(rows: int) -> tuple[float, float]:
     """Return the inches that `groups` needs."""
-    return COLUMN, 1.8 + _ROW * min(max(rows, 6), _MOST_PROFILES)
+    return COLUMN, 1.8 + ROW * min(max(rows, 6), _MOST_PROFILES)
 
 
 def groups(result: Result, by: Hashable, ax: Axes | None, names: Mapping[int, str]) -> Axes:
@@ -202,6 +145,6 @@ def groups(result: Result, by: Hashable, ax: Axes | None, names: Mapping[int, st
     colour_bar(ax, dots, "mean score (sd)", 0.55, 0.42)
     size_key(ax, {f"{share:.0%}": side**2 * share for share in (0.25, 0.5, 1)}, "above\naverage")
     label_columns(ax, [short(level, 20) for level in levels], _GRID)
-    _label_rows(ax, result.communities[chosen].tolist(), names, len(levels), height / len(chosen))
+    label_rows(ax, result.communities[chosen].tolist(), names, len(levels), height / len(chosen))
     some = f"the {len(chosen)} of {total:,} that differ most" * (len(chosen) < total)
     return label_axes(ax, title, some, result.level, _GRID)

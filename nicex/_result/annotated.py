@@ -103,6 +103,15 @@ class Annotated:
         """The sample annotations that identify someone, each with its kind."""
         return identifiers(self.annotations(self.sample_dims[0])) if self.sample_dims else {}
 
+    def sample_variables(self) -> dict[Hashable, xr.Variable]:
+        """Return the user's own sample annotations, without reading them."""
+        sample = self.sample_dim("This call")
+        return {
+            name: variable
+            for name, variable in self.fit.variables.items()
+            if variable.dims == (sample,) and name != sample and name not in schema.RESERVED
+        }
+
     def sample_column(self, name: Any, role: str = "coordinate") -> pd.Series:
         """Return a sample coordinate, which may have missing values."""
         sample = self.sample_dim(f"A {role}")

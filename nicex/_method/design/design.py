@@ -30,7 +30,6 @@ from nicex._method.measures.standardise import (
 )
 from nicex._method.search.sources import Vectors
 
-_WITHIN_SUBJECT_SHARE = 0.1  # of a trait's variance within subjects; less, as of age, is no design
 FEWEST_EFFECTIVE = 5  # samples, below which the null has no usable width
 _ROUNDING = 1e-12  # error, in standardised values
 _RATIO_FEATURES = 500  # enough to compare two sample sizes
@@ -262,38 +261,6 @@ class Design:
         leverage = (rows**2).sum(axis=1)
         between_units = ((rows.T @ rows) ** 2).sum() - leverage @ leverage
         return 1 + float(between_units / max(((1 - leverage) ** 2).sum(), 1e-6))
-
-    def variance_inflation(self, a: Array, b: Array) -> Array:
-        """Return ``(len(a),)`` factors by which autocorrelation inflates var r(a, b)."""
-        return np.ones(len(a)) if self.series is None else self.series.variance_inflation(a, b)
-
-    def for_trait(self, trait: Array, values: Array) -> tuple[Design, Array, Array]:
-        """Return the design under which a trait is tested, with the trait and values to test.
-
-        `trait` is ``(n_samples, n_columns)``, and `values` ``(n_samples, n_scores)``. If the trait
-        changes within subjects, each subject gets an intercept. Otherwise both arrays are averaged
-        per subject; but if the subjects are the trait's own levels, their samples are its error.
-        """
-        subjects = self.subjects
-        if subjects is None or self.series is not None:  # series are standardised within subjects
-            return self, trait, values
-        within = ((trait - subjects.means(trait)[subjects.codes]) ** 2).sum()
-        if within <= _WITHIN_SUBJECT_SHARE * ((trait - trait.mean(axis=0)) ** 2).sum():
-            if trait.shape[1] >= len(subjects.visits) - 1:
-                return replace(self, subjects=None), trait, values
-            return self.of_subjects(), subjects.means(trait), subjects.means(values)
-        return self.adjusted_for(subjects.indicator.T.toarray()), trait, values
-
-    def for_levels(self, levels: Array) -> Design:
-        """Return the design in which ``(n_samples,)`` levels are compared.
-
-        If each is one subject, as a condition with replicates is, the samples are the units.
-        """
-        if self.subjects is None or self.series is not None:
-            return self
-        cells = np.unique(np.c_[levels, self.subjects.codes], axis=0)
-        are_subjects = len(cells) == len(np.unique(levels)) == len(self.subjects.visits)
-        return replace(self, subjects=None) if are_subjects else self
 
     def of_subjects(self) -> Design:
         """Return the design of the subjects' means."""

@@ -1,0 +1,1 @@
+"""Tests of eigenfeatures and features against the samples' annotations."""
