@@ -10,7 +10,7 @@ import xarray as xr
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from nicex._findings.cohorts import as_decided
+from nicex._findings.replay import NewValues, Replay
 from nicex._inputs.table import Labelled, choose_dims, choose_variable, dense, with_plain_text
 from nicex._messages import counted, listing, warn
 from nicex._method import Array, Method
@@ -174,7 +174,8 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return scores.reshape(-1, len(x)).T * np.sqrt(self._n_samples - 1)
 
     def _as_fitted(self, x: Array) -> Array:
-        return as_decided(Result.of(self.result_), x.T, np.arange(x.shape[1]))
+        replay = Replay(Result.of(self.result_))
+        return replay.as_given(NewValues(x.T, replay.keys, x.T, np.ones(x.shape[1], dtype=bool)))
 
     def _in_fitted_order(self, X: Labelled) -> Any:
         frame = _samples_first(X)

@@ -204,24 +204,35 @@ class FindingMethods(Methods):
         Returns
         -------
         xarray.Dataset
-            ``mean_correlation`` per community and group, and per community the jackknife test's
-            ``p_value`` and Benjamini–Hochberg ``q_value``. It follows the fit's ``subject``.
+            ``mean_correlation`` per community and group, and per community a ``p_value`` and
+            Benjamini–Hochberg ``q_value``. Subjects and batches count as in :meth:`traits`. Counts
+            are matched for depth, and ``n`` says how many samples that leaves.
         """
-        from nicex._findings.compare import compare
+        from nicex._findings.compare import Groups, compare
 
-        return self._finding(compare, by)
+        return self._finding(compare, Groups.of(self._result(), by))
 
-    def project(self, new: Any, *, on: Hashable | None = None) -> xr.DataArray:
+    def project(
+        self, new: Any, *, on: Hashable | None = None, relative: bool = False
+    ) -> xr.DataArray:
         """Score new samples on the fit's eigenfeatures.
+
+        Each sample is prepared and adjusted with the fit's own estimates, so its score does not
+        depend on the others. Values on another scale, and batches unknown to the fit, are refused.
 
         Parameters
         ----------
         new : xarray.Dataset, xarray.DataArray or pandas.DataFrame
-            Samples × features, prepared as the fitted table was. Features are matched by label, and
-            a warning counts the absent ones. The fit's covariates are taken out of it too.
+            One or more samples × features, with the fit's covariates. They may be raw, if the fit
+            was of a prepared table. Features are matched by label, and a warning counts the absent
+            ones.
         on : str, optional
             A feature coordinate to match by, such as the orthologue. A side that lacks it uses its
             labels. Either way, Ensembl versions and letter case are ignored where they differ.
+        relative : bool
+            Standardise the features, and estimate the covariates' effects, in the new samples
+            themselves. That serves for another platform, species or batch, but the scores then
+            compare only with each other.
 
         Returns
         -------
@@ -232,7 +243,7 @@ class FindingMethods(Methods):
         from nicex._result.names import with_set_labels
 
         result = self._result()  # so that `new` need hold no other community
-        return with_set_labels(result, project(result, new, on))
+        return with_set_labels(result, project(result, new, on, relative))
 
     def survival(self, time: Hashable, event: Hashable, *, covariates: Any = None) -> xr.Dataset:
         """Regress a time to an event on each eigenfeature, by Cox's model with Efron's ties.
@@ -319,8 +330,8 @@ class FindingMethods(Methods):
         Parameters
         ----------
         other : xarray.Dataset, xarray.DataArray or pandas.DataFrame
-            The second cohort's table, or a fit of it. Features are matched by label, and the
-            fit's covariates are taken out of it too.
+            The second cohort's table, which may be raw as in :meth:`project`; or a fit of it.
+            Features are matched by label, and the fit's covariates are taken out of it too.
         on : str, optional
             As in :meth:`project`. Fitted features that share one match count once.
         n_permutations : int

@@ -180,7 +180,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
         "--trait-covariates",
         nargs="*",
         metavar="NAME",
-        help="adjust the tests of traits, and effects, for these too; with none, not for batches",
+        help="adjust traits and effects for these too; with no name, not even for batches",
     )
     add(
         "--reference",

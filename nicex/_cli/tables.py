@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from nicex._findings.compare import compare, grouping
+from nicex._findings.compare import Groups, compare
 from nicex._findings.enrichment import check_sets
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import LevelFindings, Study
@@ -69,7 +69,7 @@ def _asked(asked: FollowUps, arguments: argparse.Namespace, findings: LevelFindi
         }
         tables["effects"] = effects_table(found)
     if by := arguments.compare or arguments.contrast:
-        tables["comparison"] = tidy(compare(result, by))
+        tables["comparison"] = tidy(compare(result, Groups.of(result, by)))
     if arguments.survival:
         time, event = arguments.survival
         tables["survival"] = tidy(survival(result, time, event, None))
@@ -94,7 +94,7 @@ def check_requests(known: Annotated, asked: FollowUps, arguments: argparse.Names
         _levels(known, name, asked)
         tables.append("effects")
     if by := arguments.compare or arguments.contrast:
-        grouping(known, by)
+        Groups.of(known, by)
         tables.append("comparison")
     if arguments.survival:
         time, event = arguments.survival

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._checking.level import offsets
 from nicex._findings.matching import Match
+from nicex._findings.replay import AnotherScaleError, NewValues, Replay
 from nicex._fitting import diagnostics
 from nicex._inputs import limits
 from nicex._inputs.annotations import is_missing
@@ -28,34 +28,41 @@ from nicex._inputs.table import (
 from nicex._messages import counted, listing, suggestion, warn
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import centre
-from nicex._preparing.collapse import group_means
+from nicex._method.measures.standardise import MIN_SAMPLES, z_scores
+from nicex._preparing.collapse import collapsed, group_means
+from nicex._preparing.recipe import Recipe
 from nicex._reading.convert import from_pandas
+from nicex._result import schema
+from nicex._result.covariate_effects import UnknownEffectError
 from nicex._result.matrices import correlated_values
 from nicex._result.result import Result, as_keys
-from nicex._result.schema import tables_of
 from nicex._result.validation import is_result
-
-_FEWEST_ADJUSTED = 4  # samples; the mean of fewer is mostly the samples themselves
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """A table, its features × samples, and the row of each fitted feature there, or -1."""
+    """A table, and its values of the fitted features."""
 
     table: Table
-    x: Array
-    design: Design  #: what adjusts `x` as the fit was adjusted
-    place: Array
+    values: NewValues
+    place: Array  #: of each fitted feature's match, or -1
     matched: str  #: says how
 
-    def correlated(self, method: str) -> tuple[Array, str]:
-        """Return the adjusted values, and the measure that correlates them as `method` does."""
+    def design(self, result: Result) -> Design:
+        """Return what adjusts it as the fit was adjusted, with effects of its own."""
+        if "covariate_basis" not in result.fit.coords:
+            return Design(self.table.n_samples)
+        return design_of_cohort(self.table, result.design_names)
+
+    def correlated(self, result: Result) -> tuple[Array, str]:
+        """Return the adjusted values, and the measure that correlates them as the fit's does."""
+        design, method = self.design(result), str(result.search_options().method)
         if self.table.data.name == "adjusted_scores":  # of another fit, which has scored them
             method = "pearson"
-        if self.design.basis is None:
-            return self.x, method
-        return self.design.adjusted_scores(self.x, method), "pearson"
+        x = Replay(result).on_fitted_scale(self.values, same_units=False)
+        return (
+            (x, method) if design.basis is None else (design.adjusted_scores(x, method), "pearson")
+        )
 
 
 def _as_table(other: Any, feature: Hashable, purpose: str, correlated: bool) -> Table:
@@ -143,66 +150,105 @@ def _matched(
     )
 
 
-def as_decided(result: Result, x: Array, place: Array) -> Array:
-    """Do to new ``x : (n_features, n_samples)`` what the plan did to the fitted values.
-
-    `place` is each fitted feature's row in `x`, or -1.
-    """
-    model, tables = result.model, tables_of(result.fit.coords)
-    for name, codes in model.stand_ins.items():
-        rows = place[(place >= 0) & (True if tables is None else tables == name)]
-        x = np.where(np.isin(x, codes) & np.isin(np.arange(len(x)), rows)[:, None], np.nan, x)
-    if not model.levelled:
-        return x
-    fitted, new = result.samples("Scoring")[1][place >= 0], x[place[place >= 0]]
-    if result.design.basis is not None:  # which has centred the fitted values
-        return x - offsets(centre(new))
-    means = np.ma.masked_invalid(fitted).mean(axis=1, keepdims=True).filled(np.nan)
-    return x - offsets(new - means) + np.median(offsets(fitted - means))
+def _collapsed(table: Table, result: Result) -> Table:
+    """Combine a table's features as `prepare` did the fitted ones, if it comes from before that."""
+    step = Replay(result).preparation.has("collapse")
+    if step is None or table.labels.isin(result.labels).any():
+        return table
+    by, how, floor, kind = (step.parameters[key] for key in ("by", "how", "floor", "kind"))
+    if not set(by) <= set(table.annotations(table.feature)):
+        return table
+    annotated = table.data.assign_coords(table.coords)
+    combined, _ = collapsed(
+        annotated, table, tuple(by.tolist()), how, None if np.isnan(floor) else floor, kind
+    )
+    return _as_table(combined, table.feature, "", correlated=False)
 
 
 def second_cohort(
     result: Result, other: Any, purpose: str, on: Hashable | None, *, correlated: bool
 ) -> Cohort:
-    """Load a table, read its design, and match its features by label, or by the coordinate `on`.
+    """Load a table, and match its features by label, or by the coordinate `on`.
 
     Of another fit, take what it `correlated`, or else its measurements.
     """
-    table = _as_table(other, result.feature, purpose, correlated)
+    table = _collapsed(_as_table(other, result.feature, purpose, correlated), result)
     limits.check_table(table.n_samples, table.size)
     x = features_first(table.data, np.float64)
     diagnostics.check_finite(x.T, table)
-    x, place, matched = _matched(table, x, result, on)
-    adjusted = "covariate_basis" in result.fit.coords
-    design = design_of_cohort(table, result.design_names) if adjusted else Design(table.n_samples)
-    return Cohort(table, as_decided(result, x, place), design, place, matched)
+    by_name, place, matched = _matched(table, x, result, on)
+    fitted = np.where(place[:, None] >= 0, by_name[place], np.nan)
+    recipe = str(table.data.attrs.get(schema.RECIPE, ""))
+    if is_result(other):
+        recipe = result.model.preparation_recipe  # so that nothing is prepared a second time
+    return Cohort(
+        table, NewValues(x, as_keys(table.labels), fitted, place >= 0, recipe), place, matched
+    )
 
 
-def project(result: Result, new: Any, on: Hashable | None) -> xr.DataArray:
-    """Score new samples on the fit's eigenfeatures."""
-    parts = result.eigenfeature_models("project()")
-    cohort = second_cohort(result, new, "project()", on, correlated=False)
-    members, adjusted = result.membership > 0, result.design.basis is not None
-    if adjusted and cohort.table.n_samples < _FEWEST_ADJUSTED:
-        raise ValueError(
-            f"This fit took out covariates or groups, so new samples are centred among themselves; "
-            f"that needs {_FEWEST_ADJUSTED} or more, and there are {cohort.table.n_samples}."
+def _as_fitted(result: Result, cohort: Cohort, new: Any) -> Array:
+    """Return ``(n_features, n_samples)`` values, each sample treated as the fit would have."""
+    replay, model = Replay(result), result.model
+    other = Result.of(new) if is_result(new) else None
+    own = other.model.preparation_recipe if other else cohort.values.recipe
+    if (other and other.design.basis is not None) or (
+        own != model.preparation_recipe and Recipe.from_text(own).has("cells")
+    ):
+        raise AnotherScaleError(
+            "The new values have been centred among themselves, which hides how they differ from "
+            "the fitted ones. Give the raw table."
         )
-    absent = result.labels[members & (cohort.place < 0)]
+    x = replay.on_fitted_scale(cohort.values, same_units=True)
+    if result.design.basis is None:
+        return x
+    if replay.effects is None:
+        raise UnknownEffectError(
+            "This result comes from a release that did not keep the covariates' effects. Fit again."
+        )
+    return replay.effects.removed_from(x, replay.positions, cohort.table, result.design_names)
+
+
+def _standardised(result: Result, cohort: Cohort) -> Array:
+    """Return ``(n_features, n_samples)`` z-scores within the cohort, net of its own covariates."""
+    if cohort.table.n_samples < MIN_SAMPLES:
+        raise ValueError(
+            f"With relative=True, the new samples are standardised among themselves. That needs "
+            f"{MIN_SAMPLES} or more, and there are {cohort.table.n_samples}."
+        )
+    x = Replay(result).on_fitted_scale(cohort.values, same_units=False)
+    return z_scores(cohort.design(result).adjust(x))
+
+
+def project(result: Result, new: Any, on: Hashable | None, relative: bool) -> xr.DataArray:
+    """Score new samples on the selected sets' eigenfeatures."""
+    parts = result.eigenfeature_models("project()")
+    cohort = second_cohort(result.whole, new, "project()", on, correlated=False)
+    members, lacked = result.membership > 0, result.pick_features(cohort.place < 0)
+    absent = result.labels[members & lacked]
     if members.any() and len(absent) == members.sum():
         raise ValueError(
             f"No member is in the new table. The labels must match: these are like "
             f"{listing(absent[:2])}, those like {listing(cohort.table.labels[:2])}. To match by "
             "another coordinate, name it in on=."
         )
-    if (cohort.place < 0).any():
-        warn(
-            f"{counted(int((cohort.place < 0).sum()), 'fitted feature')} absent from the new "
-            f"table, {len(absent):,} of them in communities{': ' * bool(len(absent))}"
-            f"{listing(absent)}. Scores rest on the members that are there."
+    try:
+        values = (
+            _standardised(result.whole, cohort)
+            if relative
+            else _as_fitted(result.whole, cohort, new)
         )
-    values = np.where(cohort.place[:, None] >= 0, cohort.x[cohort.place], np.nan)
-    values[members] = cohort.design.adjust(values[members]) if adjusted else values[members]
+    except (AnotherScaleError, UnknownEffectError) as error:
+        advice = " For scores that compare only among the new samples, pass relative=True."
+        raise ValueError(f"{error}{advice * (not relative)}") from None
+    if lacked.any():
+        warn(
+            f"{counted(int(lacked.sum()), 'fitted feature')} absent from the new table, "
+            f"{len(absent):,} of them in communities{': ' * bool(len(absent))}{listing(absent)}. "
+            "Scores rest on the members that are there."
+        )
+    values = result.pick_features(values)
+    if relative:
+        parts = [(own, replace(part, mean=0 * part.mean, sd=part.sd**0)) for own, part in parts]
     scores = np.array([part.scores(values[own]) for own, part in parts]).reshape(
         -1, values.shape[1]
     )
@@ -213,7 +259,7 @@ def project(result: Result, new: Any, on: Hashable | None) -> xr.DataArray:
     coords = {
         name: coord for name, coord in annotations.items() if name not in ("community", "n_absent")
     }
-    lacking = np.array([(cohort.place[own] < 0).sum() for own, _ in parts], dtype=int)
+    lacking = np.array([lacked[own].sum() for own, _ in parts], dtype=int)
     coords |= {"community": result.communities, "n_absent": ("community", lacking)}  # type: ignore[dict-item]
     return xr.DataArray(
         scores.T, coords, (sample, "community"), "eigenfeature", {"matched": cohort.matched}

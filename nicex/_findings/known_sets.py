@@ -56,7 +56,7 @@ def term_names(terms: Iterable[Any]) -> list[str]:
 class KnownSets:
     """Sets by name, and where they came from."""
 
-    members: dict[Any, tuple[Hashable, ...]]
+    members: Mapping[Any, tuple[Hashable, ...]]
     source: str = "that were supplied"  #: for a methods paragraph
     on: Hashable | None = None  #: the coordinate whose names they use, if that is known
     measured: tuple[Hashable, ...] | None = None  #: of another fit: all the features that it had
@@ -105,7 +105,8 @@ class KnownSets:
             if not Path(sets).suffix and not Path(sets).expanduser().exists():
                 raise ValueError(
                     f"{sets!r} is neither a file nor an annotation of the features."
-                    f"{suggestion(sets, annotations)} Those are: {listing(annotations, 20) or 'none'}."
+                    f"{suggestion(sets, annotations)} Those are: "
+                    f"{listing(annotations, 20) or 'none'}."
                 )
         paths = sets if isinstance(sets, list | tuple) else [sets]
         if paths and all(isinstance(path, str | Path) for path in paths):

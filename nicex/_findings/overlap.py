@@ -10,10 +10,12 @@ from scipy import stats
 
 from nicex._findings.eigen import eigenfeature_scores
 from nicex._method import Array
+from nicex._method.design.design import Design
 from nicex._method.measures.standardise import bands, scores, unit_rows, usable
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.search.sources import Vectors
 from nicex._result.result import Result
+from nicex._result.schema import tables_of
 
 _MOST_ADDED = 3  # communities per feature; more could not be told apart in most studies
 _LEAST_LOADING = 0.3  # a tenth of the variance; in a large study, far less is significant
@@ -88,55 +90,77 @@ def _shares_beyond_module(
     return (nesting.hosts < 0) | ((r if signed else np.abs(r)) >= max(critical, _LEAST_LOADING))
 
 
+def _loadings(result: Result, x: Array, eigen: Array, design: Design) -> Array:
+    """Return the ``(n_features, n_communities)`` coefficients, on the samples of `design`.
+
+    `x` is ``(n_features, n_samples)``, and `eigen` ``(n_communities, n_samples)``.
+    """
+    count, signed = len(eigen), bool(result.options["signed"])
+    own = result.membership[:, None] == result.communities
+    factors, ranked = (unit_rows(scores(eigen, method)) for method in ("pearson", "spearman"))
+    free = design.vectors(x, np.flatnonzero(usable(x)), "pearson").n
+    level = result.options["alpha"] / (len(x) * count)
+    sizes, everything = own.sum(axis=0), np.arange(len(x))
+    source = Vectors.standardise(x, everything, "pearson", None)
+    allowed = _shares_beyond_module(source, result.nesting(everything), free, level, signed)
+    followed = np.array([allowed[members].mean(axis=0) > 0.5 for members in result.member_lists])
+    # The features that two communities share often form a small one, which explains them away.
+    larger = followed & (sizes > sizes[:, None])
+    slopes, explained = _forward_selection(
+        factors, factors, np.full(count, -1), larger, free, level, signed
+    )
+    is_overlap = ((slopes != 0).sum(axis=1) >= 2) & (explained >= _OVERLAP_R2)
+    first = np.where((own & ~is_overlap).any(axis=1), own.argmax(axis=1), -1)
+    loading = np.zeros((len(x), count))
+    for band in bands(len(x), count * (1 + _MOST_ADDED)):
+        # The ranks must agree, or a few large values would join a feature to any community.
+        y = unit_rows(scores(x[band], "spearman"))
+        candidates = allowed[band] & ~is_overlap
+        candidates &= (
+            _forward_selection(y, ranked, first[band], candidates, free, level, signed, 0)[0] != 0
+        )
+        y = unit_rows(scores(x[band], "pearson"))
+        # Missing values count as 0, which shrinks the coefficients by this factor.
+        kept = np.sqrt(np.maximum((~np.isnan(x[band])).mean(axis=1, keepdims=True), 1e-6))
+        least = _LEAST_LOADING * kept
+        slopes, _ = _forward_selection(
+            y, factors, first[band], candidates, free, level, signed, least
+        )
+        loading[band] = np.where(own[band] & is_overlap, y @ factors.T, slopes) / kept
+    return loading
+
+
+def _partial_tables(result: Result, x: Array) -> list[tuple[Array, Array]]:
+    """Mark the features and samples of each joined table that lacks some, from the largest."""
+    tables = tables_of(result.fit.coords)
+    features = [tables == name for name in dict.fromkeys([] if tables is None else tables)]
+    parts = [(own, ~np.isnan(x[own]).all(axis=0)) for own in features if usable(x[own]).any()]
+    return sorted((part for part in parts if not part[1].all()), key=lambda part: -part[1].sum())
+
+
 def overlap(result: Result) -> xr.Dataset:
     """Return each feature's communities, and its standardised coefficient on each."""
     result.refuse_contrast("overlap()")
     _, x = result.samples("overlap()")
     count = len(result.communities)
-    signed = bool(result.options["signed"])
     if len(x) * count > _MOST_CELLS:
         raise ValueError(
             f"overlap() is limited to {_MOST_CELLS:,} features × communities. Use "
             ".nice.modules(), or fit fewer features."
         )
     loading = np.zeros((len(x), count))
-    own = result.membership[:, None] == result.communities
     if count:
         eigen = eigenfeature_scores(result, "overlap()")
-        factors, ranked = (unit_rows(scores(eigen, method)) for method in ("pearson", "spearman"))
-        free = result.design.vectors(x, np.flatnonzero(usable(x)), "pearson").n
-        level = result.options["alpha"] / (len(x) * count)
-        sizes = own.sum(axis=0)
-        everything = np.arange(len(x))
-        source = Vectors.standardise(x, everything, "pearson", None)
-        allowed = _shares_beyond_module(source, result.nesting(everything), free, level, signed)
-        followed = np.array(
-            [allowed[members].mean(axis=0) > 0.5 for members in result.member_lists]
-        )
-        # The features that two communities share often form a small one, which explains them away.
-        larger = followed & (sizes > sizes[:, None])
-        slopes, explained = _forward_selection(
-            factors, factors, np.full(count, -1), larger, free, level, signed
-        )
-        is_overlap = ((slopes != 0).sum(axis=1) >= 2) & (explained >= _OVERLAP_R2)
-        first = np.where((own & ~is_overlap).any(axis=1), own.argmax(axis=1), -1)
-        for band in bands(len(x), count * (1 + _MOST_ADDED)):
-            # The ranks must agree, or a few large values would join a feature to any community.
-            y = unit_rows(scores(x[band], "spearman"))
-            candidates = allowed[band] & ~is_overlap
-            candidates &= (
-                _forward_selection(y, ranked, first[band], candidates, free, level, signed, 0)[0]
-                != 0
-            )
-            y = unit_rows(scores(x[band], "pearson"))
-            # Missing values count as 0, which shrinks the coefficients by this factor.
-            kept = np.sqrt(np.maximum((~np.isnan(x[band])).mean(axis=1, keepdims=True), 1e-6))
-            least = _LEAST_LOADING * kept
-            slopes, _ = _forward_selection(
-                y, factors, first[band], candidates, free, level, signed, least
-            )
-            loading[band] = np.where(own[band] & is_overlap, y @ factors.T, slopes) / kept
-    member = own | ((loading if signed else np.abs(loading)) >= _LEAST_LOADING)
+        loading = _loadings(result, x, eigen, result.design)
+        # A table's features, and its own communities, are judged on the samples that it has.
+        for features, has in _partial_tables(result, x):
+            design = result.design.select_samples(np.flatnonzero(has))
+            there = _loadings(result, x[:, has], eigen[:, has], design)
+            only_there = np.isnan(eigen[:, ~has]).all(axis=1)
+            redone = (features[:, None] | only_there) & usable(x[:, has])[:, None]
+            loading = np.where(redone, there, loading)
+    own = result.membership[:, None] == result.communities
+    member = own | ((loading if result.options["signed"] else np.abs(loading)) >= _LEAST_LOADING)
     dims = result.feature, "community"
     coords = {"community": result.communities, **result.fit["membership"].coords}
     return xr.Dataset({"member": (dims, member), "loading": (dims, loading * member)}, coords)

@@ -142,8 +142,8 @@ def preservation(
     result.require_all_features("preservation()")
     cohort = second_cohort(result, other, "preservation()", on, correlated=True)
     labels, place = cohort.table.labels, cohort.place
-    y, method = cohort.correlated(str(result.search_options().method))
-    shared = np.flatnonzero((place >= 0) & usable(y)[place] & result.network.usable())
+    y, method = cohort.correlated(result)
+    shared = np.flatnonzero(usable(y) & result.network.usable())
     if len(shared) < 2 * _FEWEST:
         raise ValueError(
             f"The cohorts share only {counted(len(shared), 'usable feature')}. Their labels must "
@@ -169,7 +169,7 @@ def preservation(
     first = _Correlations.of(_fitted_source(result, shared))
     fitted = first.with_members(nesting)[0]
     comparison = _Comparison(
-        _Correlations.of(Vectors.standardise(y, place[shared], method, None)),
+        _Correlations.of(Vectors.standardise(y, shared, method, None)),
         nesting,
         _standardised(partition, fitted),
         seed,

@@ -14,11 +14,13 @@ from scipy import stats
 from nicex._findings.cox import cox
 from nicex._findings.eigen import eigenfeature_scores
 from nicex._findings.q_values import q_values
+from nicex._findings.traits.groupings import BATCH, SUBJECT, groupings
 from nicex._inputs.annotations import as_numbers, design_columns, is_missing
 from nicex._messages import argument, counted, listing, warn, worded
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import orthonormal
+from nicex._method.design.subjects import Subjects
+from nicex._method.measures.standardise import indicator, orthonormal, residuals
 from nicex._options import as_names
 from nicex._result.annotated import Annotated
 from nicex._result.result import Result
@@ -104,17 +106,33 @@ def _with_further_covariates(design: Design, further: list[pd.Series], outcome: 
     if events >= _EVENTS_PER_COEFFICIENT * needed or needed == least:
         return whole
     warn(
-        f"{counted(int(events), 'event')} are too few for {needed} coefficients, so the fit's "
-        "covariates are left out of the Cox model. The eigenfeatures are free of them already. To "
-        f"put one back, name it in {argument('covariates')}."
+        f"{counted(int(events), 'event')} are too few for {needed} coefficients, so batches and "
+        "the fit's covariates are taken out of the eigenfeatures, and left out of the Cox model. "
+        f"To put one back, name it in {argument('covariates')}."
     )
     return alone
 
 
+def _annotated_design(result: Annotated, samples: Array, covariates: Any, outcome: Array) -> Design:
+    """Add to the fit's design the annotated batches, and subjects that each have one outcome."""
+    design = result.design.select_samples(samples)
+    with_batches, further = covariates is None or as_names(covariates), as_names(covariates)
+    for one in (one.select(samples) for one in groupings(result)):
+        if one.role == BATCH and with_batches and one.name not in further:
+            design = design.adjusted_for(indicator(one.codes).T.toarray())
+        elif (
+            one.role == SUBJECT
+            and design.subjects is None
+            and one.holds_constant(outcome @ [1, 1j])
+        ):
+            design = replace(design, subjects=Subjects(one.codes))
+    return design
+
+
 def outcome_to_model(
     result: Annotated, time: Hashable, event: Hashable, covariates: Any
-) -> tuple[Array, Design, Array]:
-    """Mark the samples with complete data; return their design, and their times and events."""
+) -> tuple[Array, Design, Design, Array]:
+    """Mark the samples with complete data; return their design, the model's, and the outcome."""
     if result.design.series is not None:
         raise ValueError(
             f"survival() cannot be combined with {argument('test', 'shifts')}, whose rows are "
@@ -135,17 +153,21 @@ def outcome_to_model(
         warn(
             f"{counted(int((~known).sum()), 'sample')} without a time, event or covariate left out."
         )
-    design = result.design.select_samples(np.flatnonzero(known))
     outcome = outcome[known]
-    design = _with_further_covariates(design, [column[known] for column in further], outcome)
-    return known, design, outcome
+    design = _annotated_design(result, np.flatnonzero(known), covariates, outcome)
+    asked = _with_further_covariates(design, [column[known] for column in further], outcome)
+    return known, design, asked, outcome
 
 
 def survival(result: Result, time: Hashable, event: Hashable, covariates: Any) -> xr.Dataset:
     """Fit one proportional-hazards model per community."""
     scores = eigenfeature_scores(result, "survival()")
-    known, design, outcome = outcome_to_model(result, time, event, covariates)
-    rows = [_hazard(design, score, outcome) for score in scores[:, known]]
+    known, design, model, outcome = outcome_to_model(result, time, event, covariates)
+    # The model may have no room for a batch, which must then be out of the scores.
+    scores = scores[:, known]
+    if residuals(design.covariates.T, model.covariates).any():
+        scores = residuals(scores, design.covariates)
+    rows = [_hazard(model, score, outcome) for score in scores]
     slope, error, n, events = np.array(rows).reshape(-1, 4).T
     if np.isnan(slope).any():
         warn(

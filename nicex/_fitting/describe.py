@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from nicex._fitting import diagnostics
 from nicex._fitting.plan import Plan
 from nicex._fitting.problem import Problem
 from nicex._fitting.steps import Detection
+from nicex._fitting.values import Record
 from nicex._inputs.table import Table
 from nicex._method import Array
 from nicex._method.design.design import Design
@@ -27,6 +28,8 @@ from nicex._method.significance.surrogates import RecomputedData
 from nicex._result import schema
 from nicex._result.design import with_design
 from nicex._result.model import Model, table_of_sets
+from nicex._result.packing import as_attribute
+from nicex._result.result import as_keys
 from nicex._version import __version__
 
 _Z_BINS = 160
@@ -111,6 +114,18 @@ def _edge_fields(problem: Problem, edges: EdgeModel) -> dict[str, Any]:
     }
 
 
+def _for_new_samples(table: Table, record: Record) -> dict[str, Any]:
+    """Return the fields of the model with which new samples are treated as the fitted ones were."""
+    fields = {
+        "preparation_recipe": str(table.data.attrs.get(schema.RECIPE, "")),
+        "plan_recipe": record.recipe.as_text(),
+        "covariate_effects": "" if record.effects is None else record.effects.as_text(),
+    }
+    if any(fields.values()):
+        fields["fitted_labels"] = as_attribute({"labels": as_keys(table.labels).to_numpy(str)})
+    return fields
+
+
 def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Model:
     null, options = found.edges.mixture.null, plan.options
     by_theory = null == Null(0, theoretical_sd(null.n), null.n)
@@ -138,7 +153,8 @@ def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Mode
         n_pools=0 if problem.pool_samples is None else len(problem.pool_samples),
         n_extrapolated=found.n_extrapolated,
         n_permuted_features=plan.n_searched,
-        **asdict(problem.record),
+        decisions=problem.record.decisions,
+        **_for_new_samples(table, problem.record),
         preparation_prose=str(table.data.attrs.get(schema.PREPARATION_PROSE, "")),
         **_edge_fields(problem, found.edges),
     )

@@ -30,7 +30,7 @@ from nicex._tiles.runner import Runner
 
 def labels_only(table: Table, reserved: frozenset[str] = frozenset()) -> xr.Dataset:
     """Return the input's coordinates alone, moved aside where they clash with a result's names."""
-    taken = reserved | {second_dim(table.feature)}
+    taken = reserved - {schema.DEPTH} | {second_dim(table.feature)}
     for dim in (table.sample, table.feature):
         if dim in taken:
             raise ValueError(f"The result needs the name {dim!r}. Rename that dimension first.")

@@ -18,6 +18,7 @@ from nicex._inputs.table import Table, dense, features_first
 from nicex._messages import argument, listing
 from nicex._method import Array
 from nicex._method.contrast import Contrast
+from nicex._method.design.adjust import Coefficients
 from nicex._method.design.design import Design
 from nicex._method.measures.association import associate, discounted_tile
 from nicex._method.measures.standardise import MIN_SAMPLES, bands, covariate_df, usable
@@ -203,6 +204,10 @@ def _from_samples(plan: Decided) -> Problem:
     """Adjust and standardise the values, as was decided. `plan.x` may change."""
     table, options, design, names = plan.table, plan.options, plan.design, plan.names
     x = plan.x if design.basis is None else plan.x.astype(np.float64, copy=False)
+    record = plan.record
+    if design.basis is not None:
+        parts = [design.coefficients(x[band]) for band in bands(*x.shape)]
+        record = plan.record_with(Coefficients(*map(np.hstack, zip(*parts, strict=True))))
     if options.contrast is not None:
         problem = _contrast_problem(table, options, design, x)
         x = x if design.basis is None else _by_band(design.adjust, x, x)
@@ -215,7 +220,7 @@ def _from_samples(plan: Decided) -> Problem:
             _by_band(design.adjust, x, x)
         problem = _correlation_problem(table, options, design, x, scores)
     said = [*plan.warnings, *problem.warnings]
-    return replace(problem, warnings=said, record=plan.record, x=x, design=design, names=names)
+    return replace(problem, warnings=said, record=record, x=x, design=design, names=names)
 
 
 def set_up_problem(table: Table, options: Options) -> tuple[Table, Options, Problem]:

@@ -194,7 +194,7 @@ def set_up_streamed(
         PermutedData(pooled),
         keep,
         messages,
-        plan.record,
+        plan.record if design.basis is None else plan.record_with(stream.adjustment.coefficients),
         stored=stored,
         design=design,
         names=names,

@@ -17,10 +17,19 @@ from nicex._inputs.design import DesignNames, read_design
 from nicex._inputs.table import Table
 from nicex._messages import argument, counted, listing, preparing, worded
 from nicex._method import Array
+from nicex._method.design.adjust import Coefficients
 from nicex._method.design.design import Design
-from nicex._method.measures.standardise import MIN_SAMPLES, centre, random_positions
+from nicex._method.measures.standardise import (
+    MIN_SAMPLES,
+    bands,
+    centre,
+    mean_and_sd,
+    random_positions,
+)
 from nicex._options import Options
+from nicex._preparing.recipe import Recipe, step_of
 from nicex._result import schema
+from nicex._result.covariate_effects import CovariateEffects
 from nicex._result.sample_labels import shown_labels
 
 _NAMED = 12  # samples in one message
@@ -38,8 +47,8 @@ class Record:
     """What a result keeps of the plan, beside its design: to tell it, and to treat new samples."""
 
     decisions: tuple[str, ...] = ()  #: what was done and why, a sentence each
-    stand_ins: dict[str, list[float]] = field(default_factory=dict)
-    levelled: bool = False
+    recipe: Recipe = field(default_factory=Recipe)
+    effects: CovariateEffects | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,12 @@ class Decided:
     def recording(self, **changes: Any) -> Decided:
         """Change the record."""
         return replace(self, record=replace(self.record, **changes))
+
+    def record_with(self, fitted: Coefficients) -> Record:
+        """Return the record, with the covariates' effects. `x` must not be adjusted yet."""
+        moments = np.hstack([mean_and_sd(self.x[band]) for band in bands(*self.x.shape)])
+        effects = CovariateEffects.of(self.table, self.design, self.names, fitted, moments)
+        return replace(self.record, effects=effects)
 
     def warning(self, message: str) -> Decided:
         """Record what does no harm, but deserves a second look."""
@@ -124,7 +139,8 @@ def without_stand_ins(plan: Decided) -> Decided:
             raise refusal(f"The value {shown} is filled in for no measurement. Use {remedy}.")
         filled = np.isin(part, codes)
         plan.x[features] = np.where(filled, np.nan, part)
-        plan = plan.recording(stand_ins=plan.record.stand_ins | {name or "": codes})
+        step = step_of("missing", plan.table.labels[features], codes=np.array(codes))
+        plan = plan.recording(recipe=plan.record.recipe + step)
         plan = plan.having(
             f"{counted(int(filled.sum()), 'value')} of {shown}, far from all others, were taken "
             "as missing."
@@ -186,8 +202,9 @@ def on_a_sound_scale(plan: Decided) -> Decided:
         calls = worded(preparing(kind=kinds), "--kind once per table")
     remedy = worded(f"Call {calls} first.", f"Pass {calls}.")
     if does_harm and not (unit.is_raw or plan.is_partial or name is not None):
+        step = step_of("level", table.labels, typical=mean_and_sd(plan.x)[0])
         plan.x[:] -= offsets(centre(plan.x))
-        return plan.recording(levelled=True).having(
+        return plan.recording(recipe=plan.record.recipe + step).having(
             f"The values are {unit.looks}, and rose and fell together by sample, so each sample's "
             "median offset was removed."
         )

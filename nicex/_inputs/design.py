@@ -152,26 +152,29 @@ def read_design(
     return design, names
 
 
-def design_of_cohort(table: Table, names: DesignNames) -> Design:
-    """Build what adjusts a new table as the fit was adjusted, from the coordinates that it has."""
+def design_annotations(
+    table: Table, names: DesignNames
+) -> tuple[list[pd.Series], pd.Series | None]:
+    """Return a table's columns of a fit's covariates, and of its strata; refuse if it lacks one."""
     own = {coord.attrs.get(INPUT_NAME, str(name)): name for name, coord in table.coords.items()}
-    if absent := [name for name in names.covariates if name not in own]:
+    if absent := [name for name in (*names.covariates, names.strata) if name and name not in own]:
         raise ValueError(
             f"The fit was adjusted for {listing(absent)}, which the new table lacks. Add that with "
-            f"{worded('.nice.annotate()', '--sample-sheet')}; if the new samples are alike in it, "
-            "give them all one value."
+            f"{worded('.nice.annotate()', '--sample-sheet')}, even if the new samples are alike in "
+            "it."
         )
-    columns = []
-    for name in names.covariates:
-        column = sample_column(table, own[name], "covariate")
-        columns.append(column.astype("category") if name in names.categories else column)
+    columns = [sample_column(table, own[name], "covariate") for name in names.covariates]
+    return columns, sample_column(table, own[names.strata], "group") if names.strata else None
+
+
+def design_of_cohort(table: Table, names: DesignNames) -> Design:
+    """Build what adjusts a new table as the fit was adjusted, with effects of its own."""
+    columns, stratum = design_annotations(table, names)
+    pairs = zip(names.covariates, columns, strict=True)
+    columns = [own.astype("category") if name in names.categories else own for name, own in pairs]
     design = _with_covariates(table.n_samples, columns)
-    if names.strata in own:
-        design = design.stratified(
-            group_codes(pd.Series(table.coords[own[names.strata]].values))[0]
-        )
-    elif names.strata is not None:
-        design = design.stratified(np.zeros(table.n_samples, dtype=int))
+    if stratum is not None:
+        design = design.stratified(group_codes(stratum)[0])
     if design.basis is not None:
         _check_samples_left(design, names.covariates)
     return design

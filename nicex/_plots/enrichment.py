@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from nicex._findings.enrichment import term_names
+from nicex._findings.known_sets import term_names
 from nicex._plots.canvas import (
     COLUMN,
     LETTER,

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from nicex._findings.compare import grouping
+from nicex._findings.traits.coding import levels_of
 from nicex._graphs.style import colour, ink_on
+from nicex._inputs.design import check_groups
 from nicex._method import Array
 from nicex._plots.canvas import (
     DIVERGING,
@@ -174,7 +175,8 @@ def side_by_side(
     """Draw the members' correlation within each group of samples."""
     if by is None:
         by = result.coordinate_of("contrast") or result.coordinate_of("consensus")
-    groups, levels = grouping(result, by)
+    groups, levels = levels_of(result.sample_column(by, "grouping"))
+    check_groups(groups, levels, by, "grouping")
     ax = axes(ax, 1.5 + 4 * min(len(levels), 4), 4.6)
     title = f"Correlation by {short(by)}"
     order = result.network.display_order(by_sign=True)

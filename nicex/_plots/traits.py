@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -48,7 +49,9 @@ def _titles(columns: list[Column]) -> list[str]:
         ]
     if len(columns) > _WITH_NUMBERS:
         return titles
-    return [textwrap.fill(t, max(_TITLE, 0.6 * len(t)), break_long_words=False) for t in titles]
+    return [
+        textwrap.fill(t, max(_TITLE, int(0.6 * len(t))), break_long_words=False) for t in titles
+    ]
 
 
 def _size(rows: int, titles: list[str]) -> tuple[float, float]:
@@ -109,7 +112,9 @@ def trait_grid(
         )
         colour_bar(ax, second, "unsigned", 0, 0.4).set_ticks([0, 0.5, 1])
     ax.set_aspect("auto")
-    turned = {} if len(columns) <= _LEVEL_UP_TO else {"rotation": 90, "multialignment": "right"}
+    turned: dict[str, Any] = (
+        {} if len(columns) <= _LEVEL_UP_TO else {"rotation": 90, "multialignment": "right"}
+    )
     ax.set_xticks(range(len(columns)), titles, size=7, **turned, **LITERAL)
     label_rows(
         ax,

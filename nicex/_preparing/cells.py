@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nicex._method import Array
+from nicex._preparing.counts import totals
 
 THETA = 100  # the technical overdispersion that they measured in control droplets
 
@@ -20,3 +21,8 @@ def pearson_residuals(counts: Array, depths: Array, shares: Array, cells: int) -
     expected *= 1 + expected / np.float32(THETA)
     out /= np.sqrt(np.maximum(expected, np.float32(1e-30), out=expected), out=expected)
     return np.clip(out, -(cells**0.5), cells**0.5, out=out)
+
+
+def residuals_of_new(counts: Array, shares: Array, cells: int) -> Array:
+    """Return `pearson_residuals` of ``(n_cells, n_genes)`` counts, at the fitted `shares`."""
+    return pearson_residuals(counts, totals(counts, shares), shares, cells)

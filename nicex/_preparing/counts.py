@@ -3,31 +3,49 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from nicex._method import Array
+from nicex._method.measures.standardise import median
 
 _FEWEST_COMPLETE = 20  # features without a zero; the median of fewer ratios is unsteady
 _TREND_FROM = 5.0  # mean count, under which a dispersion is mostly noise; as in DESeq2's vst
 _OUTLYING = 1e-4, 15.0  # dispersions this far from the trend do not shape it; as in DESeq2
 _LEAST_DISPERSION = 1e-4
+_FURTHER_DEPTHS = 12  # steps of a half in the log, so 400 times beyond the fitted libraries
 _QUANTILES = (np.arange(200) + 0.5) / 200
 
 
-def size_factors(counts: Array) -> Array:
-    """Return the ``(n_samples,)`` size factors of ``counts : (n_samples, n_features)``.
+def typical_logs(counts: Array) -> Array:
+    """Return the ``(n_features,)`` mean logs of ``counts : (n_samples, n_features)``.
 
-    Each is the sample's median ratio to the features' geometric means. Their product is 1.
+    They are NaN for the features that do not serve to size a sample, and for all if too few do.
     """
     positive = counts > 0
     complete = positive.all(axis=0)
     used = complete if complete.sum() >= _FEWEST_COMPLETE else positive.mean(axis=0) >= 0.5
-    logs = np.ma.log(np.ma.masked_array(counts, ~positive)[:, used])
-    offsets = np.ma.median(logs - logs.mean(axis=0), axis=1).filled(np.nan)
-    if used.sum() < _FEWEST_COMPLETE or np.isnan(offsets).any():
-        offsets = np.log(np.nansum(counts, axis=1))
-    return np.exp(offsets - offsets.mean())
+    out = np.full(counts.shape[1], np.nan)
+    if used.sum() >= _FEWEST_COMPLETE and positive[:, used].any(axis=1).all():
+        out[used] = np.ma.log(np.ma.masked_array(counts, ~positive)[:, used]).mean(axis=0)
+    return out
+
+
+def log_sizes(counts: Array, typical: Array, shares: Array) -> Array:
+    """Return each sample's ``(n_samples,)`` log of its median ratio to the `typical` logs.
+
+    Without any of those, it is the log of its total, which the features' `shares` complete.
+    """
+    used = ~np.isnan(typical)
+    if not used.any():
+        return np.log(totals(counts, shares))
+    return median(np.log(np.where(counts > 0, counts, np.nan)[:, used]) - typical[used])[:, 0]
+
+
+def totals(counts: Array, shares: Array) -> Array:
+    """Return the ``(n_samples,)`` totals, in which a feature that all lack has its usual share."""
+    return np.nansum(counts, axis=1) / shares[~np.isnan(counts).all(axis=0)].sum()
 
 
 @dataclass(frozen=True)
@@ -80,28 +98,61 @@ class Trend:
         return np.column_stack([values.mean(axis=1), np.maximum(values.std(axis=1), 1e-3)])
 
 
-def stabilised(counts: Array, sizes: Array) -> Array:
+def fit_counts(counts: Array, kept: Array) -> tuple[dict[str, Any], Array]:
+    """Return the parameters of `stabilised`, and the ``(n_samples,)`` size factors of product 1.
+
+    `counts` is ``(n_samples, n_features)``, and `kept` holds the positions of those to transform.
+    """
+    typical, shares = typical_logs(counts), np.nansum(counts, axis=0) / np.nansum(counts)
+    offsets = log_sizes(counts, typical, shares)
+    sizes, own = np.exp(offsets - offsets.mean()), counts[:, kept]
+    trend = Trend.fit(own, sizes)
+    place = np.log(np.nansum(own, axis=0) / np.where(np.isnan(own), 0, sizes[:, None]).sum(axis=0))
+    means = np.linspace(place.min() - 0.1, min(place.max(), np.log(1e4 / sizes.min())) + 0.1, 40)
+    return {
+        "typical": typical,
+        "shares": shares,
+        "usual_size": offsets.mean(),
+        "kept": kept,
+        "trend": np.array([trend.asymptote, trend.extra]),
+        "place": place,
+        "means": np.sort(means),
+        "depths": np.linspace(np.log(sizes.min()) - 0.1, np.log(sizes.max()) + 0.1, 12),
+    }, sizes
+
+
+def stabilised(
+    counts: Array,
+    typical: Array,
+    shares: Array,
+    usual_size: float,
+    kept: Array,
+    trend: Array,
+    place: Array,
+    means: Array,
+    depths: Array,
+) -> Array:
     """Transform ``(n_samples, n_features)`` counts, and correct each library for its depth.
 
     In a shallow library, weak features come out low and noisy, which would make a community of
     them. So each library gets the mean, and at most the sd, that the model expects at a typical
-    depth.
+    depth. Those are tabulated at the logs `depths` and `means`, and `place` is the log mean of each
+    feature that is `kept`. The other features become NaN.
     """
     from scipy.interpolate import RegularGridInterpolator
 
-    trend = Trend.fit(counts, sizes)
-    normalised = counts / sizes[:, None]
-    depth = np.where(np.isnan(counts), 0, sizes[:, None]).sum(axis=0)
-    place = np.log(np.nansum(counts, axis=0) / depth)
-    means = np.linspace(place.min() - 0.1, min(place.max(), np.log(1e4 / sizes.min())) + 0.1, 40)
-    means = np.sort(means)
-    depths = np.linspace(np.log(sizes.min()) - 0.1, np.log(sizes.max()) + 0.1, 12)
-    table = np.array([trend.expected(np.exp(means), size) for size in np.exp(depths)])
-    moments = RegularGridInterpolator((depths, means), table)
-    out = trend.stabilise(normalised)
-    place = np.clip(place, means[0], means[-1])
+    sizes, model = log_sizes(counts, typical, shares) - usual_size, Trend(*trend)
+    reach = np.arange(1, _FURTHER_DEPTHS + 1) / 2  # for new samples, and only as far as they go
+    below, above = depths[0] - reach[::-1], depths[-1] + reach
+    depths = np.r_[
+        below[below > np.nanmin(sizes) - 0.5], depths, above[above < np.nanmax(sizes) + 0.5]
+    ]
+    table = np.array([model.expected(np.exp(means), size) for size in np.exp(depths)])
+    moments = RegularGridInterpolator((depths, means), table, bounds_error=False)
+    place, out = np.clip(place, means[0], means[-1]), np.full(counts.shape, np.nan)
     usual_mean, usual_sd = moments(np.c_[np.zeros(len(place)), place]).T
-    for row, size in zip(out, np.log(sizes), strict=True):
-        mean, sd = moments(np.c_[np.full(len(place), size), place]).T
-        row[:] = usual_mean + (row - mean) * np.minimum(usual_sd / sd, 1)
+    for row, own, size in zip(out, counts[:, kept], sizes, strict=True):
+        mean, sd = moments(np.c_[np.full(len(place), size.clip(*depths[[0, -1]])), place]).T
+        shrink = np.minimum(usual_sd / sd, 1)
+        row[kept] = usual_mean + (model.stabilise(own / np.exp(size)) - mean) * shrink
     return out

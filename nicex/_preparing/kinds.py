@@ -20,13 +20,13 @@ from nicex._messages import argument, counted, dropping, listing, preparing, wor
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._preparing import cells, censored, counts
+from nicex._preparing.recipe import LOGGED_BELOW, Recipe, floored, run_like_logs, step_of
 from nicex._tiles.blocks import SPARSE_BLOCK, in_blocks
 from nicex._tiles.runner import Runner
 
 _MOSTLY_ABSENT = 0.8  # leaves the features of one group in five
 #: A gene must be detected in this share of the cells, but in no fewer and no more than these.
 _SHARE_OF_CELLS, _NUMBER_OF_CELLS = 0.01, (3, 20)
-_LOGGED_BELOW = 50  # no instrument's values reach 2 to this power
 _FEWEST_PARTS = 10  # the log-ratios of k unrelated parts correlate by −1 / (k − 1)
 _STEADY = 1 / 3  # of the spread of the samples' depths, which every taxon's count follows
 
@@ -50,6 +50,8 @@ class Treated:
     positions: Array
     values: Any
     steps: list[Step]
+    recipe: Recipe
+    depths: Array | None = None  #: (n_samples,) totals, of counts
 
 
 _RESIDUALS = Step(
@@ -82,7 +84,7 @@ def _check_raw(
             f"The samples {listing(x.get_index(x.dims[0])[totals == 0])} have nothing but zeros "
             "and missing values. Drop them first."
         )
-    if kind in ("counts", "cells") and not whole and highest < _LOGGED_BELOW:
+    if kind in ("counts", "cells") and not whole and highest < LOGGED_BELOW:
         hint = f"; proportions take {argument('kind', 'composition')}" if highest <= 1 else ""
         raise _not_raw_error(
             kind, f"these are fractions no larger than {highest:.3g}, not counts{hint}"
@@ -105,29 +107,33 @@ def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Arr
     )
 
 
-def _counts(values: Array, positions: Array) -> tuple[Array, Step]:
-    sizes = counts.size_factors(values)
-    return counts.stabilised(values[:, positions], sizes), Step(
+def _counts(values: Array, positions: Array, labels: pd.Index) -> tuple[Array, Step, Recipe]:
+    parameters, sizes = counts.fit_counts(values, positions)
+    step = Step(
         f"divided by size factors ({sizes.min():.2g} to {sizes.max():.2g}), and stabilised the "
         "variance",
         "Counts were divided by median-of-ratios size factors, and given a variance-stabilising "
         "transform (Anders and Huber 2010).",
     )
+    out = counts.stabilised(values, **parameters)[:, positions]
+    return out, step, step_of("counts", labels, **parameters)
 
 
-def _intensities(values: Array, positions: Array) -> tuple[Array, Step]:
-    low, high = np.quantile(values[values > 0], [0.01, 0.99])
-    if high < min(_LOGGED_BELOW, 5 * low):
+def _intensities(values: Array, positions: Array, labels: pd.Index) -> tuple[Array, Step, Recipe]:
+    if run_like_logs(values):
+        low, high = np.quantile(values[values > 0], [0.01, 0.99])
         raise _not_raw_error(
             "intensities", f"these run only from {low:.3g} to {high:.3g}, like logs"
         )
     logs = np.log2(np.where(values > 0, values, np.nan)[:, positions])
-    logs[np.isin(logs, stand_ins(logs.T))] = np.nan
+    codes = np.array(stand_ins(logs.T))
+    logs[np.isin(logs, codes)] = np.nan
     plex = plexes(np.isnan(logs).T)
-    out, hidden, missing = censored.intensities(logs, plex)
+    out, imputed, parameters = censored.intensities(logs, plex)
+    hidden, missing = int(imputed.sum()), int(np.isnan(out).sum())
     left = "scattered value" if plex is None else "value"
     left = counted(missing, left) + ", mostly of whole plexes," * (plex is not None)
-    return out, Step(
+    step = Step(
         f"took log2, normalised the samples, and imputed {hidden:,} undetected values as low"
         + f", leaving {left} missing" * (missing > 0),
         "Intensities were log2-transformed, and each sample's median offset was removed."
@@ -138,6 +144,7 @@ def _intensities(values: Array, positions: Array) -> tuple[Array, Step]:
         * (hidden > 0)
         + f" A further {left} stayed missing." * (missing > 0),
     )
+    return out, step, step_of("intensities", labels[positions], codes=codes, **parameters)
 
 
 def _check_parts(parts: Array, labels: pd.Index) -> None:
@@ -152,7 +159,8 @@ def _check_parts(parts: Array, labels: pd.Index) -> None:
     strays = np.nanmean(parts % 1 > 0, axis=0) > 0.5
     if strays.mean() > 0.2:  # proportions, which have no depth
         return
-    depth = min(censored.sample_levels(logs).std(), np.log(np.nansum(parts, axis=1)).std())
+    levels = censored.sample_levels(logs, censored.anchor_levels(logs))
+    depth = min(levels.std(), np.log(np.nansum(parts, axis=1)).std())
     strays |= (logs.std(axis=0) < _STEADY * depth) & (len(parts) >= _FEWEST_PARTS)
     if strays.any():
         names = labels[strays]
@@ -163,27 +171,24 @@ def _check_parts(parts: Array, labels: pd.Index) -> None:
         )
 
 
-def _composition(values: Array, positions: Array) -> tuple[Array, Step]:
-    smallest = np.where(values > 0, values, np.inf).min(axis=1)
-    parts = values[:, positions]
-    zeros = int((~(parts > 0)).sum())
-    return censored.centred_log_ratios(parts, smallest), Step(
+def _composition(values: Array, positions: Array, labels: pd.Index) -> tuple[Array, Step, Recipe]:
+    parameters = censored.fit_composition(values, positions)
+    zeros = int((~(values[:, positions] > 0)).sum())
+    step = Step(
         f"took centred log-ratios, with {zeros:,} zeros put below one read",
         "Abundances were turned into centred log-ratios (Aitchison 1982)"
         + f", after {zeros:,} zeros were imputed below half a read (Tobit regression)" * (zeros > 0)
         + ".",
     )
+    out = censored.centred_log_ratios(values, **parameters)[:, positions]
+    return out, step, step_of("composition", labels, **parameters)
 
 
-_IN_MEMORY: dict[str, Callable[[Array, Array], tuple[Array, Step]]] = {
+_IN_MEMORY: dict[str, Callable[[Array, Array, pd.Index], tuple[Array, Step, Recipe]]] = {
     "counts": _counts,
     "intensities": _intensities,
     "composition": _composition,
 }
-
-
-def _floored(block: Array, floor: float) -> Array:
-    return np.where((block > 0) & (block <= floor), 0, block) if floor > 0 else block
 
 
 def _margins(block: Array) -> tuple[Array, Array, Array, tuple[float, float, bool]]:
@@ -228,7 +233,7 @@ def _cells(
     """Work block by block, so that a sparse table is never dense at its full size."""
     n = len(x)
     blocks = in_blocks(x.data, max(1, SPARSE_BLOCK // x.shape[1]))
-    blocks = blocks.map_blocks(_floored, floor, meta=blocks._meta) if floor > 0 else blocks
+    blocks = blocks.map_blocks(floored, floor, meta=blocks._meta) if floor > 0 else blocks
     nothing = [None] * blocks.numblocks[0]
     (by_gene, detected), found = runner.reduce("Depths", _block_margins, None, blocks, nothing)
     by_cell, extremes = zip(*found, strict=True)
@@ -260,7 +265,9 @@ def _cells(
         genes = np.sort(genes[np.argsort(mean**2 - squares, kind="stable")[:top]])
         steps.append(most_variable(top))
     lazy = x.chunks is not None or hasattr(x.data, "todense")
-    return Treated(genes, residuals(genes) if lazy else residuals(genes).compute(), steps)
+    recipe = step_of("cells", x.get_index(x.dims[1]), shares=shares, cells=n)
+    values = residuals(genes) if lazy else residuals(genes).compute()
+    return Treated(genes, values, steps, recipe, depths)
 
 
 def treat(
@@ -280,7 +287,7 @@ def treat(
         f"{argument('kind', kind)} needs the whole table in memory; {argument('kind', 'cells')} "
         "does not",
     )
-    values = _floored(dense(x), floor).astype(float)
+    values = floored(dense(x), floor).astype(float)
     totals, _, detected, extremes = _margins(values)
     _check_raw(x, kind, *extremes, totals)
     usual = min(_MOSTLY_ABSENT, max(1 - MIN_SAMPLES / len(x), 0.5))
@@ -290,5 +297,6 @@ def treat(
     _check_raw(x, kind, *extremes, np.nansum(values[:, positions], axis=1))
     if kind == "composition":
         _check_parts(values[:, positions], x.get_index(x.dims[1])[positions])
-    values, step = _IN_MEMORY[kind](values, positions)
-    return Treated(positions, values, [dropped, step])
+    values, step, recipe = _IN_MEMORY[kind](values, positions, x.get_index(x.dims[1]))
+    are_counts = kind != "intensities" and (kind == "counts" or extremes[2])
+    return Treated(positions, values, [dropped, step], recipe, totals if are_counts else None)

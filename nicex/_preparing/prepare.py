@@ -27,6 +27,7 @@ from nicex._options import KINDS, check_between, check_choice, check_integer
 from nicex._preparing import collapse
 from nicex._preparing.controls import without_controls, without_marked_controls
 from nicex._preparing.kinds import Step, Treated, most_variable, treat
+from nicex._preparing.recipe import Recipe, step_of
 from nicex._result import schema
 from nicex._tiles.runner import Runner
 
@@ -36,7 +37,8 @@ _NORMALISED = Step(
 )
 
 
-def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, Step]:
+def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, Step, Recipe]:
+    labels, recipe = x.get_index(x.dims[1]), Recipe()
     lowest = float(x.min())
     if lowest < 0:
         raise ValueError(
@@ -49,20 +51,23 @@ def _logged(x: xr.DataArray, log: bool | str) -> tuple[xr.DataArray, Step]:
         if (totals == 0).any():
             empty = x.get_index(x.dims[0])[totals.values == 0]
             raise ValueError(f"The samples {listing(empty)} have no counts. Drop them first.")
+        recipe = step_of("per_million", labels, shares=(x.sum(x.dims[:1]) / totals.sum()).values)
         x = x / totals * 1e6
     shift = int(log == "cpm" or lowest == 0)
     logged: Any = np.log2(x + shift)
     formula = f"log2({'CPM' if log == 'cpm' else 'x'}{' + 1' * shift})"
-    return logged, Step(f"took {formula}", f"Values were transformed to {formula}.")
+    step = Step(f"took {formula}", f"Values were transformed to {formula}.")
+    return logged, step, recipe + step_of("log", labels, shift=shift)
 
 
-def _sample_offsets(x: xr.DataArray) -> xr.DataArray:
-    """Return each sample's median offset from the features' own medians."""
+def _sample_offsets(x: xr.DataArray) -> tuple[xr.DataArray, Array]:
+    """Return each sample's median offset from the features' own medians, and those medians."""
     limits.check_table(
         x.shape[0], x.shape[1], f"{argument('normalize', True)} needs the whole table in memory"
     )
     values = dense(x).T
-    return xr.DataArray(offsets(values - median(values)), dims=x.dims[:1])
+    typical = median(values)
+    return xr.DataArray(offsets(values - typical), dims=x.dims[:1]), typical[:, 0]
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class _Part(NamedTuple):
 def _treat_without_kind(x: xr.DataArray, options: PrepareOptions) -> Treated:
     """Drop what is mostly absent, and take logs if asked."""
     x = x if x.dtype.kind == "f" else x.astype(float)
-    floor = options.floor
+    floor, recipe = options.floor, Recipe()
     max_missing = _MAX_MISSING if options.max_missing is None else options.max_missing
     absent = x.isnull() | (x == 0)
     if floor is not None:
@@ -123,16 +128,18 @@ def _treat_without_kind(x: xr.DataArray, options: PrepareOptions) -> Treated:
     ]
     if floor is not None:
         steps.append(Step("", f"Values under {floor:g} were raised to that."))
+        recipe += step_of("raise", x.get_index(x.dims[1]), floor=floor)
     if options.log:  # before the drop, so that library sizes count every feature
-        x, step = _logged(x, options.log)
-        steps.append(step)
+        x, step, logging = _logged(x, options.log)
+        steps, recipe = [*steps, step], recipe + logging
     x = x[:, np.flatnonzero(keep)]
     # Now, since normalising would turn one value into many.
     if codes := stand_ins(some_samples(x)):
         shown = " or ".join(f"{code:.6g}" for code in codes)
         x, sentence = x.where(~x.isin(codes)), f"Values of {shown} were taken as missing."
         steps.append(Step(f"took {shown} as missing, being far from all other values", sentence))
-    return Treated(np.flatnonzero(keep), x.data, steps)
+        recipe += step_of("missing", x.get_index(x.dims[1]), codes=np.array(codes))
+    return Treated(np.flatnonzero(keep), x.data, steps, recipe)
 
 
 def _unprepared_unit(x: xr.DataArray) -> Unit | None:
@@ -157,19 +164,22 @@ def needs_preparing(table: Table) -> bool:
 
 def _resolved(
     x: xr.DataArray, options: PrepareOptions
-) -> tuple[xr.DataArray, str | None, PrepareOptions, list[Step]]:
+) -> tuple[xr.DataArray, str | None, PrepareOptions, list[Step], Recipe]:
     """Turn ``kind="auto"`` into the one preparation that suits the values, or refuse."""
     if (unit := _unprepared_unit(x)) is None:
-        return x, None, options, []
+        return x, None, options, [], Recipe()
     if len(unit.readings) > 1:
         raise ValueError(f"The data look like {unit.looks}. Say which, with {unit.calls}.")
     reading, steps = dict(unit.readings[0]), [Step(f"took the values for {unit.looks}", "")]
+    recipe = Recipe()
     if unit.base and unit.is_logged_counts:
-        x = (unit.base**x - (x == 0).any()).round()
+        shift = int((x == 0).any())
+        x = (unit.base**x - shift).round()
+        recipe = step_of("unlog", x.get_index(x.dims[1]), base=unit.base, shift=shift)
         steps.append(Step("undid the logs", "The given logs were turned back into counts."))
     kind = reading.pop("kind", None)
     unset = {name: value for name, value in reading.items() if not getattr(options, name)}
-    return x, kind, replace(options, **unset), steps
+    return x, kind, replace(options, **unset), steps, recipe
 
 
 def _lowest_rank(x: xr.DataArray, kind: str | None) -> tuple[Array, list[Step]]:
@@ -188,9 +198,9 @@ def _lowest_rank(x: xr.DataArray, kind: str | None) -> tuple[Array, list[Step]]:
 
 
 def _one_table(x: xr.DataArray, kind: str | None, options: PrepareOptions) -> Treated:
-    steps = list[Step]()
+    steps, recipe = list[Step](), Recipe()
     if kind == "auto":
-        x, kind, options, steps = _resolved(x, options)
+        x, kind, options, steps, recipe = _resolved(x, options)
     elif kind == "counts" and (unit := rate_unit(some_samples(x))):
         warn(
             f"The data look like {unit}, whose noise is not that of counts. If you have the raw "
@@ -206,19 +216,24 @@ def _one_table(x: xr.DataArray, kind: str | None, options: PrepareOptions) -> Tr
     if kind is None:
         done = _treat_without_kind(x, options)
     else:
+        if options.floor:
+            recipe += step_of("undetected", x.get_index(x.dims[1]), floor=options.floor)
         with Runner("auto") as runner:
             done = treat(x, kind, options.floor or 0, options.max_missing, options.top, runner)
     positions = leaves[done.positions]
     values = xr.DataArray(done.values, dims=x.dims)
     steps += [*dropped, *done.steps]
+    recipe += done.recipe
     if options.normalize:
-        values = values - _sample_offsets(values)
+        levels, typical = _sample_offsets(values)
+        values = values - levels
+        recipe += step_of("level", x.get_index(x.dims[1])[done.positions], typical=typical)
         steps.append(_NORMALISED)
     if options.top is not None and options.top < len(positions):
         best = np.sort(np.argsort(-values.var(x.dims[:1]).values, kind="stable")[: options.top])
         positions, values = positions[best], values[:, best]
         steps.append(most_variable(options.top))
-    return Treated(positions, values.data, steps)
+    return Treated(positions, values.data, steps, recipe, done.depths)
 
 
 def _summed_up(done: Treated, size: int) -> Step:
@@ -240,10 +255,8 @@ def _joined_parts(x: xr.DataArray, tables: Array, kind: Any) -> list[_Part]:
     return parts
 
 
-def _each_table(
-    x: xr.DataArray, parts: list[_Part], options: PrepareOptions
-) -> tuple[Array, Array, list[Step]]:
-    out, kept, lines = np.full(x.shape, np.nan), [], []
+def _each_table(x: xr.DataArray, parts: list[_Part], options: PrepareOptions) -> Treated:
+    out, kept, lines, recipe = np.full(x.shape, np.nan), [], [], Recipe()
     for name, kind, rows, columns in parts:
         try:
             done = _one_table(x[rows, columns], kind, options)
@@ -251,12 +264,13 @@ def _each_table(
             raise ValueError(f"In the table {name!r}: {error}") from error
         out[np.ix_(rows, columns[done.positions])] = done.values
         kept.append(columns[done.positions])
+        recipe += done.recipe
         phrase, sentences = _summed_up(done, len(columns))
         lines.append(
             Step(f"{name}: {phrase}", f"The table {name!r} was prepared thus. {sentences}")
         )
     positions = np.sort(np.concatenate(kept))
-    return positions, out[:, positions], lines
+    return Treated(positions, out[:, positions], lines, recipe)
 
 
 def _how_to_combine(kind: Any, options: PrepareOptions) -> str:
@@ -269,10 +283,10 @@ def _how_to_combine(kind: Any, options: PrepareOptions) -> str:
 
 def _select_and_collapse(
     obj: Labelled, table: Table, kind: Any, options: PrepareOptions
-) -> tuple[Labelled, Table, list[Step]]:
+) -> tuple[Labelled, Table, list[Step], Recipe]:
     """Remove the controls, then collapse. Also say what was done."""
     axes = table.data.name if isinstance(obj, xr.Dataset) else None, table.feature, table.sample
-    lines = []
+    lines, recipe = [], Recipe()
     if options.blanks is not None or options.controls is not None:
         obj = _with_labels(obj, table.sample)
         obj, line = without_controls(obj, table, options.blanks, options.controls)
@@ -284,11 +298,16 @@ def _select_and_collapse(
         table, lines = as_table(obj, *axes), [line]
     if options.collapse:
         if kind == "auto":
-            _, kind, options, _ = _resolved(table.data, options)
+            _, kind, options, *_ = _resolved(table.data, options)
         how = _how_to_combine(kind, options)
         obj, line = collapse.collapsed(obj, table, options.collapse, how, options.floor, kind)
+        if table.coords[options.collapse[0]].dims == (table.feature,):
+            by = [*map(str, options.collapse)]
+            recipe = step_of(
+                "collapse", [], by=by, how=how, floor=options.floor or np.nan, kind=str(kind)
+            )
         table, lines = as_table(obj, *axes), [*lines, line]
-    return obj, table, lines
+    return obj, table, lines, recipe
 
 
 def _with_labels(obj: Labelled, dim: Hashable) -> Labelled:
@@ -314,26 +333,29 @@ def prepare(
         check_choice("kind", one, ("auto", *KINDS, None))
     if table.sample is None:
         raise ValueError("prepare() works on samples; a correlation matrix needs none.")
-    obj, table, lines = _select_and_collapse(_with_labels(obj, table.feature), table, kind, options)
+    obj, table, lines, collapsing = _select_and_collapse(
+        _with_labels(obj, table.feature), table, kind, options
+    )
     x, tables = table.data, schema.tables_of(table.coords)
     if tables is not None:
         parts = _joined_parts(x, tables, kind)
-        positions, values, steps = _each_table(x, parts, options)
+        done = _each_table(x, parts, options)
         raw = [(x[part.rows, part.columns], part.kind) for part in parts]
     elif isinstance(kind, Mapping):
         raise ValueError("A kind per table is for what nicex.join() returns. Give one kind.")
     else:
         done, raw = _one_table(x, kind, options), [(x, kind)]
-        positions = done.positions
-        values = done.values
-        steps = [_summed_up(done, table.size)]
-    obj = obj.isel({table.feature: positions})
-    line, prose = (" ".join(column) for column in zip(*lines, *steps, strict=True))
+        done = replace(done, steps=[_summed_up(done, table.size)])
+    obj, values = obj.isel({table.feature: done.positions}), done.values
+    if done.depths is not None:
+        obj = obj.assign_coords({schema.DEPTH: (table.sample, done.depths)})
+    line, prose = (" ".join(column) for column in zip(*lines, *done.steps, strict=True))
     old = obj[x.name] if isinstance(obj, xr.Dataset) else obj
     new = old.copy(data=values if old.dims == x.dims else values.T)
     record = {schema.PREPARATION: f"{x.attrs.get(schema.PREPARATION, '')} {line}".lstrip()}
     prose = f"{x.attrs.get(schema.PREPARATION_PROSE, '')} {prose}".lstrip()
     new.attrs = new.attrs | record | _blanks(raw, x.attrs) | {schema.PREPARATION_PROSE: prose}
+    new.attrs[schema.RECIPE] = (Recipe.of_table(x) + collapsing + done.recipe).as_text()
     new.attrs.pop(schema.KIND, None)
     return (
         obj.assign({x.name: new}).assign_attrs(record) if isinstance(obj, xr.Dataset) else new

@@ -111,9 +111,14 @@ class Model:
     n_extrapolated: int = 0  #: permutations that searched only a part of the features
     n_permuted_features: int = 0  #: in that part
     decisions: Sequence[str] = ()  #: what the plan did to the table, and why
-    levelled: bool = False  #: whether it removed each sample's offset
-    stand_ins: dict[str, list[float]] = field(default_factory=dict)  #: by joined table, or under ''
     preparation_prose: str = ""  #: what `prepare` did, for a paper
+
+    # What new samples need, each packed as text; '' if there is none of it.
+    preparation_recipe: str = ""
+    plan_recipe: str = ""
+    covariate_effects: str = ""
+    fitted_labels: str = ""  #: to which those three refer
+
     level: str = "community"  #: of the sets that the result's `membership` numbers
 
     @classmethod

@@ -20,6 +20,9 @@ PREPARATION_PROSE = "preparation_methods"  # an attribute of a table: the same, 
 KIND = "kind"  # an attribute of a table whose file says what its raw values are
 RAW_BLANKS = "blank_samples"  # an attribute of a prepared table: their labels, as JSON
 
+RECIPE = "nicex_recipe"  # an attribute of a prepared table: how to prepare new samples alike
+DEPTH = "nice_depth"  # a coordinate of prepared counts, and of their fit, but no trait
+
 DRAWN_SAMPLES = 3000  #: give the share of a correlation that a trait explains to about 0.02
 
 
@@ -54,6 +57,7 @@ VARIABLES = {
     "sample_design": Entry(
         "sample design_column", "each sample's stratum, group, subject and time; -1 for none", True
     ),
+    DEPTH: Entry("sample", "of prepared counts: each sample's total", True),
     "covariate_basis": Entry(
         "sample covariate_axis", "orthonormal basis of what was regressed out", True
     ),

@@ -104,7 +104,7 @@ def _test(layout: Layout, trait: Trait, scores: Array) -> Array:
     """Test ``scores : (n_samples, n_scores)``: the values, or where those mislead, the ranks."""
     left = Residuals.of(layout, layout.rows(scores))
     out = _tests(layout, trait, left)
-    if (ranked := needs_ranks(layout, left.rest, left.errors)).any():
+    if (ranked := needs_ranks(layout, left.rest, left.errors, out["p_value"])).any():
         if not (layout.trait.levels or layout.trait.parts):
             values = normal_scores(layout.null.residuals(layout.trait.columns))[0][:, 0]
             layout = replace(layout, trait=replace(layout.trait, values=values))

@@ -131,7 +131,8 @@ class Chosen:
             raise UntestableError(
                 " ".join(self.reasons[:5])
                 or "There is no trait to test: a trait must vary, and a categorical one needs two "
-                f"samples per level on average. Found {listing(self.left_out) or 'no sample annotation'}. "
+                f"samples per level on average. Found "
+                f"{listing(self.left_out) or 'no sample annotation'}. "
                 + f"Identifiers, such as {listing(identifying[:1])}, count only if you name them. "
                 * bool(identifying)
                 + f"Add traits with {worded('.nice.annotate(sheet)', '--sample-sheet')}, or pass a "

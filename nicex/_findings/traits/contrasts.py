@@ -73,9 +73,10 @@ def _tested(layout: Layout, left: Residuals, weights: Array) -> Array:
     out = np.zeros((len(lengths), len(spread)), CONTRASTS)
     difference = np.where(lengths[:, None] > 0, weights.T @ left.rest, np.nan)
     inflation = np.ones(out.shape)
-    for level in np.flatnonzero(lengths) if layout.series is not None else ():
-        direction = weights[None, :, level] / lengths[level]
-        inflation[level] = layout.series.variance_inflation(left.rest.T, direction)
+    if layout.series is not None:
+        for level in np.flatnonzero(lengths):
+            direction = weights[None, :, level] / lengths[level]
+            inflation[level] = layout.series.variance_inflation(left.rest.T, direction)
     variance, free = _variances(layout, left, weights)
     out["difference"] = difference
     out["correlation"] = difference / np.maximum(np.outer(lengths, spread), 1e-300)
@@ -86,7 +87,8 @@ def _tested(layout: Layout, left: Residuals, weights: Array) -> Array:
 def _in_one_model(layout: Layout, scores: Array, reference: int | None) -> Array:
     weights, left = _weights(layout, reference), Residuals.of(layout, layout.rows(scores))
     out = _tested(layout, left, weights)
-    if (ranked := needs_ranks(layout, left.rest, left.errors)).any():
+    best = np.fmin.reduce(out["p_value"]) * np.count_nonzero(weights.any(axis=0))
+    if (ranked := needs_ranks(layout, left.rest, left.errors, best)).any():
         of_ranks = _tested(
             layout, Residuals.of(layout, *normal_scores(left.rest[:, ranked])), weights
         )

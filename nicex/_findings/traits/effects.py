@@ -40,7 +40,7 @@ def _design_of_means(layout: Layout, design: Design) -> Design:
     if design.series is not None:
         return design
     unit = layout.unit or layout.within
-    return replace(design, subjects=unit and Subjects(unit.codes))
+    return replace(design, subjects=None if unit is None else Subjects(unit.codes))
 
 
 def _regressors(design: Design, levels: Array, scores: Array) -> tuple[Array, Array]:
@@ -114,8 +114,8 @@ class Levels:
         if not 2 <= len(labels) <= min(len(known) / 2, _MOST_LEVELS):
             raise UntestableError(
                 f"effects() needs 2 to {_MOST_LEVELS} levels, with two samples each on average, "
-                f"but {name!r} has {counted(len(labels), 'value')} in {len(known):,} samples. For a "
-                f"continuous trait, use {worded('.nice.traits()', '--traits')}, or cut it into "
+                f"but {name!r} has {counted(len(labels), 'value')} in {len(known):,} samples. For "
+                f"a continuous trait, use {worded('.nice.traits()', '--traits')}, or cut it into "
                 "groups."
             )
         if len(known) < len(codes):

@@ -8,8 +8,9 @@ from scipy import special, stats
 from nicex._findings.traits.layout import Layout
 from nicex._method import Array
 
-_BEYOND_CHANCE = 3  # standard errors of a skewness or a kurtosis
-_HARMFUL = 0.05
+_BEYOND_CHANCE = 2  # standard errors of a skewness or a kurtosis
+_HARMFUL = 0.03  # of the squared skewness and the kurtosis of r, together
+_OVERWHELMING = 1e-7  # a p-value that ranks could not reach in small groups, nor mild skewness fake
 
 
 def _moments(centred: Array) -> tuple[Array, Array]:
@@ -20,23 +21,27 @@ def _moments(centred: Array) -> tuple[Array, Array]:
     return skewness, (squares * squares).mean(axis=0) / variance**2 - 3
 
 
-def needs_ranks(layout: Layout, rest: Array, errors: Array) -> Array:
+def _are_odd(centred: Array) -> Array:
+    """Mark the columns of ``centred : (n, k)`` that are too skewed or long-tailed to be normal."""
+    (skewness, kurtosis), n = _moments(centred), len(centred) + 6  # near the exact variances
+    return np.maximum(np.abs(skewness) / 6**0.5, kurtosis / 24**0.5) * n**0.5 > _BEYOND_CHANCE
+
+
+def needs_ranks(layout: Layout, rest: Array, errors: Array, p: Array) -> Array:
     """Mark the scores whose extremes would meet the trait's more often than the F test allows.
 
-    `rest` and `errors` are the ``(n_rows, n_scores)`` residuals without and with the trait. The F
-    test is exact if either side is normal. Otherwise, under permutation, r has the skewness
-    γ₁γ₂ / √n and the excess kurtosis κ₁κ₂ / n (Pitman 1937).
+    `rest` and `errors` are the ``(n_rows, n_scores)`` residuals without and with the trait, and `p`
+    is ``(n_scores,)``, of that test. It is exact if either side is normal. Otherwise, under
+    permutation, r has the skewness γ₁γ₂ / √n and the excess kurtosis κ₁κ₂ / n (Pitman 1937).
     """
-    trait, n = layout.trait, len(rest)
+    trait = layout.trait
     _, level, sizes = np.unique(trait.values, return_inverse=True, return_counts=True)
-    design = trait.columns if trait.width == 1 else 1.0 * (level == sizes.argmin())[:, None]
+    column = trait.columns if trait.width == 1 else 1.0 * (level == sizes.argmin())[:, None]
+    (skewness, kurtosis), own = _moments(layout.null.residuals(column)), _moments(rest)
+    harmful = ((skewness * own[0]) ** 2 + kurtosis * own[1]) / len(rest) > _HARMFUL
     # A true difference between groups is no skewness. But a sample alone always fits its own mean.
-    noise = np.where((sizes > 1)[level, None], errors, rest)
-    (skew, kurtosis), (own_skew, own_kurtosis) = map(
-        _moments, (layout.null.residuals(design), noise)
-    )
-    is_odd = np.maximum(np.abs(own_skew) / 6**0.5, own_kurtosis / 24**0.5) * n**0.5 > _BEYOND_CHANCE
-    return is_odd & (((skew * own_skew) ** 2 + kurtosis * own_kurtosis) / n > _HARMFUL)
+    explained = ~_are_odd(np.where((sizes > 1)[level, None], errors, rest)) & (p < _OVERWHELMING)
+    return harmful & _are_odd(rest) & ~explained
 
 
 def normal_scores(values: Array) -> tuple[Array, Array]:

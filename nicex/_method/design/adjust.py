@@ -2,10 +2,21 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nicex._method import Array
 from nicex._method.measures.standardise import centre, orthonormal, residuals
+
+
+class Coefficients(NamedTuple):
+    """An adjustment, as `BlockAdjustment` describes it."""
+
+    centre: Array  #: (n_strata, n_features), as are `before` and `after`
+    before: Array
+    slopes: Array  #: (rank, n_features)
+    after: Array
 
 
 def samples_by_stratum(strata: Array) -> list[Array]:

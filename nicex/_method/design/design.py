@@ -9,6 +9,7 @@ import numpy as np
 
 from nicex._method import Array
 from nicex._method.design.adjust import (
+    Coefficients,
     basis_per_stratum,
     explained_share,
     has_ties,
@@ -23,6 +24,7 @@ from nicex._method.measures.standardise import (
     centre,
     constant_basis,
     covariate_df,
+    mean_and_sd,
     orthonormal,
     residuals,
     scores_by_group,
@@ -108,6 +110,27 @@ class Design:
         rest = residuals(standardise_within(x, self.strata), self.covariates)
         rest[np.abs(rest) < _ROUNDING] = 0  # or a constant stratum's would be blown up
         return self._standardise(rest, self.strata)
+
+    def coefficients(self, x: Array) -> Coefficients:
+        """Return what `adjust` does to ``x : (n_features, n_samples)``, as fixed numbers."""
+        strata = samples_by_stratum(
+            np.zeros(self.n_samples) if self.strata is None else self.strata
+        )
+        centre, sd = np.stack([mean_and_sd(x[:, own]) for own in strata], axis=1)
+        before, after, z = np.ones(sd.shape), np.ones(sd.shape), x - centre[0, :, None]
+        if self.strata is not None:
+            before = 1 / np.where(sd > 1e-10 * np.abs(centre), sd, np.inf)
+            z = standardise_within(x, self.strata)
+        slopes, seen = z @ self.covariates, ~np.isnan(z)
+        for i in np.flatnonzero(~seen.all(axis=1)):
+            slopes[i] = np.linalg.lstsq(self.covariates[seen[i]], z[i, seen[i]], rcond=1e-10)[0]
+        if self.strata is not None:
+            rest, adjusted = z - slopes @ self.covariates.T, self.adjust(x)
+            for row, own in zip(after, strata, strict=True):
+                row[:] = mean_and_sd(adjusted[:, own])[1] / mean_and_sd(rest[:, own])[1].clip(
+                    _ROUNDING
+                )
+        return Coefficients(centre, before, slopes.T, after)
 
     def _standardise(self, x: Array, strata: Array) -> Array:
         """Standardise within strata, and weigh each by the degrees of freedom that it has left."""

@@ -90,18 +90,19 @@ class Subjects:
         return out
 
     def relabel(self, groups: Array, rng: np.random.Generator) -> Array:
-        """Permute ``(n_samples,)`` labels of two groups.
+        """Permute the ``(n_samples,)`` labels of groups.
 
-        Subjects that lie in one group swap labels with each other. A subject with samples in both
-        groups has its own labels shuffled.
+        Subjects that lie in one group swap labels with each other. A subject with samples in
+        several groups has its own labels shuffled.
         """
-        share = self.indicator @ groups / self.visits
-        pure = np.flatnonzero((share == 0) | (share == 1))
+        label = np.empty(len(self.visits), groups.dtype)
+        label[self.codes] = groups
+        pure = np.bincount(self.codes, groups != label[self.codes]) == 0
         out = np.empty_like(groups)
         order = np.argsort(self.codes, kind="stable")
         out[order] = groups[np.argsort(self.codes + rng.random(len(groups)))]
-        share[pure] = rng.permutation(share[pure])
-        return np.where(np.isin(self.codes, pure), share[self.codes], out).astype(groups.dtype)
+        label[pure] = rng.permutation(label[pure])
+        return np.where(pure[self.codes], label[self.codes], out)
 
     def independent_samples(self, vectors: Vectors) -> float:
         """Return the number of independent samples on which r would vary as much as here."""

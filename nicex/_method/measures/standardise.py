@@ -51,6 +51,13 @@ def centre(x: Array) -> Array:
     return x
 
 
+def mean_and_sd(x: Array) -> Array:
+    """Return ``(2, n_rows)``: each row's mean and its root mean square about that; 0 if empty."""
+    count = np.maximum((~np.isnan(x)).sum(axis=1), 1)
+    mean = np.nansum(x, axis=1, dtype=float) / count
+    return np.array([mean, np.sqrt(np.nansum((x - mean[:, None]) ** 2, axis=1) / count)])
+
+
 def median(x: Array) -> Array:
     """Return the ``(n_rows, 1)`` medians of `x`, ignoring NaN; NaN for an empty row."""
     ordered = np.sort(x, axis=1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.design.adjust import samples_by_stratum
+from nicex._method.design.adjust import Coefficients, samples_by_stratum
 from nicex._method.design.design import Design
 from nicex._method.measures.standardise import bands, indicator
 
@@ -119,6 +119,11 @@ class BlockAdjustment:
         subject_means = indicator(subject) @ sums / np.bincount(rows.subjects)[:, None]
         lengths = np.sqrt((np.maximum(left, 0) * after**2).sum(axis=0))
         return cls(origin + means, before, slopes, after, lengths, subject_means)
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """What a new sample needs of it."""
+        return Coefficients(self.centre, self.before, self.slopes, self.after)
 
     def apply(self, block: Array, rows: DesignRows, dtype: type, *, unit: bool = False) -> Array:
         """Adjust ``block : (n_rows, n_features)``. With `unit`, whole features have length 1."""

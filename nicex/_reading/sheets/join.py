@@ -15,9 +15,10 @@ from nicex._inputs.table import Table, as_table, check_labels, dense
 from nicex._messages import as_text, listing, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
+from nicex._preparing.recipe import Recipe
 from nicex._reading.convert import as_coordinate, from_pandas, labelled_table
 from nicex._result.result import as_keys
-from nicex._result.schema import JOINED, PREPARATION, PREPARATION_PROSE
+from nicex._result.schema import DEPTH, JOINED, PREPARATION, PREPARATION_PROSE, RECIPE
 
 
 def _table(name: str, obj: Any) -> Table:
@@ -38,6 +39,7 @@ def _table(name: str, obj: Any) -> Table:
 
 def _annotations(table: Table, dim: Hashable) -> dict[Hashable, pd.Series]:
     wanted = {k: coord for k, coord in table.coords.items() if coord.dims == (dim,) and k != dim}
+    wanted.pop(DEPTH, None)  # which holds for one table only
     return {k: pd.Series(coord.to_index_variable().to_index()) for k, coord in wanted.items()}
 
 
@@ -61,14 +63,16 @@ def _sample_annotations(
     return {key: as_coordinate(column.reindex(range(size))) for key, column in annotations.items()}
 
 
-def _feature_labels(tables: dict[str, Table]) -> Array:
+def _feature_labels(tables: dict[str, Table]) -> tuple[Array, Recipe]:
+    """Return the labels, after their table's name if any repeats; and the preparations of those."""
     own = [table.labels.to_flat_index() for table in tables.values()]
+    recipes = [Recipe.of_table(table.data) for table in tables.values()]
     if as_keys(np.concatenate([labels.astype(object) for labels in own])).is_unique:
-        return own[0].append(own[1:]).to_numpy()
+        return own[0].append(own[1:]).to_numpy(), sum(recipes, Recipe())
     pairs = zip(tables, own, strict=True)
-    return np.array(
-        [f"{name}:{as_text(label)}" for name, labels in pairs for label in labels], object
-    )
+    labels = [f"{name}:{as_text(label)}" for name, labels in pairs for label in labels]
+    recipes = [recipe.prefixed(f"{name}:") for name, recipe in zip(tables, recipes, strict=True)]
+    return np.array(labels, object), sum(recipes, Recipe())
 
 
 def join(**tables: Any) -> xr.Dataset:
@@ -125,7 +129,10 @@ def join(**tables: Any) -> xr.Dataset:
     per_sample = {
         "table_input" if key == "table" else key: coord for key, coord in per_sample.items()
     }
-    ds = labelled_table(values, samples.to_numpy(), _feature_labels(parts), per_sample, about)
+    features, recipe = _feature_labels(parts)
+    ds = labelled_table(values, samples.to_numpy(), features, per_sample, about)
+    if recipe.steps:
+        ds["measurements"].attrs[RECIPE] = recipe.as_text()
     ds["table"].attrs[JOINED] = 1
     for key, start in (
         (PREPARATION, "{}:"),
