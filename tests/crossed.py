@@ -245,10 +245,13 @@ def preservation(case):
 
 
 def project(case):
-    """Scores must follow the factor, and not the covariate that the fit took out."""
+    """Scores must follow the factor, and not the covariate that the fit took out.
+
+    Each table draws its own effects of the covariates, as another platform would have.
+    """
     design, (c, number) = case.design, case.first
     new, factors = design.table(True)
-    scores = case.fit.nice.project(new).sel(community=number).values
+    scores = case.fit.nice.project(new, relative=True).sel(community=number).values
     nuisance = design.notes["crp"] if "covariates" in design.cell else design.rng.random(design.n)
     follows = abs(stats.spearmanr(scores, factors[:, c], nan_policy="omit").statistic)
     has = ~np.isnan(scores)

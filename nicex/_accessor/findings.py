@@ -91,7 +91,7 @@ class FindingMethods(Methods):
         xarray.Dataset
             Community × trait: ``correlation``, its ``direction`` in words, ``p_value``,
             Benjamini–Hochberg ``q_value`` over the whole table, the ``n`` observations, and whether
-            the values were ``ranked`` for their skewness. With three or more groups,
+            skewness had the test ``ranked``. With three or more groups,
             ``correlation`` is the unsigned correlation ratio. Per trait, ``adjusted_for`` and
             ``unit`` say what was taken out, and what counted as one observation.
         """

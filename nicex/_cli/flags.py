@@ -174,7 +174,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
         "--traits",
         nargs="+",
         metavar="NAME",
-        help="sample annotations or interactions (a:b) to test, or a file; default: all but identifiers",
+        help="annotations or interactions (a:b) to test, or a file; default: all but identifiers",
     )
     add(
         "--trait-covariates",

@@ -110,6 +110,7 @@ class Groups:
     codes: Array  #: of those samples, as is the design
     design: Design
     batches: tuple[Hashable, ...]  #: that the design takes out, beyond the fit's covariates
+    n_unmatched: int  #: samples left out for their depth
 
     @classmethod
     def of(cls, result: Annotated, by: Hashable) -> Groups:
@@ -119,6 +120,7 @@ class Groups:
         if (codes < 0).any():
             warn(f"{counted(int((codes < 0).sum()), 'sample')} without {by!r} left out.")
         samples = np.flatnonzero(at_equal_depth(result, codes, levels, by) >= 0)
+        unmatched = int((codes >= 0).sum()) - len(samples)
         adjustment, codes = Adjustment.of(result, None).select(samples), codes[samples]
         design, trait = adjustment.design, Trait(by, 1.0 * codes, tuple(map(str, levels)))
         batches = [one for one in adjustment.groupings if one.role == BATCH and one.name != by]
@@ -136,7 +138,9 @@ class Groups:
                 f"are alike, and {listing(levels[units < _FEWEST_UNITS])} have fewer. Drop those "
                 "groups, or merge them."
             )
-        return cls(by, levels, samples, codes, design, tuple(one.name for one in batches))
+        return cls(
+            by, levels, samples, codes, design, tuple(one.name for one in batches), unmatched
+        )
 
 
 @dataclass(frozen=True)
@@ -213,5 +217,8 @@ def compare(result: Result, groups: Groups) -> xr.Dataset:
             "q_value": ("community", q_values(p)),
         },
         {"community": result.communities, dim: levels, "n": (dim, np.bincount(groups.codes))},
-        {"adjusted_for": ", ".join(map(str, groups.batches))},
+        {
+            "adjusted_for": ", ".join(map(str, groups.batches)),
+            "left_out_for_depth": groups.n_unmatched,
+        },
     )

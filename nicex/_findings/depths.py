@@ -54,7 +54,7 @@ def at_equal_depth(result: Annotated, groups: Array, levels: pd.Index, by: Hasha
             f"The groups of {by!r} differ in sequencing depth, {deep!r} being "
             f"{np.exp(np.ptp(means)):.1f} times as deep as {shallow!r}, and too few samples match. "
             "Shallow counts correlate less, whatever the biology. Downsample the counts to one "
-            "depth, and fit again."
+            "depth and fit again, or compare fewer groups."
         )
     out = groups.copy()
     out[used[place >= fewest[strata].to_numpy()]] = -1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from nicex._result.packing import from_attribute
 from nicex._result.result import Result, as_keys
 
 _FAR = 3.0  # sd from its fitted mean, for the typical value; in a like cohort that is 0.7
-_SPREAD = 4.0  # times that of the fitted values, or a fraction of it
+_SPREAD = np.log(4)
+_SLOPE = np.log(1.3)  # logs to the base e have 0.69 times the slope of those to the base 2
 _FEWEST_VALUES = 30  # to have a spread
 _QUANTILES = 0.1, 0.5, 0.9
 _CLEARLY_NEARER = 0.3  # sd, at those quantiles
@@ -40,6 +42,34 @@ class NewValues:
     fitted: Array  #: its values of the result's features, with NaN for those that it lacks
     measured: Array  #: marks those that it has
     recipe: str = ""  #: of its own preparation
+
+
+class Distance(NamedTuple):
+    """How far new values are from the fitted ones."""
+
+    typical_z: float = 0
+    misfit: float = 0  #: of some quantiles of z, to those of a normal variable
+    spread: float = 0  #: |log| of the ratio of the spreads over all features
+    slope: float = 0  #: |log| of the values' slope on the features' fitted means
+
+    @classmethod
+    def of(cls, values: Array, mean: Array, sd: Array) -> Distance:
+        """Compare ``(n_values,)`` values, given the fitted mean and sd of each one's feature."""
+        z, noise = (values - mean) / sd, (sd**2).mean()
+        ratios = [1.0, 1.0]
+        if len(z) >= _FEWEST_VALUES:
+            ratios[0] = values.std() / np.sqrt(mean.var() + noise)
+        if len(np.unique(mean)) >= _FEWEST_VALUES and mean.var() > 2 * noise:
+            slope = np.polyfit(mean, values, 1, w=1 / sd.clip(np.median(sd)))[0]
+            n = len(z) / len(np.unique(mean))  # one sample may be odd, and counts for half
+            ratios[1] = max(slope, 0) ** (n / (n + 1))
+        misfit = np.abs(np.quantile(z, _QUANTILES) - ndtri(_QUANTILES)).mean()
+        return cls(np.median(np.abs(z)), misfit, *np.abs(np.log(np.maximum(ratios, 1e-9))))
+
+    @property
+    def is_another_scale(self) -> bool:
+        """Whether no cohort in the same units would differ so."""
+        return self.typical_z > _FAR or self.spread > _SPREAD or self.slope > _SLOPE
 
 
 @dataclass(frozen=True)
@@ -114,25 +144,16 @@ class Replay:
         out = recipe.applied(values.T, labels, measured)
         return None if out is None else out[:, : len(self.keys)].T
 
-    def _scales(self, x: Array) -> Array:
-        """Compare ``x : (n_features, n_samples)`` with the fitted values, in each joined table.
-
-        Returns the worst of three measures: the typical |z|; the ratio of the spreads, or its
-        inverse; and how far the quantiles of z are from those of a normal variable.
-        """
-        out, tables = [(0.0, 1.0, 0.0)], schema.tables_of(self.result.fit.coords)
-        if self._moments is None:
-            return np.array(out[0])
-        x, (mean, sd) = x[:, random_positions(x.shape[1], _JUDGED_SAMPLES)], self._moments
-        for table in [True] if tables is None else tables == np.unique(tables)[:, None]:
-            seen = ~np.isnan(x) & (table & (sd > 0))[:, None]
-            if len(rows := np.nonzero(seen)[0]):
-                z = (x[seen] - mean[rows]) / sd[rows]
-                ratio = x[seen].std() / np.sqrt(mean[rows].var() + (sd[rows] ** 2).mean())
-                ratio = max(ratio, 1 / max(ratio, 1e-9)) if len(z) >= _FEWEST_VALUES else 1
-                misfit = np.abs(np.quantile(z, _QUANTILES) - ndtri(_QUANTILES)).mean()
-                out.append((np.median(np.abs(z)), ratio, misfit))
-        return np.max(out, axis=0)
+    def _distance(self, x: Array) -> Distance:
+        """Compare ``x : (n_features, n_samples)`` with the fitted values, in the worst table."""
+        found, tables = [Distance()], schema.tables_of(self.result.fit.coords)
+        if self._moments is not None:
+            x, (mean, sd) = x[:, random_positions(x.shape[1], _JUDGED_SAMPLES)], self._moments
+            for table in [True] if tables is None else tables == np.unique(tables)[:, None]:
+                seen = ~np.isnan(x) & (table & (sd > 0))[:, None]
+                if len(rows := np.nonzero(seen)[0]):
+                    found.append(Distance.of(x[seen], mean[rows], sd[rows]))
+        return Distance(*np.max(found, axis=0))
 
     def as_given(self, new: NewValues) -> Array:
         """Do what the plan did, to values that need no preparing."""
@@ -146,26 +167,26 @@ class Replay:
         Otherwise they may come from another platform, but must not be raw where the fit had logs.
         """
         recipe, x = self.preparation, self.as_given(new)
-        far, spread, misfit = self._scales(x)
+        distance = self._distance(x)
         is_prepared = new.recipe == self.result.model.preparation_recipe
         prepared = None if is_prepared or not recipe.steps else self._treated(recipe, new)
         # Residuals have no level or spread of their own, but they do have signs.
         are_not_residuals = recipe.has("cells") and not (x < 0).any()
-        if prepared is not None:
-            scales = self._scales(prepared)
-            if are_not_residuals or scales[2] < misfit + _CLEARLY_NEARER:
-                x, (far, spread, _), are_not_residuals = prepared, scales, False
+        if prepared is not None and not np.isnan(prepared).all():
+            after = self._distance(prepared)
+            if are_not_residuals or after.misfit < distance.misfit + _CLEARLY_NEARER:
+                x, distance, are_not_residuals = prepared, after, False
         if same_units:
-            differs = far > _FAR or spread > _SPREAD or are_not_residuals
+            differs = distance.is_another_scale or are_not_residuals
         else:
             fitted = np.nan if self._moments is None else np.nanmax(np.abs(self._moments[0]))
-            differs = spread > _SPREAD and fitted < LARGEST_LOG < np.nanmax(x, initial=0)
+            differs = distance.spread > _SPREAD and fitted < LARGEST_LOG < np.nanmax(x, initial=0)
         if differs:
             remedy = "Give raw values in the units that were prepared for the fit."
             if not recipe.steps:
                 remedy = "Prepare them as the fitted table was, or fit what .nice.prepare() gives."
             raise AnotherScaleError(
-                f"The new values are on another scale than the fitted ones: they lie {far:.2g} "
-                f"standard deviations from the fitted means, typically. {remedy}"
+                f"The new values, from {np.nanmin(new.fitted):.3g} to {np.nanmax(new.fitted):.3g}, "
+                f"are on another scale than the fitted ones. {remedy}"
             )
         return x

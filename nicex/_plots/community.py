@@ -160,7 +160,9 @@ def eigenfeature(
         strength = f"r = {r_text(test.correlation)}"
         if test.kind.endswith(" groups"):
             strength = f"η = {r_text(test.correlation)}"
-        text = f"{'rank ' * test.ranked}{strength}, p = {p_text(test.p_value)}, n = {test.n:,}"
+        text = (
+            f"{strength}, p = {p_text(test.p_value)}{' (by ranks)' * test.ranked}, n = {test.n:,}"
+        )
         notes = [test.direction] * (test.kind != "numeric" or test.direction.startswith("higher"))
         notes += [f"adjusted for {test.adjusted_for}"] * bool(test.adjusted_for)
         notes += [f"one observation per {test.unit}"] * (test.unit != "sample")

@@ -38,6 +38,7 @@ from nicex._plots.canvas import (
 from nicex._result.result import Result
 
 _MOST_MODULES, _MOST_PROFILES = 30, 24
+_CELL = 3.4  # font sizes, for a signed number with its star
 ROW = 0.135  # inches
 _GRID = 0.62  # of the axes' width, which the names of the rows leave
 
@@ -59,7 +60,8 @@ def label_rows(
 def write_cells(ax: Axes, r: Array, starred: Array, width: float, height: float) -> None:
     """Write each value where its cell, of this size in points, has room; and the stars."""
     font = min(font_size(ax) - 1, height)
-    with_values = font >= 5 and width > 3.4 * font
+    with_values = min(font, width / _CELL) >= 5
+    font = min(font, width / _CELL) if with_values else font
     for i, j in np.argwhere(~np.isnan(r)):
         text = r_text(r[i, j]).replace("0.", ".") * with_values + "*" * bool(starred[i, j])
         if text:

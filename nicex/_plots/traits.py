@@ -57,7 +57,7 @@ def _titles(columns: list[Column]) -> list[str]:
 def _size(rows: int, titles: list[str]) -> tuple[float, float]:
     """Return the inches that the grid needs."""
     lines = [title.split("\n") for title in titles]
-    width = _MARGINS + (0.36 if len(titles) <= _WITH_NUMBERS else 0.16) * len(titles)
+    width = _MARGINS + (0.32 if len(titles) <= _WITH_NUMBERS else 0.16) * len(titles)
     below = max(LETTER * len(line) for own in lines for line in own)
     if len(titles) <= _LEVEL_UP_TO:
         width, below = _MARGINS + 8 / 72 * below * len(titles), 1.2 * max(map(len, lines))

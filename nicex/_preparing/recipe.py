@@ -45,9 +45,7 @@ def _intensities(values: Array, measured: Array, codes: Array, **parameters: Arr
 
 #: Each takes and returns ``(n_samples, n_features)``.
 _STEPS: dict[str, Callable[..., Array]] = {
-    "collapse": lambda x, **_: (
-        x
-    ),  # which changes the labels, and so is done before they are matched
+    "collapse": lambda x, **_: x,  # is done beforehand, as it changes the labels
     "unlog": lambda x, base, shift: (base**x - shift).round(),
     "undetected": floored,
     "raise": lambda x, floor: x.clip(floor),
@@ -72,13 +70,17 @@ class Operation(NamedTuple):
 
     def takes(self, x: Array) -> bool:
         """Whether the values could be what this step was given."""
+        if self.name == "unlog":  # of large counts, rounding hides that they are whole
+            unlogged = self.parameters["base"] ** x[(x > 0) & (x < LOGGED_BELOW)]
+            small = unlogged[unlogged < 1000]
+            return not len(small) or bool(np.median(np.abs(small - small.round())) < 0.01)
         if self.name in _OF_RAW and (x < 0).any():
             return False
         if (x >= LOGGED_BELOW).any() or not (x % 1 > 0).any():
             return True
-        return self.name not in ("counts", "cells") and not (
-            self.name == "intensities" and run_like_logs(x)
-        )
+        if self.name == "intensities":
+            return not run_like_logs(x)
+        return self.name not in ("counts", "cells")
 
 
 def step_of(name: str, labels: Iterable[Any], **parameters: Any) -> Recipe:

@@ -55,7 +55,7 @@ def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
     assert len(pd.read_csv("a/b/edges.csv")) == len(fit.nice.edges())
     assert {path.name for path in (tmp_path / "a" / "b").iterdir()} == {
         "result.nc", "nodes.csv", "communities.csv", "edges.csv", "network.cx2", "report.html",
-        "modules.csv", "members.csv", "eigenfeatures.csv", "traits.csv", "results.xlsx", "figures",
+        "modules.csv", "members.csv", "eigenfeatures.csv", "results.xlsx", "figures",
         ".nicex-fit.json",
     }  # fmt: skip
 

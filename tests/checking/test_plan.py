@@ -302,9 +302,11 @@ def test_a_condition_with_replicates_stays_testable():
     data = visits(rng(), [25], name="condition")
     fit = data.nice.fit(**QUICK)
     assert fit.membership.subject == "condition"
-    scores = fit.nice.eigenfeatures()[:, 0].to_series().groupby(data.condition.values)
-    p = fit.nice.traits().p_value.sel(community=1, trait="condition")
-    assert p == pytest.approx(stats.f_oneway(*(own for _, own in scores)).pvalue, rel=1e-4)
+    found, scores = fit.nice.traits().sel(community=1), fit.nice.eigenfeatures()[:, 0].to_series()
+    if found.ranked.item():
+        scores[:] = stats.norm.ppf(scores.rank() / (len(scores) + 1))
+    expected = stats.f_oneway(*(own for _, own in scores.groupby(data.condition.values))).pvalue
+    assert found.p_value.sel(trait="condition") == pytest.approx(expected, rel=1e-4)
     assert fit.nice.effects("condition").low.notnull().all()
 
 

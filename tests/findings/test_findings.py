@@ -64,7 +64,10 @@ def sheet(fit):
 
 
 def test_traits_agree_with_scipy(fit, sheet):
-    found, score = fit.nice.traits(sheet[::-1]), fit.nice.eigenfeatures().values[:, 0]
+    found, score = (
+        fit.nice.traits(sheet[::-1], covariates=[]),
+        fit.nice.eigenfeatures().values[:, 0],
+    )
     first = found.sel(community=1)
     pearson = stats.pearsonr(score[7:], sheet.weight[7:])
     two, four = (
@@ -81,7 +84,9 @@ def test_traits_agree_with_scipy(fit, sheet):
     assert_allclose(
         found.q_value.values.ravel(), stats.false_discovery_control(found.p_value.values.ravel())
     )
-    xr.testing.assert_identical(fit.nice.annotate(sheet).nice.traits(list(sheet)), found)
+    xr.testing.assert_identical(
+        fit.nice.annotate(sheet).nice.traits(list(sheet), covariates=[]), found
+    )
 
 
 def test_traits_from_xarray_and_numbered_groups(fit, sheet):
@@ -89,24 +94,26 @@ def test_traits_from_xarray_and_numbered_groups(fit, sheet):
     numbered = xr.Dataset(
         sheet.assign(site=[1, 2, 3, 4] * 20).sort_values("weight").rename_axis("sample")
     )
-    xr.testing.assert_identical(fit.nice.traits(numbered), expected)
-    assert_allclose(fit.nice.traits(numbered.weight).p_value[:, 0], expected.p_value[:, 0])
+    assert_allclose(fit.nice.traits(numbered).p_value, expected.p_value)
+    assert fit.nice.traits(numbered.weight).equals(fit.nice.traits(sheet.weight))
 
 
 def test_traits_respect_covariates(data):
     trait = noise(80, 1)[:, 0] + 3 * data.age.values
     fit = data.assign_coords(trait=("sample", trait)).nice.fit(covariates="age", **QUICK)
-    found = fit.nice.traits().sel(community=1)
+    found = fit.nice.traits(covariates=[]).sel(community=1)
     rest = trait - np.polyval(np.polyfit(data.age, trait, 1), data.age)
     r = np.corrcoef(rest, fit.nice.eigenfeatures()[:, 0])[0, 1]
     assert found.p_value.sel(trait="trait") == pytest.approx(
         2 * stats.t.sf(abs(r) * np.sqrt(77 / (1 - r * r)), 77)
     )
-    assert found.p_value.sel(trait="age").isnull()
+    assert found.not_tested == "age"
+    with pytest.raises(ValueError, match="'age' is a covariate"):
+        fit.nice.traits("age")
 
 
 def test_untestable_traits_are_reported(fit, sheet):
-    with pytest.warns(nicex.NiceWarning, match="'plate', 'same'"):
+    with pytest.warns(nicex.NiceWarning, match="'plate' has 80 values|'same' has 1 value"):
         assert (
             fit.nice.traits(sheet.assign(plate=[f"c{i}" for i in range(80)], same=1)).sizes["trait"]
             == 3
@@ -158,7 +165,7 @@ def test_enrichment_is_fishers_exact_test(fit, tmp_path):
     inside, outside = (fit.gene.values[fit.membership == c].tolist() for c in (2, 0))
     sets = {"hit": [*inside[:6], *outside[:3], "unmeasured", inside[0]], "miss": outside[:9]}
     sets["small"] = inside[6:7]  # is not tested, but is part of the background
-    found = fit.nice.enrichment(sets)
+    found = fit.nice.enrichment(sets, "annotated")
     best = found.iloc[0]
     assert (best.community, best.set, best.overlap, best.set_size, best.members) == (
         2,
@@ -172,7 +179,7 @@ def test_enrichment_is_fishers_exact_test(fit, tmp_path):
     assert best.q_value == pytest.approx(stats.false_discovery_control([best.p_value, *[1] * 5])[0])
     text = "".join("\t".join([name, "", *members]) + "\t\r\n" for name, members in sets.items())
     (tmp_path / "sets.gmt").write_text(text, "utf-16")
-    pd.testing.assert_frame_equal(fit.nice.enrichment(tmp_path / "sets.gmt"), found)
+    pd.testing.assert_frame_equal(fit.nice.enrichment(tmp_path / "sets.gmt", "annotated"), found)
     with pytest.raises(ValueError, match="on="):
         fit.nice.enrichment({"other": ["HBB", "HBA1"]})
 

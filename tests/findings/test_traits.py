@@ -51,7 +51,7 @@ def test_a_covariate_may_be_a_column_of_the_sheet(staged):
 
 
 def test_each_feature_is_tested_on_its_own_samples(staged):
-    found = staged.nice.feature_traits(["weight", "batch"])
+    found = staged.nice.feature_traits(["weight", "batch"], covariates=[])
     x, weight = staged.measurements.values.T, staged.weight.values
     r, p = np.transpose([stats.pearsonr(f[f == f], weight[f == f]) for f in x])
     assert_allclose(found.sel(trait="weight").correlation, r)
@@ -73,17 +73,17 @@ def test_a_trait_that_coincides_with_a_covariate_is_named_with_it(staged):
                 call("diet", covariates=more)
 
 
-def test_numbered_conditions_do_not_lose_their_effect_in_silence(staged):
-    with pytest.warns(nicex.NiceWarning, match="'stage' holds the numbers 1, 2, 3.*1 community"):
-        assert staged.nice.traits("stage").p_value.min() > 0.05
-    as_text = staged.assign_coords(stage=staged.stage.astype(str))
-    assert as_text.nice.traits("stage").p_value.min() < 1e-6
-    rising = staged.assign_coords(stage=("sample", np.choose(STAGE - 1, [1, 3, 2])))
-    assert rising.nice.traits("stage").p_value.min() < 1e-4  # a slope that shows it gets no warning
+def test_numbered_conditions_are_tested_as_a_slope_and_as_groups(staged):
+    found = staged.nice.traits("stage", covariates=[]).sel(trait="stage")
+    for k, score in enumerate(staged.nice.eigenfeatures().values.T):
+        slope, groups = stats.pearsonr(STAGE, score), stats.f_oneway(*score.reshape(-1, 3).T)
+        assert found.p_value[k] == pytest.approx(min(2 * slope.pvalue, 2 * groups.pvalue, 1))
+        assert found.correlation[k] == pytest.approx(slope.statistic)
+    assert found.direction.values[0].startswith("higher in 2 than in")
 
 
 def test_effects_are_students_intervals(staged):
-    found, scores = staged.nice.effects("stage"), staged.nice.eigenfeatures().values
+    found, scores = staged.nice.effects("stage", covariates=[]), staged.nice.eigenfeatures().values
     assert found.level.values.tolist() == [1, 2, 3]
     for level in (1, 2, 3):
         expected = stats.ttest_1samp(scores[STAGE == level], 0).confidence_interval()

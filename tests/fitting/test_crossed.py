@@ -126,7 +126,8 @@ def test_a_new_cohort_is_adjusted_however_the_covariate_is_spelt(name):
         return data.assign_coords({name: ("sample", amount)})
 
     fit, new = cohort(0).nice.fit(covariates=["age", name], **QUICK), cohort(1)
-    scores = fit.nice.project(new).values[:, 0]
+    assert_allclose(fit.nice.project(cohort(0)), fit.nice.eigenfeatures(), atol=1e-9)
+    scores = fit.nice.project(new, relative=True).values[:, 0]
     assert abs(np.corrcoef(scores, new.coords[name])[0, 1]) < 1e-8
     assert abs(np.corrcoef(scores, new.dose)[0, 1]) > 1e-3
 

@@ -81,7 +81,7 @@ def test_series_count_as_the_samples_that_give_their_spread_of_r(lengths):
     x = design.adjust(autocorrelated(300, 300, 0))
     variance = np.corrcoef(x)[np.triu_indices(300, 1)].var()
     assert design.vectors(x, np.arange(300), "pearson").n == pytest.approx(1 / variance, rel=0.1)
-    each = [design.variance_inflation(x, row[None] / np.linalg.norm(row)) for row in x[:30]]
+    each = [design.series.variance_inflation(x, row[None] / np.linalg.norm(row)) for row in x[:30]]
     assert np.mean(each) == pytest.approx(300 * variance, rel=0.1)
 
 

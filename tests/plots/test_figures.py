@@ -66,7 +66,7 @@ def test_groups_get_boxes_in_reading_order(nested_fit):
     days = np.array(["day 10", "day 2", "day 1", None] * 30, dtype=object)
     fit = nested_fit.assign_coords(day=("sample", days))
     ax, scores = (
-        fit.nice.plot.eigenfeature(2, trait="day", ax=new()),
+        fit.nice.plot.eigenfeature(2, trait="day", covariates=[], ax=new()),
         fit.nice.eigenfeatures()[:, 1],
     )
     assert ticks(ax.get_xticklabels()) == ["day 1\n(30)", "day 2\n(30)", "day 10\n(30)"]
@@ -79,7 +79,7 @@ def test_groups_get_boxes_in_reading_order(nested_fit):
 
 
 def test_an_amount_gets_a_scatter_and_its_line(nested_fit):
-    ax = nested_fit.nice.plot.eigenfeature(2, trait="weight", ax=new())
+    ax = nested_fit.nice.plot.eigenfeature(2, trait="weight", covariates=[], ax=new())
     x, y = nested_fit.weight.values, nested_fit.nice.eigenfeatures().values[:, 1]
     assert_allclose(ax.collections[0].get_offsets(), np.c_[x, y])
     line, (ends, heights) = stats.linregress(x, y), ax.lines[0].get_data()

@@ -112,8 +112,32 @@ def test_a_network_names_its_hubs_and_sizes_nodes_by_loading(nested_fit):
     assert (np.argsort(nodes.get_sizes()) == np.argsort(hubs.kme.sort_index())).all()
 
 
+def test_each_level_has_a_signed_column_whose_title_is_uncut(nested_fit):
+    long = "treated with a very long name for a compound"
+    fit = nested_fit.assign_coords(drug=("sample", ["vehicle", long, "b", "b"] * 30))
+    expected = fit.nice.effects("drug", "vehicle").sel(level=["b", long])
+    for traits in ("drug", fit.nice.traits("drug")):
+        ax = fit.nice.plot.traits(traits, ax=Figure().subplots())
+        titles = [" ".join(text.get_text().split()) for text in ax.get_xticklabels()]
+        assert titles == [f"drug: higher in {level} than in vehicle" for level in ("b", long)]
+        assert (np.sign(ax.images[0].get_array()) == np.sign(expected.difference.values)).all()
+    of_others = fit.isel(sample=slice(60)).nice.traits("drug")
+    assert len(fit.nice.plot.traits(of_others, ax=Figure().subplots()).get_xticks()) == 1
+
+
+@pytest.mark.parametrize("count", [6, 14, 30])
+def test_the_numbers_of_many_traits_do_not_overlap(nested_fit, count):
+    traits = {f"t{i}": -nested_fit.weight + i / 1000 * nested_fit.weight**2 for i in range(count)}
+    ax = nested_fit.assign_coords(traits).nice.plot.traits(list(traits))
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert max(box.count_overlaps(boxes) for box in boxes) == 1
+    assert any("." in text.get_text() for text in ax.texts) == (count < 30)
+    plt.close(ax.figure)
+
+
 def test_unsigned_traits_have_their_own_scale_and_rows_stay_legible(nested_fit):
-    ax = nested_fit.nice.plot.traits(["site", "weight"], ax=Figure().subplots())
+    ax = nested_fit.nice.plot.traits(["site:arm", "weight"], ax=Figure().subplots())
     assert [image.get_clim() for image in ax.images] == [(-1, 1), (0, 1)]
     assert [image.get_array().mask[0].tolist() for image in ax.images] == [
         [False, True],

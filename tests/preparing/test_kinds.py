@@ -30,7 +30,7 @@ def agreement(x, kind, sizes):
 def test_counts_follow_deseq2(reference):
     r = reference["designs"]
     assert_allclose(
-        counts.size_factors(r["counts"]),
+        counts.fit_counts(r["counts"], np.arange(5))[1],
         r["size_factors"] / np.exp(np.log(r["size_factors"]).mean()),
         rtol=1e-8,
     )
@@ -68,7 +68,8 @@ def test_censored_values_give_the_mean_of_survreg(reference):
     hidden = x <= 19
     seen = np.where(hidden, np.nan, x)
     seen[np.nanargmin(seen)] = 19  # so that the lowest value seen is the limit itself
-    found = censored.impute_censored(seen, hidden, np.full((60, 1), 19.0))
+    given = seen, hidden, np.full((60, 1), 19.0)
+    found = censored.imputed(*given, censored.fit_censored(*given))
     assert found.mean() == pytest.approx(reference["designs"]["tobit"][0], abs=0.01)
 
 

@@ -117,7 +117,7 @@ def test_a_workbook_of_one_community_has_the_numbers_of_the_whole(fit, tmp_path)
 
 
 def test_the_plot_of_a_selection_stars_by_the_whole_tests(fit, monkeypatch):
-    monkeypatch.setattr("nicex._plots.grids.traits", lambda _, table, *rest: table)
+    monkeypatch.setattr("nicex._plots.traits.trait_grid", lambda _, table, *rest: table)
     drawn = fit.sel(community=[2]).nice.plot.traits("weight")
     xr.testing.assert_identical(drawn.q_value, fit.nice.traits("weight").q_value.sel(community=[2]))
 

@@ -17,7 +17,7 @@ def test_the_workbook_holds_what_the_calls_give(nested_fit, tmp_path):
     sheets = pd.read_excel(named.nice.export(tmp_path / "a.xlsx", sets=sets, title="T"), None)
     assert (
         list(sheets)
-        == "Communities Modules Members Traits Enrichment Eigenfeatures Methods".split()
+        == "Communities Modules Members Traits Enrichment Effects Eigenfeatures Methods".split()
     )
     assert sheets["Modules"].name[1] == "Mine"
     assert_allclose(sheets["Communities"].mean_correlation, nested_fit.mean_correlation)
@@ -37,6 +37,22 @@ def test_the_workbook_holds_what_the_calls_give(nested_fit, tmp_path):
         assert_allclose(sheets["Eigenfeatures"][f"{level} 2"], fit.nice.eigenfeatures()[:, 1])
     assert list(sheets["Methods"]) == ["Study", "T"]
     assert "39 permutations" in sheets["Methods"].iloc[0, 1]
+
+
+def test_adjustments_references_and_interactions_reach_what_is_shared(nested_fit, tmp_path):
+    asked = {"covariates": "weight", "reference": {"arm": "y", "site": "b"}}
+    names = ["arm", "site", "site:arm"]
+    sheets = pd.read_excel(nested_fit.nice.export(tmp_path / "a.xlsx", traits=names, **asked), None)
+    traits, effects = (sheets[name].query("level == 'community'") for name in ("Traits", "Effects"))
+    expected = nested_fit.nice.traits(names, **asked)
+    assert_allclose(traits.correlation, expected.correlation.values.ravel())
+    assert traits.kind[0] == "x vs y"
+    assert_allclose(
+        effects.q_value, nested_fit.nice.effects("site", **asked).q_value.values.ravel()
+    )
+    assert "The test of arm was adjusted for weight, site." in sheets["Methods"].iloc[0, 1]
+    page = nested_fit.nice.export(tmp_path / "a.html", traits=names, **asked).read_text()
+    assert "the effect of arm depends on site" in page
 
 
 def test_a_workbook_of_modules_speaks_of_modules(nested_fit, tmp_path):

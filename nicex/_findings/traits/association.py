@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from nicex._findings.traits.adjustment import Adjustment
 from nicex._findings.traits.coding import MOST_GROUPS, Trait, UntestableError
+from nicex._findings.traits.errors import Residuals, p_values, p_values_of_differences
 from nicex._findings.traits.layout import Layout, layout_of
 from nicex._findings.traits.ranks import needs_ranks, normal_scores
 from nicex._method import Array
@@ -39,35 +39,6 @@ def rows_by_missing_pattern(scores: Array) -> Iterator[tuple[Array, Array]]:
         yield rows, ~np.isnan(scores[rows[0]])
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """What the models without and with a trait leave of scores, or of their ranks."""
-
-    rest: Array  #: (n_rows, n_scores), as is `errors`
-    errors: Array
-    error_squares: Array  #: (n_scores,)
-
-    @classmethod
-    def of(cls, layout: Layout, y: Array, tied: Array | float = 0) -> Residuals:
-        """Regress ``y : (n_rows, n_scores)``."""
-        rest = layout.null.residuals(y)
-        errors = layout.full.residuals(rest)
-        return cls(rest, errors, (errors * errors).sum(axis=0) + tied)
-
-
-def p_values(
-    explained: Array, errors: Array, df: int, free: Array | int, inflation: Array | float
-) -> Array:
-    """Return the F test's p-values, from sums of squares on `df` and `free` degrees of freedom.
-
-    Under the null, the share that is not explained is Beta(free / 2, df / 2). Where autocorrelation
-    inflates the variance of r, the samples count for as much less.
-    """
-    total = explained + errors
-    left = np.maximum((free + df) / inflation - df, 1)
-    return special.betainc(left / 2, df / 2, errors / np.where(total > 0, total, np.nan))
-
-
 def _directions(layout: Layout, trait: Trait, rest: Array, r: Array) -> list[str]:
     """Say which way each score goes. Of several levels, name the highest and the lowest."""
     if trait.width == 1:
@@ -80,38 +51,42 @@ def _directions(layout: Layout, trait: Trait, rest: Array, r: Array) -> list[str
     return [*map(trait.higher, levels[means.argmax(axis=0)], levels[means.argmin(axis=0)])]
 
 
-def _tests(layout: Layout, trait: Trait, left: Residuals) -> Array:
-    """Return the `TESTS`, whose correlation is partial; for several columns, it has no sign."""
-    fitted = left.rest - left.errors
-    explained, inflation = (fitted * fitted).sum(axis=0), np.ones(1)
-    if layout.series is not None:
-        some = layout.null.residuals(layout.trait.columns[:, :MOST_GROUPS])
-        inflation = layout.series.variance_inflation(left.rest.T, orthonormal(some).T)
-    out = np.zeros(len(explained), TESTS)
-    out["p_value"] = p_values(explained, left.error_squares, layout.df, layout.full.free, inflation)
-    made = ~np.isnan(out["p_value"])
-    r = np.sqrt(explained / np.where(made, (left.rest**2).sum(axis=0), np.nan)).clip(max=1)
+def _f_test(layout: Layout, left: Residuals) -> tuple[Array, Array]:
+    """Return the ``(n_scores,)`` partial correlations and p-values; NaN for a constant score.
+
+    For a trait of several columns, that is the correlation ratio, which has no sign.
+    """
+    trait, total = layout.trait, (left.rest**2).sum(axis=0)
+    explained = ((left.rest - left.errors) ** 2).sum(axis=0)
+    r = np.sqrt(explained / np.where(total > 0, total, np.nan)).clip(max=1)
     if trait.width == 1:
-        r *= np.where(layout.trait.columns[:, 0] @ left.rest < 0, -1, 1)
-    out["correlation"], out["n"] = r, len(left.rest)
-    out["direction"] = np.where(
-        made, np.array(_directions(layout, trait, left.rest, r), object), NOT_TESTED
-    )
-    return out
+        column = layout.null.residuals(trait.columns)
+        r *= np.where(column[:, 0] @ left.rest < 0, -1, 1)
+        if trait.levels:
+            return r, p_values_of_differences(layout, left, column)[0]
+    inflation = np.ones(1)
+    if layout.series is not None:
+        some = layout.null.residuals(trait.columns[:, :MOST_GROUPS])
+        inflation = layout.series.variance_inflation(left.rest.T, orthonormal(some).T)
+    return r, p_values(explained, left.error_squares, layout.df, layout.full.free, inflation)
 
 
 def _test(layout: Layout, trait: Trait, scores: Array) -> Array:
-    """Test ``scores : (n_samples, n_scores)``: the values, or where those mislead, the ranks."""
+    """Return the `TESTS` of ``scores : (n_samples, n_scores)``."""
     left = Residuals.of(layout, layout.rows(scores))
-    out = _tests(layout, trait, left)
-    if (ranked := needs_ranks(layout, left.rest, left.errors, out["p_value"])).any():
+    r, p = _f_test(layout, left)
+    if (ranked := needs_ranks(layout, left.rest, left.errors, p)).any():
+        by_rank = layout
         if not (layout.trait.levels or layout.trait.parts):
             values = normal_scores(layout.null.residuals(layout.trait.columns))[0][:, 0]
-            layout = replace(layout, trait=replace(layout.trait, values=values))
-        out[ranked] = _tests(
-            layout, trait, Residuals.of(layout, *normal_scores(left.rest[:, ranked]))
-        )
-    out["ranked"] = ranked
+            by_rank = replace(layout, trait=replace(layout.trait, values=values))
+        of_ranks = _f_test(by_rank, Residuals.of(by_rank, *normal_scores(left.rest[:, ranked])))
+        # The correlation stays that of the values, so its sign must be that of the ranks'.
+        p[ranked] = np.where(of_ranks[0] * r[ranked] < 0, 1, of_ranks[1])
+    out = np.empty(len(r), TESTS)
+    out["correlation"], out["p_value"], out["n"], out["ranked"] = r, p, len(left.rest), ranked
+    out["direction"] = _directions(layout, trait, left.rest, r)
+    out["direction"][np.isnan(p)] = NOT_TESTED
     return out
 
 

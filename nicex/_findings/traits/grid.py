@@ -18,6 +18,7 @@ from nicex._findings.traits.effects import level_tests
 from nicex._findings.traits.table import associate_traits
 from nicex._messages import NiceWarning
 from nicex._method import Array
+from nicex._method.measures.standardise import centre
 from nicex._result.result import Result
 
 
@@ -32,21 +33,26 @@ class Column(NamedTuple):
 
 
 def _of_levels(result: Result, chosen: Chosen, trait: Trait, rows: Array) -> list[Column]:
-    """Test the levels as `effects` does, against a reference if there is one."""
+    """Test the levels as `effects` does: against a reference, if all can be compared with one.
+
+    A difference d between a and b samples is shown as d / (|score| √(1 / a + 1 / b)). Against the
+    rest and without covariates, that is the correlation with being at the level.
+    """
     scores = eigenfeature_scores(result, "This plot")[:, chosen.adjustment.samples]
-    tests = level_tests(trait, chosen.adjustment, scores, trait.reference)
-    other = "the rest" if trait.reference is None else trait.levels[trait.reference]
-    q = q_values(tests["p_value"])
+    for reference in dict.fromkeys([trait.reference, None]):
+        tests = level_tests(trait, chosen.adjustment, scores, reference)
+        if np.isnan(tests["difference"]).all(axis=0).sum() <= 1:
+            break
+    sizes = np.bincount(trait.values[trait.known].astype(int), minlength=len(trait.levels))
+    others = sizes.sum() - sizes if reference is None else sizes[reference]
+    lengths = np.sqrt(np.nansum(centre(scores[:, trait.known]) ** 2, axis=1, keepdims=True))
+    r = tests["difference"] / (lengths.clip(1e-30) * np.sqrt(1 / sizes + 1 / others))
+    r, q = r[rows].clip(-1, 1), q_values(tests["p_value"])[rows]
+    other = "the rest" if reference is None else trait.levels[reference]
     return [
-        Column(
-            trait.name,
-            f"higher in {level} than in {other}",
-            True,
-            tests["correlation"][rows, k],
-            q[rows, k],
-        )
+        Column(trait.name, f"higher in {level} than in {other}", True, r[:, k], q[:, k])
         for k, level in enumerate(trait.levels)
-        if k != trait.reference
+        if k != reference
     ]
 
 

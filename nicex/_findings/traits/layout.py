@@ -164,7 +164,8 @@ def _within(plain: Layout, subjects: Grouping) -> Layout:
         if not time.levels and subjects.holds_constant(arm.values):
             return _of_slopes(plain, subjects, time, arm)
     means = _means(subjects.codes, plain.trait.values)
-    if means.shape[0] == len(subjects.codes):
+    is_measured = not (plain.trait.levels or parts) and 2 * means.shape[0] > means.shape[1]
+    if is_measured or means.shape[0] == means.shape[1]:  # a measurement's ties are no replicates
         return replace(plain, factors=(*plain.factors, subjects.codes), within=subjects)
     pooled = _pooled(plain, means)
     return replace(

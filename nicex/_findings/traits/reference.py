@@ -13,28 +13,34 @@ from nicex._messages import argument, as_text, listing, suggestion
 from nicex._result.result import as_keys
 
 _WORD = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?")
-_REFERENCE = re.compile(
-    r"controls?|ctrl?|ctl|con|hc|healthy|normal|benign|reference|ref|wt|wild|wildtype|parental"
-    r"|vehicle|veh|dmso|pbs|saline|placebo|mock|sham|scrambled?|chow|naive|baseline|basal|pre"
-    r"|before|none|never|no|not|non|false|negative|neg|absent|0+(\.0+)?"
-    r"|(un|non)(treat|stim|infect|expos|affect|vaccinat|respon|smok|stress|induc|irradiat)\w*"
+_CONTROL = re.compile(
+    r"controls?|ctrl?|ctl|healthy|wt|wildtype|vehicle|veh|dmso|placebo|mock|sham|scrambled?|baseline"
+    r"|(un|non|not)(treat|stim|infect|expos|affect|vaccinat|stress|induc|irradiat)\w*"
+)
+#: These also occur in other names, as of naive T cells. So they count only with nothing beside.
+_IF_ALONE = re.compile(
+    r"con|hc|normal|benign|reference|ref|parental|pbs|saline|chow|naive|basal|pre|before|never|no"
+    r"|non\w*|false|negative|neg|absent|0+(\.0+)?"
 )
 
 
-def _plainness(level: Any) -> tuple[bool, int]:
-    """Say whether a label consists of words for a reference alone, and count those words."""
-    words = _WORD.findall(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", as_text(level)).casefold())
-    count = sum(bool(_REFERENCE.fullmatch(word)) for word in words)
-    return 0 < count == len(words), count
+def _words(level: Any) -> set[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", as_text(level)).casefold()
+    return set(_WORD.findall(re.sub(r"\b(non|not|un|wild)[\W_]+", r"\1", text)))
 
 
 def plain_reference(column: pd.Series, levels: pd.Index) -> int | None:
     """Return the position of the one level that is plainly the reference, such as "control"."""
     if getattr(column.dtype, "ordered", False):
         return 0
-    ranks = [*map(_plainness, levels)]
+    labels, ranks = [*map(_words, levels)], []
+    shared = set.intersection(*labels)  # such as "day"
+    for words in (own - shared for own in labels):
+        strong, weak = (sum(bool(p.fullmatch(w)) for w in words) for p in (_CONTROL, _IF_ALONE))
+        is_all = 0 < strong + weak == len(words)
+        ranks.append((strong, is_all, weak * (is_all or len(levels) == 2)))
     best = max(ranks)
-    return ranks.index(best) if best[1] and ranks.count(best) == 1 else None
+    return ranks.index(best) if any(best) and ranks.count(best) == 1 else None
 
 
 def given_reference(name: Hashable, levels: pd.Index, reference: Any) -> int:
