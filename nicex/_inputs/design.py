@@ -37,7 +37,7 @@ class DesignNames:
 
 def group_codes(column: pd.Series) -> tuple[Array, pd.Index]:
     """Return each row's group (-1 if missing), and the groups in sorted or category order."""
-    mixed = column.dtype == object and column.dropna().map(type).nunique() > 1
+    mixed = pd.api.types.infer_dtype(column).startswith("mixed")  # a cell may even hold a list
     codes, levels = pd.factorize(column.map(str, "ignore") if mixed else column, sort=True)
     return codes, pd.Index(list(levels))
 

@@ -26,12 +26,11 @@ function membersTable(context, set) {
 function traitsTable({ traits, redraw }, set) {
   if (!traits.length) return [hint("The samples have no traits. A sample sheet adds them.")];
   const rows = set.traits.map(({ trait, r, q, direction, significant }) => {
-    const { name, kind } = traits[trait];
     return line({ class: significant ? "significant" : "" },
-      make("button", { onclick: () => redraw({ trait }) }, kind === "numeric" ? name : `${name} (${kind})`), direction, r, q);
+      make("button", { onclick: () => redraw({ trait }) }, traits[trait].name), r, q, direction);
   });
   const unsigned = set.traits.some(({ r }) => r.startsWith("|")) ? " |r| has no sign: a date, or several groups." : "";
-  return [make("div", { class: "scroll" }, grid(["trait", "direction", "r", "q"], rows)), hint(`Choose a trait to draw it.${unsigned}`)];
+  return [make("div", { class: "scroll" }, grid(["trait", "r", "q", "direction"], rows)), hint(`Choose a trait to draw it.${unsigned}`)];
 }
 
 function enrichmentParts({ enriched }, set) {

@@ -87,7 +87,7 @@ function leastSquares(xs, ys) {
 function eigenfeatureFigure({ samples, sampleCount }, set, trait, test) {
   const scores = unscale(set.scores);
   const drawn = [...samples.keys()].filter((i) => !Number.isNaN(scores[i]) && trait?.values[i] !== null);
-  const [left, y] = [58, scale([...drawn.map((i) => scores[i]), 0], 240, 44)];
+  const [left, y] = [58, scale([...drawn.map((i) => scores[i]), 0], 240, trait?.levels ? 56 : 44)];
   const radius = drawn.length > 500 ? 1.3 : drawn.length > 60 ? 2.4 : 3.2;
   const point = (i, cx) => make("circle", { cx, cy: y(scores[i]), r: radius, fill: set.lineColour, opacity: 0.75 }, make("title", {}, samples[i]));
   const facts = [test && `r = ${test.r}, q = ${test.q}`.replace("= <", "< ").replace(/r = \|(.*)\|/, "|r| = $1"),
@@ -97,7 +97,7 @@ function eigenfeatureFigure({ samples, sampleCount }, set, trait, test) {
     const groups = trait.levels.map((_, k) => drawn.filter((i) => trait.values[i] === k));
     const axis = groupAxis(trait.levels.map((name, k) => [name, groups[k].length]), left, y.from, trait.name);
     const half = Math.min(0.3 * axis.step, 40);
-    return drawing(set, "Eigenfeature", axis.end, common, axis.parts, groups.map((own, k) => [
+    return drawing(set, "Eigenfeature", axis.end, common, label(WIDTH / 2, 45, test?.direction ?? ""), axis.parts, groups.map((own, k) => [
       own.map((i, turn) => point(i, axis.at(k) + 1.5 * half * (((0.5 + 0.618 * turn) % 1) - 0.5))),
       own.length ? box(own.map((i) => scores[i]), axis.at(k), half, y) : []]));
   }

@@ -26,6 +26,25 @@ def test_demo(tmp_path, monkeypatch, capsys):
     )
 
 
+def test_references_and_interactions_reach_the_command(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data.measurements.to_pandas().to_csv("table.csv")
+    columns = {"batch": data.batch, "sex": list("ffmm") * 20, "dose": np.arange(80) // 27}
+    pd.DataFrame(columns, data.sample.to_index()).to_csv("sheet.csv")
+    flags = "--traits sex sex:dose --reference sex=m dose=1 --effects dose --n-permutations 19"
+    assert (
+        main(["fit", "table.csv", "--sample-sheet", "sheet.csv", "--out", "o", *flags.split()]) == 0
+    )
+    fit, written = (
+        nicex.load("o/result.nc"),
+        pd.read_csv("o/traits.csv").query("level == 'community'"),
+    )
+    expected = fit.nice.traits(["sex", "sex:dose"], reference={"sex": "m", "dose": 1})
+    assert written.correlation.tolist() == pytest.approx(expected.correlation.values.ravel())
+    assert (written.kind[0], written.adjusted_for[0]) == ("f vs m", "batch")
+    assert pd.read_csv("o/effects.csv").direction[1] == "the reference"
+
+
 def test_fit_on_a_scheduler(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (2**data.measurements).to_pandas().to_csv("table.csv")

@@ -6,6 +6,7 @@ from helpers import blocks, noise, study
 from numpy.testing import assert_allclose
 
 import nicex
+from nicex._inputs import limits
 
 QUICK = {"n_permutations": 19}
 SITE = np.tile(["a", "b"], 20)
@@ -81,6 +82,17 @@ def test_joined_and_collapsed_tables_are_replayed():
     for ready in (nicex.join(**apart), together):
         fit = ready.nice.fit(**QUICK)
         assert_allclose(fit.nice.project(nicex.join(**raw)), fit.nice.eigenfeatures(), atol=1e-9)
+
+
+def test_a_streamed_fit_keeps_its_covariates_effects(monkeypatch):
+    for name in ("STREAM_SAMPLES", "STREAM_SAMPLES_PER_FEATURE", "STREAM_VALUES"):
+        monkeypatch.setattr(limits, name, 1000 * (name == "STREAM_SAMPLES"))
+    group, batch = np.arange(1200) % 2, np.arange(1200) % 3
+    x = blocks(1200, 20, [10]) * (1 + group[:, None]) + batch[:, None] * noise(1, 20) + 5
+    data = study(x, group=group, batch=batch)
+    fit = data.nice.fit(covariates="batch", consensus="group", **QUICK)
+    assert "eigenfeature_scores" in fit.coords
+    assert_allclose(fit.nice.project(data[:3]), fit.nice.eigenfeatures()[:3], atol=1e-6)
 
 
 def test_a_cohort_that_is_all_ill_stays_high(fit):

@@ -52,7 +52,7 @@ def test_adjustments_references_and_interactions_reach_what_is_shared(nested_fit
     )
     assert "The test of arm was adjusted for weight, site." in sheets["Methods"].iloc[0, 1]
     page = nested_fit.nice.export(tmp_path / "a.html", traits=names, **asked).read_text()
-    assert "the effect of arm depends on site" in page
+    assert "the effect of arm, by site" in page
 
 
 def test_a_workbook_of_modules_speaks_of_modules(nested_fit, tmp_path):

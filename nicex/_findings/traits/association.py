@@ -45,7 +45,7 @@ def _directions(layout: Layout, trait: Trait, rest: Array, r: Array) -> list[str
         texts = trait.direction(False), trait.direction(True)
         return [texts[rising] for rising in (r >= 0).tolist()]
     if trait.parts:
-        return [f"the effect of {trait.parts[1].name} depends on {trait.parts[0].name}"] * len(r)
+        return [f"the effect of {trait.parts[1].name}, by {trait.parts[0].name}"] * len(r)
     levels, codes = np.unique(layout.trait.values.astype(int), return_inverse=True)
     means = indicator(codes) @ rest / np.bincount(codes)[:, None]
     return [*map(trait.higher, levels[means.argmax(axis=0)], levels[means.argmin(axis=0)])]
