@@ -52,10 +52,6 @@ def usual_tables(study: Study) -> Tables:
     return tables | of_both_levels(study, _usual)
 
 
-def _levels(known: Annotated, name: str, asked: FollowUps) -> Levels:
-    return Levels.of(known, name, asked.covariates, asked.question.about(name).reference)
-
-
 def _of_features(asked: FollowUps, arguments: argparse.Namespace) -> Question:
     return replace(asked.question, traits=arguments.feature_traits or asked.traits)
 
@@ -64,7 +60,9 @@ def _asked(asked: FollowUps, arguments: argparse.Namespace, findings: LevelFindi
     result, tables = findings.result, {}
     if arguments.effects:
         found = {
-            name: effects(result, _levels(result, name, asked), findings.scores)
+            name: effects(
+                result, Levels.of(result, name, asked.covariates, asked.reference), findings.scores
+            )
             for name in arguments.effects
         }
         tables["effects"] = effects_table(found)
@@ -91,7 +89,7 @@ def check_requests(known: Annotated, asked: FollowUps, arguments: argparse.Names
         check_sets(known, asked.sets, asked.on)
         tables.append("enrichment")
     for name in arguments.effects or ():
-        _levels(known, name, asked)
+        Levels.of(known, name, asked.covariates, asked.reference)
         tables.append("effects")
     if by := arguments.compare or arguments.contrast:
         Groups.of(known, by)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from nicex._checking.level import offsets
 from nicex._checking.units import LARGEST_LOG
 from nicex._findings.matching import Match
 from nicex._method import Array
@@ -27,6 +28,7 @@ _FEWEST_VALUES = 30  # to have a spread
 _QUANTILES = 0.1, 0.5, 0.9
 _CLEARLY_NEARER = 0.3  # sd, at those quantiles
 _JUDGED_SAMPLES = 200
+_NORMALISING = "counts", "intensities", "level"
 
 
 class AnotherScaleError(ValueError):
@@ -167,8 +169,12 @@ class Replay:
         Otherwise they may come from another platform, but must not be raw where the fit had logs.
         """
         recipe, x = self.preparation, self.as_given(new)
-        distance = self._distance(x)
         is_prepared = new.recipe == self.result.model.preparation_recipe
+        if not is_prepared and self._moments is not None:
+            own = Recipe.from_text(new.recipe)
+            if any(own.has(name) and recipe.has(name) for name in _NORMALISING):
+                x = x - offsets(x - self._moments[0, :, None])  # was levelled to its own cohort
+        distance = self._distance(x)
         prepared = None if is_prepared or not recipe.steps else self._treated(recipe, new)
         # Residuals have no level or spread of their own, but they do have signs.
         are_not_residuals = recipe.has("cells") and not (x < 0).any()

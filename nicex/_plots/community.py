@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 import warnings
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -155,7 +156,9 @@ def eigenfeature(
         order = np.lexsort((values, groups_of(column)[0]))
         _bars(ax, pd.Index(column)[order], values[order], shade)
     for test in (
-        () if trait == sample else _tests(result, question.about(trait), score).itertuples()
+        ()
+        if trait == sample
+        else _tests(result, replace(question, traits=[trait]), score).itertuples()
     ):
         strength = f"r = {r_text(test.correlation)}"
         if test.kind.endswith(" groups"):

@@ -50,4 +50,5 @@ if __name__ == "__main__":
             }
             for name in DRAW_TRAIT
         }
-        print(f"\n{n} samples: the share of null studies with a q < 0.05\n{pd.DataFrame(rates)}")
+        table = pd.DataFrame(rates).to_string()
+        print(f"\n{n} samples: the share of null studies with a q < 0.05\n{table}")

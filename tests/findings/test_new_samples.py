@@ -63,11 +63,7 @@ def test_each_raw_sample_alone_gets_its_fitted_score(raw, preparing, fitting, tm
     expected = fit.nice.eigenfeatures()
     assert expected.size
     for same in (raw[:, ::-1], ready, ready.drop_attrs()):
-        assert_allclose(
-            fit.nice.project(same),
-            expected,
-            atol=2e-2 if same is not ready and "normalize" in preparing else 1e-6,
-        )
+        assert_allclose(fit.nice.project(same), expected, atol=1e-6)
     for sample in (0, 7):
         assert_allclose(fit.nice.project(raw[[sample]]), expected[[sample]], atol=1e-6)
 
@@ -100,6 +96,12 @@ def test_a_cohort_that_is_all_ill_stays_high(fit):
     assert fit.nice.project(ill)[:, 0].mean() > sd
     assert abs(fit.nice.project(ill, relative=True)[:, 0].mean()) < 1e-9
     assert abs(fit.nice.project(counts(1) * 50)[:, 0].mean()) < 0.5 * sd
+
+
+def test_a_deeper_cohort_that_was_prepared_on_its_own_is_levelled(fit):
+    deeper = table(np.random.default_rng(1).poisson(1.5 * amounts(1)))
+    raw, ready = (fit.nice.project(new) for new in (deeper, prepared(deeper, kind="counts")))
+    assert abs(raw - ready).mean() < 0.3 * fit.nice.eigenfeatures().std()
 
 
 def test_selections_and_new_names_keep_the_scores(fit):

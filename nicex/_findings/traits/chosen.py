@@ -31,13 +31,6 @@ class Question:
     covariates: Any = None
     reference: Any = None
 
-    def about(self, trait: Hashable) -> Question:
-        """Ask the same of one sample coordinate."""
-        reference = self.reference
-        if isinstance(reference, Mapping):
-            reference = reference.get(trait)
-        return Question([trait], None, self.covariates, reference)
-
 
 def annotations_in(name: Hashable, known: Collection[Hashable]) -> tuple[Hashable, ...]:
     """Return the two annotations of an interaction such as "sex:disease"; else the name alone."""

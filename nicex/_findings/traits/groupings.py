@@ -20,9 +20,10 @@ REPLICATES = "replicates"  #: the fit's subjects, where those may be conditions
 OTHER = "other"  #: which counts only if a trait is the same throughout each group
 
 _BATCH = re.compile(
-    r"(.* )?(batch|plate|lane|run|chip|slide|flow ?cell|plex|sentrix|kit|lot|lab|operator"
-    r"|cent(er|re))( (id|no|nr|num|number|code|name))?"
-    r"|study|experiment|((study|clinical|collection|recruitment|scan) )?site( id)?"
+    r".*batch.*|study|experiment|((study|clinical|collection|recruitment|scan) )?site( id)?"
+    r"|(.* )?(plate|lane|run|chip|slide|flow ?cell|plex|sentrix|kit|lot|lab|operator|cent(er|re))"
+    r"( (id|no|nr|num|number|code|name))?"
+    r"|(.* )?(run|seq|sequencing|extraction|processing|prep|scan|acquisition) (date|day)"
 )
 _HOLDS_SAMPLES = re.compile(r"(orig ident|library|ind|cage|litter|family|tank)( (id|no|name))?")
 _MANY_ROWS = 20  # of one subject, as its cells are
