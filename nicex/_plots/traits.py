@@ -73,9 +73,7 @@ def _strongest(q: Array, signed: Array) -> Array:
 
 def _footnote(table: xr.Dataset, columns: list[Column], some: str) -> str:
     adjusted = {name for own in np.ravel(table["adjusted_for"]) for name in own.split(", ") if name}
-    notes = ["red: as named; blue: reverse"] * any(
-        own.signed and own.meaning for own in columns
-    )
+    notes = ["red: as named; blue: reverse"] * any(own.signed and own.meaning for own in columns)
     notes += [f"adjusted for {short(', '.join(sorted(adjusted)), 80)}"] * bool(adjusted)
     return "; ".join(filter(None, ["* q < 0.05", *notes, some]))
 

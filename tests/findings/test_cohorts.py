@@ -74,7 +74,7 @@ def test_overlap_finds_the_features_of_two_communities(shared):
 def test_overlap_judges_a_joined_table_on_its_own_samples():
     x = blocks(300, 150, [50, 50])
     x[:, 100:110] = 0.55 * x[:, 100:110] + 1.55 * x[:, :100].mean(axis=1)[:, None]
-    fit = nicex.join(rna=study(x)[:, :100], protein=study(x)[:70, 100:]).nice.fit(**QUICK)
+    fit = nicex.join(rna=study(x)[:, :100], protein=study(x)[:50, 100:]).nice.fit(**QUICK)
     member = fit.nice.overlap().member.sel(community=fit.membership[[0, 50]].values)
     assert np.flatnonzero(member.all("community")).tolist() == list(range(100, 110))
 

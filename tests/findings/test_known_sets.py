@@ -29,6 +29,11 @@ def test_sets_of_one_topic_are_tested_against_all_features(fit, count):
     assert found.attrs["background"] == "the 200 features that were fitted"
 
 
+def test_a_few_sets_are_no_background_for_each_other(fit):
+    found = fit.nice.enrichment({"a": GENES[:10], "b": GENES[30:40]})
+    assert found.p_value.max() == pytest.approx(stats.hypergeom.sf(9, 200, 10, 30))
+
+
 def test_a_broad_collection_is_its_own_background(fit):
     rng = np.random.default_rng(0)
     sets = {k: rng.choice(GENES[:80], 20, replace=False) for k in range(30)}

@@ -140,13 +140,10 @@ def test_as_is_infers_no_batch_or_donor():
 @pytest.mark.parametrize("n", [24, 60])
 def test_skewed_scores_and_rare_or_skewed_traits_keep_the_error_rate(n):
     rng = np.random.default_rng(n)
-    x = np.c_[blocks(n, 10, [10], 0.9), np.exp(noise(n, 2000, 1))]
-    notes = {"rare": np.arange(n) < 2, "skewed": rng.lognormal(0, 1.5, n)}
-    found = study(x[:, :20], **notes).nice.fit(as_is=True, **QUICK).isel(feature=[0] * 2000)
-    found = found.assign_coords(
-        feature=range(2000), measurements=(("sample", "feature"), x[:, 10:])
-    )
-    assert ((found.nice.feature_traits().p_value < 0.001).sum("feature") <= 6).all()
+    fit = study(np.exp(noise(n, 300, 1))).nice.fit(as_is=True, **QUICK)
+    for draw in (lambda: rng.permutation(n) < 3, lambda: rng.lognormal(0, 1.5, n)):
+        found = noted(fit, **{f"t{i}": draw() for i in range(40)}).nice.feature_traits()
+        assert (found.p_value < 0.001).mean() < 0.002
 
 
 def test_a_large_effect_in_three_samples_is_not_capped_by_ranks():
