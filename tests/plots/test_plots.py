@@ -125,15 +125,15 @@ def test_each_level_has_a_signed_column_whose_title_is_uncut(nested_fit):
     assert len(fit.nice.plot.traits(of_others, ax=Figure().subplots()).get_xticks()) == 1
 
 
-@pytest.mark.parametrize("count", [6, 14, 30])
-def test_the_numbers_of_many_traits_do_not_overlap(nested_fit, count):
+@pytest.mark.parametrize(("count", "name"), [(6, ""), (14, ""), (6, "W" * 30)])
+def test_the_numbers_of_many_traits_do_not_overlap(nested_fit, count, name):
     traits = {f"t{i}": -nested_fit.weight + i / 1000 * nested_fit.weight**2 for i in range(count)}
-    named = nested_fit.assign_coords(traits).nice.with_names({1: "W" * 30})
+    named = nested_fit.assign_coords(traits).nice.with_names({1: name})
     ax = named.nice.plot.traits(list(traits))
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts]
     assert max(box.count_overlaps(boxes) for box in boxes) == 1
-    assert any("." in text.get_text() for text in ax.texts) or count != 14
+    assert any("." in text.get_text() for text in ax.texts) or name
     plt.close(ax.figure)
 
 
