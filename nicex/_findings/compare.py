@@ -25,8 +25,8 @@ from nicex._method.design.subjects import Subjects
 from nicex._method.measures.association import mean_associations
 from nicex._method.measures.standardise import (
     bands,
-    centre,
     indicator,
+    median,
     scores,
     scores_by_group,
     usable,
@@ -167,8 +167,8 @@ class _Relabellings:
         does not. It stops early, as Besag and Clifford's test (1991) does.
         """
         codes = self.groups.codes
-        for group in range(codes.max() + 1):
-            x[:, codes == group] = centre(x[:, codes == group])
+        for group in range(codes.max() + 1):  # by the median, which those samples do not move
+            x[:, codes == group] -= median(x[:, codes == group])
         observed, beyond = _spread(x, codes[None])[0] * (1 + 1e-9), 0
         for band in bands(len(self.labels), max(*x.shape, 2000), 1_000_000):
             beyond += int((_spread(x, self.labels[band]) > observed).sum())
