@@ -72,13 +72,14 @@ def _as_table(other: Any, feature: Hashable, purpose: str, correlated: bool) -> 
         values = correlated_values(result.fit, result.model)[0] if correlated else "measurements"
         feature = result.feature
         other = result.measurements(purpose, values)
+    other = other.to_frame().T if isinstance(other, pd.Series) else other
     other = from_pandas(other, samples="rows") if isinstance(other, pd.DataFrame) else other
     if not isinstance(other, xr.Dataset | xr.DataArray):
         raise TypeError(
             f"{purpose} takes a Dataset, DataArray, DataFrame or fit; got {type(other).__name__}."
         )
     other = with_plain_text(other)
-    if isinstance(other, xr.DataArray) and other.ndim == 1:
+    if len(other.sizes) == 1:  # one sample, as after .sel()
         other = other.expand_dims("sample")
     array = choose_variable(other, None)
     if looks_like_matrix(array):
@@ -87,7 +88,9 @@ def _as_table(other: Any, feature: Hashable, purpose: str, correlated: bool) -> 
     check_labels(array.get_index(feature), feature)
     annotations = other.variables if isinstance(other, xr.Dataset) else array.coords.variables
     coords = {
-        name: coord for name, coord in annotations.items() if coord.dims in ((sample,), (feature,))
+        name: coord if coord.dims else coord.set_dims({sample: array.sizes[sample]})
+        for name, coord in annotations.items()
+        if coord.dims in ((), (sample,), (feature,))  # one value holds for all samples
     }
     return Table(array.transpose(sample, feature), feature, sample, array.sizes[sample], coords)
 

@@ -91,6 +91,16 @@ def test_a_streamed_fit_keeps_its_covariates_effects(monkeypatch):
     assert_allclose(fit.nice.project(data[:3]), fit.nice.eigenfeatures()[:3], atol=1e-6)
 
 
+def test_one_sample_may_come_in_any_form(fit):
+    new = counts(1)
+    expected = fit.nice.project(new)[[2]]
+    shared = new[[2]].drop_vars("site").assign_coords(site="a")
+    for one in (new[2], new.to_dataset(name="counts").isel(sample=2), shared):
+        assert_allclose(fit.nice.project(one), expected)
+    plain = prepared(new, kind="counts").nice.fit(**QUICK)
+    assert_allclose(plain.nice.project(new.to_pandas().iloc[2]), plain.nice.eigenfeatures()[[2]])
+
+
 def test_a_cohort_that_is_all_ill_stays_high(fit):
     ill, sd = counts(1, raised=1.5), fit.nice.eigenfeatures()[:, 0].std()
     assert fit.nice.project(ill)[:, 0].mean() > sd

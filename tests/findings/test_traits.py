@@ -82,6 +82,13 @@ def test_numbered_conditions_are_tested_as_a_slope_and_as_groups(staged):
     assert found.direction.values[0].startswith("higher in 2 than in")
 
 
+def test_many_numbers_under_the_name_of_conditions_are_groups_too(staged):
+    condition = np.argsort(np.argsort(staged.nice.eigenfeatures().values[:, 1])) // 4 * 7 % 15
+    noted = staged.assign_coords(condition=("sample", condition), amount=("sample", condition))
+    p = noted.nice.traits(["condition", "amount"]).p_value.sel(community=2).values
+    assert p[0] < 1e-10 < 1e-4 < p[1]
+
+
 def test_effects_are_students_intervals(staged):
     found, scores = staged.nice.effects("stage", covariates=[]), staged.nice.eigenfeatures().values
     assert found.level.values.tolist() == [1, 2, 3]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,13 +14,15 @@ from scipy.sparse import csr_array
 from nicex._findings.traits.reference import given_reference, plain_reference
 from nicex._inputs.annotations import as_numbers, is_continuous, is_missing
 from nicex._inputs.design import group_codes
+from nicex._inputs.identifiers import name_in_words
 from nicex._messages import counted
 from nicex._method import Array
 from nicex._result.result import as_keys
 
 MOST_GROUPS = 40  #: that a figure can show
 
-_MOST_NUMBERED_GROUPS = 8
+_MOST_NUMBERED_GROUPS = 8  # unless the name says that they are groups
+_CONDITIONS = re.compile(r"\b(condition|treatment|genotype|strain|cluster|class|(sub)?type|arm)$")
 
 
 class UntestableError(ValueError):
@@ -35,9 +38,12 @@ def levels_of(column: pd.Series) -> tuple[Array, pd.Index]:
 
 
 def _may_number_groups(column: pd.Series) -> bool:
-    """Whether a few repeated numbers may stand for conditions, as 1, 2 and 3 do."""
-    sizes = column.value_counts()
-    return column.dtype.kind in "fiu" and len(sizes) <= _MOST_NUMBERED_GROUPS and sizes.min() > 1
+    """Whether repeated numbers may stand for conditions, as 1, 2 and 3 do."""
+    sizes = column[~is_missing(column)].value_counts()
+    if column.dtype.kind not in "fiu" or len(sizes) > min(MOST_GROUPS, sizes.sum() / 2):
+        return False
+    are_few = len(sizes) <= _MOST_NUMBERED_GROUPS and (sizes == 1).sum() <= 1
+    return bool(are_few or _CONDITIONS.search(name_in_words(column.name)))
 
 
 def is_grouping(column: pd.Series) -> bool:
