@@ -120,9 +120,8 @@ class Levels:
             )
         if len(known) < len(codes):
             warn(f"{counted(len(codes) - len(known), 'sample')} without {name!r} left out.")
-        given = references_by_trait(reference, column.to_frame(), result.sample_variables()).get(
-            name
-        )
+        references = references_by_trait(reference, column.to_frame(), result.sample_variables())
+        given = references.get(name)
         trait = Trait.of_groups(name, column, given)
         return cls.of_trait(trait, adjustment, column, None if given is None else trait.reference)
 
@@ -170,17 +169,15 @@ def effects(result: Result, levels: Levels, known: xr.DataArray | None = None) -
         )
     if reference is not None:
         tests["difference"][:, reference] = 0 * means[0, :, reference]
-    columns = dict(zip(("mean", "low", "high"), means, strict=True))
-    columns |= {name: tests[name].copy() for name in ("difference", "p_value")}
-    columns |= {
+    columns = dict(zip(("mean", "low", "high"), means, strict=True)) | {
+        "difference": tests["difference"],
+        "p_value": tests["p_value"],
         "q_value": q_values(tests["p_value"]),
         "direction": directions(trait, tests, reference),
+        "ranked": tests["ranked"],
     }
     return xr.Dataset(
-        {
-            name: (("community", "level"), values)
-            for name, values in (columns | {"ranked": tests["ranked"].copy()}).items()
-        },
+        {name: (("community", "level"), values.copy()) for name, values in columns.items()},
         {
             "community": result.communities,
             "level": levels.labels,
