@@ -43,6 +43,7 @@ from nicex._result.validation import is_result
 class Cohort:
     """A table, and its values of the fitted features."""
 
+    replay: Replay
     table: Table
     values: NewValues
     place: Array  #: of each fitted feature's match, or -1
@@ -59,7 +60,7 @@ class Cohort:
         design, method = self.design(result), str(result.search_options().method)
         if self.table.data.name == "adjusted_scores":  # of another fit, which has scored them
             method = "pearson"
-        x = Replay(result).on_fitted_scale(self.values, same_units=False)
+        x = self.replay.on_fitted_scale(self.values, same_units=False)
         return (
             (x, method) if design.basis is None else (design.adjusted_scores(x, method), "pearson")
         )
@@ -153,10 +154,10 @@ def _matched(
     )
 
 
-def _collapsed(table: Table, result: Result) -> Table:
+def _collapsed(table: Table, replay: Replay) -> Table:
     """Combine a table's features as `prepare` did the fitted ones, if it comes from before that."""
-    step = Replay(result).preparation.has("collapse")
-    if step is None or table.labels.isin(result.labels).any():
+    step = replay.preparation.has("collapse")
+    if step is None or table.labels.isin(replay.result.labels).any():
         return table
     by, how, floor, kind = (step.parameters[key] for key in ("by", "how", "floor", "kind"))
     if not set(by) <= set(table.annotations(table.feature)):
@@ -175,7 +176,8 @@ def second_cohort(
 
     Of another fit, take what it `correlated`, or else its measurements.
     """
-    table = _collapsed(_as_table(other, result.feature, purpose, correlated), result)
+    replay = Replay(result)
+    table = _collapsed(_as_table(other, result.feature, purpose, correlated), replay)
     limits.check_table(table.n_samples, table.size)
     x = features_first(table.data, np.float64)
     diagnostics.check_finite(x.T, table)
@@ -184,14 +186,13 @@ def second_cohort(
     recipe = str(table.data.attrs.get(schema.RECIPE, ""))
     if is_result(other):
         recipe = result.model.preparation_recipe  # so that nothing is prepared a second time
-    return Cohort(
-        table, NewValues(x, as_keys(table.labels), fitted, place >= 0, recipe), place, matched
-    )
+    values = NewValues(x, as_keys(table.labels), fitted, place >= 0, recipe)
+    return Cohort(replay, table, values, place, matched)
 
 
 def _as_fitted(result: Result, cohort: Cohort, new: Any) -> Array:
     """Return ``(n_features, n_samples)`` values, each sample treated as the fit would have."""
-    replay, model = Replay(result), result.model
+    replay, model = cohort.replay, result.model
     other = Result.of(new) if is_result(new) else None
     own = other.model.preparation_recipe if other else cohort.values.recipe
     if (other and other.design.basis is not None) or (
@@ -218,7 +219,7 @@ def _standardised(result: Result, cohort: Cohort) -> Array:
             f"With relative=True, the new samples are standardised among themselves. That needs "
             f"{MIN_SAMPLES} or more, and there are {cohort.table.n_samples}."
         )
-    x = Replay(result).on_fitted_scale(cohort.values, same_units=False)
+    x = cohort.replay.on_fitted_scale(cohort.values, same_units=False)
     return z_scores(cohort.design(result).adjust(x))
 
 

@@ -25,7 +25,6 @@ from nicex._method.design.subjects import Subjects
 from nicex._method.measures.association import mean_associations
 from nicex._method.measures.standardise import (
     bands,
-    indicator,
     median,
     scores,
     scores_by_group,
@@ -125,12 +124,11 @@ class Groups:
         design, trait = adjustment.design, Trait(by, 1.0 * codes, tuple(map(str, levels)))
         batches = [one for one in adjustment.groupings if one.role == BATCH and one.name != by]
         for own in [codes, *(one.codes for one in batches)] if batches else ():
-            design = design.adjusted_for(indicator(own).T.toarray())
+            design = design.adjusted_for_levels(own)
         if design.series is None:
             others = tuple(one for one in adjustment.groupings if one.role != BATCH)
             layout = layout_of(trait, Adjustment(Design(len(samples)), samples, others))
-            unit = layout.within or layout.unit
-            design = replace(design, subjects=None if unit is None else Subjects(unit.codes))
+            design = replace(design, subjects=layout.subjects)
         units = pd.Series(design.jackknife_units(codes)).groupby(codes).nunique().to_numpy()
         if units.min() < _FEWEST_UNITS:
             raise UntestableError(

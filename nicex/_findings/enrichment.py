@@ -75,8 +75,6 @@ class _Names:
 
 def matching_names(result: Annotated, sets: KnownSets, preferred: Hashable | None) -> Hashable:
     """Return the coordinate that the sets' members match best, such as the human orthologue."""
-    if sets.on is not None:
-        return sets.on
     known = as_keys({member for members in sets.members.values() for member in members})
     annotations = result.annotations(result.feature)
     text = [
@@ -141,9 +139,7 @@ def _background(
                 f"background must be 'all', 'annotated' or a list of labels; got {background!r}."
             )
         return np.arange(len(names.names)), "that were fitted"
-    given = as_names(
-        getattr(background, "values", background) if hasattr(background, "dims") else background
-    )
+    given = as_names(background)
     by_label = names.codes[as_keys(result.labels).isin(as_keys(given))]
     places = np.union1d(names.among([given])[0].indices, by_label[by_label >= 0])
     if not len(places):

@@ -16,7 +16,7 @@ from nicex._messages import listing, made_unique, suggestion
 from nicex._options import as_names
 from nicex._reading.grids.decoding import read_text
 from nicex._result.annotated import Annotated
-from nicex._result.result import Result, as_keys
+from nicex._result.result import Result
 from nicex._result.validation import is_result
 
 _MSIGDB = re.compile(r"^(HALLMARK|REACTOME|KEGG|BIOCARTA|PID|WP|GO(BP|CC|MF)?)_(?=.)")
@@ -87,9 +87,7 @@ class KnownSets:
         names, whole = (pd.Index(one.names(own, fallback=False)) for one in (other, other.whole))
         pairs = zip(other.communities.tolist(), other.member_lists, strict=True)
         members = {number: tuple(names[at]) for number, at in pairs}
-        return cls(
-            members, "of another fit", measured=tuple(as_keys(whole[other.whole.network.usable()]))
-        )
+        return cls(members, "of another fit", measured=tuple(whole[other.whole.network.usable()]))
 
     @classmethod
     def of(cls, sets: Any, result: Annotated, on: Hashable | None = None) -> KnownSets:

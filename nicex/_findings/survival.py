@@ -20,7 +20,7 @@ from nicex._messages import argument, counted, listing, warn, worded
 from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.design.subjects import Subjects
-from nicex._method.measures.standardise import indicator, orthonormal, residuals
+from nicex._method.measures.standardise import orthonormal, residuals
 from nicex._options import as_names
 from nicex._result.annotated import Annotated
 from nicex._result.result import Result
@@ -116,10 +116,9 @@ def _with_further_covariates(design: Design, further: list[pd.Series], outcome: 
 def _annotated_design(result: Annotated, samples: Array, covariates: Any, outcome: Array) -> Design:
     """Add to the fit's design the annotated batches, and subjects that each have one outcome."""
     design = result.design.select_samples(samples)
-    with_batches, further = covariates is None or as_names(covariates), as_names(covariates)
-    for one in (one.select(samples) for one in groupings(result)):
-        if one.role == BATCH and with_batches and one.name not in further:
-            design = design.adjusted_for(indicator(one.codes).T.toarray())
+    for one in (one.select(samples) for one in groupings(result, covariates)):
+        if one.role == BATCH:
+            design = design.adjusted_for_levels(one.codes)
         elif (
             one.role == SUBJECT
             and design.subjects is None

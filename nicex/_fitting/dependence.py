@@ -17,7 +17,7 @@ from nicex._checking.neighbours import Layout, smoothness
 from nicex._checking.plexes import plexes
 from nicex._checking.units import FEWEST_FEATURES
 from nicex._fitting.values import Decided, refusal
-from nicex._inputs.annotations import as_numbers, is_missing
+from nicex._inputs.annotations import as_numbers, is_missing, of_one_type
 from nicex._inputs.design import SHORTEST_SERIES
 from nicex._inputs.identifiers import names_subjects
 from nicex._messages import argument, counted, listing, made_unique, preparing, worded
@@ -35,8 +35,8 @@ def _annotations(plan: Decided) -> pd.DataFrame:
     own = plan.table.annotations(plan.table.sample)
     own = own.drop(columns=[name for name in own if name in schema.RESERVED]).infer_objects()
     for name, column in own.items():
-        if pd.api.types.infer_dtype(column).startswith("mixed"):  # a cell may hold a list
-            own[name] = column.map(str, na_action="ignore")
+        if column.dtype == object:
+            own[name] = of_one_type(column)
     return own
 
 

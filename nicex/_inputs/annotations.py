@@ -45,6 +45,12 @@ def as_numbers(column: pd.Series) -> Array:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
+def of_one_type(column: pd.Series) -> pd.Series:
+    """Turn a column of mixed types into text, so that it can be sorted. A cell may hold a list."""
+    mixed = pd.api.types.infer_dtype(column).startswith("mixed")
+    return column.map(str, na_action="ignore") if mixed else column
+
+
 def is_missing(column: pd.Series) -> Array:
     """Mark an annotation's missing values; in text, the empty string and TCGA's marks."""
     if is_continuous(column):

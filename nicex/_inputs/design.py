@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from nicex._inputs.annotations import design_columns, has_levels, sample_column
+from nicex._inputs.annotations import design_columns, has_levels, of_one_type, sample_column
 from nicex._inputs.table import Table
 from nicex._messages import argument, listing, worded
 from nicex._method import Array
@@ -37,8 +37,7 @@ class DesignNames:
 
 def group_codes(column: pd.Series) -> tuple[Array, pd.Index]:
     """Return each row's group (-1 if missing), and the groups in sorted or category order."""
-    mixed = pd.api.types.infer_dtype(column).startswith("mixed")  # a cell may even hold a list
-    codes, levels = pd.factorize(column.map(str, "ignore") if mixed else column, sort=True)
+    codes, levels = pd.factorize(of_one_type(column), sort=True)
     return codes, pd.Index(list(levels))
 
 

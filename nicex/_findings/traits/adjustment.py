@@ -48,11 +48,10 @@ class Adjustment:
             now = result.coordinate_once_named(name)
             taken[name if now is None else now] = None if now is None else result.sample_column(now)
         taken |= further
-        with_batches = covariates is None or bool(further)
         groups = tuple(
             one
-            for one in groupings(result, sheet)
-            if one.role != BATCH or (with_batches and one.name not in taken)
+            for one in groupings(result, covariates, sheet)
+            if one.role != BATCH or one.name not in taken
         )
         whole = cls(result.design, np.arange(result.design.n_samples), groups, taken)
         return whole._with_covariates(further) if further else whole

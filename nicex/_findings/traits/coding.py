@@ -139,9 +139,10 @@ class Trait:
             return f"{len(self.levels)} groups"
         return "interaction" if self.parts else "numeric"
 
-    def higher(self, high: int, low: int) -> str:
-        """Say that a score is higher at one level than at another."""
-        return f"higher in {self.levels[high]} than in {self.levels[low]}"
+    def higher(self, high: int | None, low: int | None) -> str:
+        """Say that a score is higher at one level than at another. None stands for the rest."""
+        first, second = ("the rest" if k is None else self.levels[k] for k in (high, low))
+        return f"higher in {first} than in {second}"
 
     def direction(self, rising: bool) -> str:
         """Say what the sign of a trait of one column means."""

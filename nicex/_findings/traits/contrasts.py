@@ -77,9 +77,8 @@ def contrasts(trait: Trait, adjustment: Adjustment, scores: Array, reference: in
 
 def directions(trait: Trait, tests: Array, reference: int | None) -> Array:
     """Say which way each of the ``(n_scores, n_levels)`` `tests` goes."""
-    other = "the rest" if reference is None else trait.levels[reference]
-    up = np.array([f"higher in {level} than in {other}" for level in trait.levels], object)
-    down = np.array([f"higher in {other} than in {level}" for level in trait.levels], object)
+    up = np.array([trait.higher(k, reference) for k in range(len(trait.levels))], object)
+    down = np.array([trait.higher(reference, k) for k in range(len(trait.levels))], object)
     out = np.where(
         np.isnan(tests["p_value"]), NOT_TESTED, np.where(tests["difference"] < 0, down, up)
     )

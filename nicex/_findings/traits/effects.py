@@ -19,13 +19,13 @@ from nicex._findings.traits.association import rows_by_missing_pattern
 from nicex._findings.traits.coding import Trait, UntestableError, levels_of
 from nicex._findings.traits.contrasts import contrasts, directions, no_contrasts
 from nicex._findings.traits.layout import Layout, layout_of
+from nicex._findings.traits.ranks import moments
 from nicex._findings.traits.reference import references_by_trait
 from nicex._findings.traits.table import design_in_words
 from nicex._messages import counted, listing, warn, worded
 from nicex._method import Array
 from nicex._method.design.design import Design
 from nicex._method.design.regression import Regression
-from nicex._method.design.subjects import Subjects
 from nicex._method.measures.standardise import indicator
 from nicex._result.annotated import Annotated
 from nicex._result.result import Result
@@ -36,11 +36,8 @@ _MOST_LEVELS = 200
 def _design_of_means(layout: Layout, design: Design) -> Design:
     """Return the covariates, batches and subjects that the tests of the levels have."""
     for batch in layout.batches:
-        design = design.adjusted_for(indicator(batch.codes).T.toarray())
-    if design.series is not None:
-        return design
-    unit = layout.unit or layout.within
-    return replace(design, subjects=None if unit is None else Subjects(unit.codes))
+        design = design.adjusted_for_levels(batch.codes)
+    return design if design.series is not None else replace(design, subjects=layout.subjects)
 
 
 def _regressors(design: Design, levels: Array, scores: Array) -> tuple[Array, Array]:
@@ -59,7 +56,7 @@ def _regressors(design: Design, levels: Array, scores: Array) -> tuple[Array, Ar
 
 def _skewness(errors: Array) -> Array:
     """Return ``(n_scores,)`` skewness of ``(n_samples, n_scores)`` residuals, beyond chance."""
-    skewness = (errors**3).mean(axis=0) / np.maximum((errors**2).mean(axis=0), 1e-30) ** 1.5
+    skewness = moments(errors)[0]
     return np.sign(skewness) * np.maximum(np.abs(skewness) - 2 * np.sqrt(6 / len(errors)), 0)
 
 

@@ -48,10 +48,9 @@ def _of_levels(result: Result, chosen: Chosen, trait: Trait, rows: Array) -> lis
     lengths = np.sqrt(np.nansum(centre(scores[:, trait.known]) ** 2, axis=1, keepdims=True))
     r = tests["difference"] / (lengths.clip(1e-30) * np.sqrt(1 / sizes + 1 / others))
     r, q = r[rows].clip(-1, 1), q_values(tests["p_value"])[rows]
-    other = "the rest" if reference is None else trait.levels[reference]
     return [
-        Column(trait.name, f"higher in {level} than in {other}", True, r[:, k], q[:, k])
-        for k, level in enumerate(trait.levels)
+        Column(trait.name, trait.higher(k, reference), True, r[:, k], q[:, k])
+        for k in range(len(trait.levels))
         if k != reference
     ]
 

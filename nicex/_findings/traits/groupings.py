@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from nicex._checking.groups import MANY_GROUPS, level_codes
 from nicex._inputs.annotations import is_continuous, is_missing
 from nicex._inputs.identifiers import name_in_words, names_subjects
 from nicex._method import Array
+from nicex._options import as_names
 from nicex._result.annotated import Annotated
 
 SUBJECT, BATCH = "subject", "batch"
@@ -87,11 +89,14 @@ def fitted_subjects(result: Annotated) -> tuple[Grouping, ...]:
     return (Grouping(name, role, result.design.subjects.codes),)
 
 
-def groupings(result: Annotated, sheet: pd.DataFrame | None = None) -> tuple[Grouping, ...]:
+def groupings(
+    result: Annotated, covariates: Any, sheet: pd.DataFrame | None = None
+) -> tuple[Grouping, ...]:
     """Return the fit's subjects, and the groups that its annotations or a `sheet` of traits show.
 
     An annotation may have been added after the fit. And one that does no harm to the features as a
-    whole may still drive one community.
+    whole may still drive one community. A batch is left out if it is among the `covariates`, or if
+    those are an empty list.
     """
     if result.options["as_is"]:
         return fitted_subjects(result)
@@ -104,5 +109,11 @@ def groupings(result: Annotated, sheet: pd.DataFrame | None = None) -> tuple[Gro
         if _may_group(name, column.to_numpy()):
             columns[name] = column
     annotated = filter(None, map(_grouping, columns, columns.values()))
-    kept = (one for one in annotated if result.design.series is None or one.role == BATCH)
+    further = as_names(covariates)
+    with_batches, with_others = covariates is None or further, result.design.series is None
+    kept = (
+        one
+        for one in annotated
+        if (with_batches and one.name not in further if one.role == BATCH else with_others)
+    )
     return (*fitted_subjects(result), *kept)

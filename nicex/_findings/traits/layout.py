@@ -19,6 +19,7 @@ from nicex._messages import counted, listing, worded
 from nicex._method import Array
 from nicex._method.design.regression import Regression
 from nicex._method.design.series import Series
+from nicex._method.design.subjects import Subjects
 from nicex._method.measures.standardise import indicator
 
 _SLIGHT = 0.1  # of a variance: as little as age varies within subjects
@@ -69,6 +70,12 @@ class Layout:
     def df(self) -> int:
         """The trait's degrees of freedom."""
         return self.null.free - self.full.free
+
+    @property
+    def subjects(self) -> Subjects | None:
+        """The groups of samples that are independent of each other; None if the samples are."""
+        groups = self.unit or self.within
+        return None if groups is None else Subjects(groups.codes)
 
     @property
     def allowed_for(self) -> list[Hashable]:

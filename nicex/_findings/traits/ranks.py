@@ -13,7 +13,7 @@ _HARMFUL = 0.03  # of the squared skewness and the kurtosis of r, together
 _OVERWHELMING = 1e-7  # a p-value that ranks could not reach in small groups, nor mild skewness fake
 
 
-def _moments(centred: Array) -> tuple[Array, Array]:
+def moments(centred: Array) -> tuple[Array, Array]:
     """Return the ``(k,)`` skewness and excess kurtosis of ``centred : (n, k)``."""
     squares = centred * centred
     variance = np.maximum(squares.mean(axis=0), 1e-100)
@@ -21,9 +21,9 @@ def _moments(centred: Array) -> tuple[Array, Array]:
     return skewness, (squares * squares).mean(axis=0) / variance**2 - 3
 
 
-def _are_odd(centred: Array) -> Array:
-    """Mark the columns of ``centred : (n, k)`` that are too skewed or long-tailed to be normal."""
-    (skewness, kurtosis), n = _moments(centred), len(centred) + 6  # near the exact variances
+def _are_odd(skewness: Array, kurtosis: Array, n: int) -> Array:
+    """Mark the moments of n values that are too skewed or long-tailed to be normal."""
+    n += 6  # near the exact variances
     return np.maximum(np.abs(skewness) / 6**0.5, kurtosis / 24**0.5) * n**0.5 > _BEYOND_CHANCE
 
 
@@ -37,11 +37,12 @@ def needs_ranks(layout: Layout, rest: Array, errors: Array, p: Array) -> Array:
     trait = layout.trait
     _, level, sizes = np.unique(trait.values, return_inverse=True, return_counts=True)
     column = trait.columns if trait.width == 1 else 1.0 * (level == sizes.argmin())[:, None]
-    (skewness, kurtosis), own = _moments(layout.null.residuals(column)), _moments(rest)
+    (skewness, kurtosis), own = moments(layout.null.residuals(column)), moments(rest)
     harmful = ((skewness * own[0]) ** 2 + kurtosis * own[1]) / len(rest) > _HARMFUL
     # A true difference between groups is no skewness. But a sample alone always fits its own mean.
-    explained = ~_are_odd(np.where((sizes > 1)[level, None], errors, rest)) & (p < _OVERWHELMING)
-    return harmful & _are_odd(rest) & ~explained
+    noise = np.where((sizes > 1)[level, None], errors, rest)
+    explained = ~_are_odd(*moments(noise), len(rest)) & (p < _OVERWHELMING)
+    return harmful & _are_odd(*own, len(rest)) & ~explained
 
 
 def normal_scores(values: Array) -> tuple[Array, Array]:

@@ -24,6 +24,7 @@ from nicex._method.measures.standardise import (
     centre,
     constant_basis,
     covariate_df,
+    indicator,
     mean_and_sd,
     orthonormal,
     residuals,
@@ -101,6 +102,10 @@ class Design:
         """Return the design with these ``(n_samples, n_columns)`` further covariates."""
         centred = unit_rows(centre(columns.T.astype(float))).T
         return replace(self, basis=orthonormal(np.hstack([self.covariates, centred])))
+
+    def adjusted_for_levels(self, codes: Array) -> Design:
+        """Return the design with an effect for each level of ``codes : (n_samples,)``."""
+        return self.adjusted_for(indicator(codes).T.toarray())
 
     def adjust(self, x: Array) -> Array:
         """Regress the covariates out of ``x : (n_features, n_samples)``; scale each stratum."""
