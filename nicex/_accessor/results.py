@@ -68,8 +68,15 @@ class ResultMethods(Methods):
 
         return named_sets(self._result())
 
-    def modules(self) -> xr.Dataset:
+    def modules(self, *, merge: float | None = None) -> xr.Dataset:
         """Return the broad level as a result of its own, with no new fit.
+
+        Parameters
+        ----------
+        merge : float, optional
+            Gives modules of another breadth: finer above the fit's own ``merge`` (0.55 by
+            default), and broader below it. The fit's modules are split or joined, and tested
+            against its permutations. They get new numbers, and no names.
 
         Returns
         -------
@@ -86,7 +93,10 @@ class ResultMethods(Methods):
         >>> fit.nice.modules().community_size.values.tolist()
         [15, 10]
         """
-        return self._result().modules_as_dataset()
+        from nicex._findings.breadth import modules_at
+
+        result = self._result()
+        return result.modules_as_dataset() if merge is None else modules_at(result, merge)
 
     def with_names(
         self,

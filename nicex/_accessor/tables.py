@@ -82,7 +82,9 @@ class TableMethods(Methods):
         min_size : int
             The smallest community.
         null : {"auto", "empirical", "theoretical"}
-            The null of Fisher's z. "auto" takes the data's own where that is wider than theory.
+            The null of Fisher's z. "empirical" takes the spread of most pairs for noise, so that
+            only those that stand out are edges. "auto" does so for the search, where that spread is
+            wider than theory; it judges the edges against the sampling noise alone.
         mixture : {"shifted", "efron"}
             The model of true edges: shifted copies of the null, or Efron's spline.
         weights : {"posterior", "fisher"}

@@ -15,8 +15,8 @@ from nicex._result.result import Result
 
 
 def _stored_scores(result: Result) -> Array | None:
-    """Return a streamed fit's ``(n_communities, n_samples)`` scores; None if members are gone."""
-    if not result.streamed:
+    """Return a streamed fit's ``(n_communities, n_samples)`` scores; None for changed sets."""
+    if not result.streamed or result.model.remerged_at is not None:
         return None
     if not np.array_equal(result.sets["size"], [len(members) for members in result.member_lists]):
         return None
@@ -37,7 +37,7 @@ def _scores_and_models(
     result.sample_dim(purpose)
     if (rows := _stored_scores(result)) is not None:
         return rows, result.eigenfeature_models(purpose)
-    x = result.samples(f"{purpose} on a part of a community" if result.streamed else purpose)[1]
+    x = result.samples(f"{purpose} on other sets than the fit's" if result.streamed else purpose)[1]
     parts = components(x, result.codes)
     return np.array([part.scores(x[own]) for own, part in parts]).reshape(-1, x.shape[1]), parts
 

@@ -152,6 +152,8 @@ def methods(
         options["refine"]
         and f"Significant sets were merged where their signals correlated by {options['merge']:g} "
         "or more.",
+        model.remerged_at is not None
+        and f"The modules were then split, tested and merged again, at {model.remerged_at:g}.",
         two_levels
         and "Tight communities were then found by average linkage of the whitened data, and tested "
         "against permutations for what they share beyond their module.",

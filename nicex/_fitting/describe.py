@@ -17,12 +17,12 @@ from nicex._fitting.values import Record
 from nicex._inputs.table import Table
 from nicex._method import Array
 from nicex._method.design.design import Design
-from nicex._method.levels import Level
+from nicex._method.level import Level
 from nicex._method.measures.association import mean_associations
 from nicex._method.measures.standardise import covariate_df
 from nicex._method.mixture.null import Null, theoretical_sd
 from nicex._method.mixture.priors import least_correlation
-from nicex._method.mixture.threshold import EdgeModel, null_share
+from nicex._method.mixture.threshold import EdgeModel
 from nicex._method.search.partition import Partition
 from nicex._method.significance.surrogates import RecomputedData
 from nicex._result import schema
@@ -52,49 +52,51 @@ def _mean_correlations(problem: Problem, sets: Partition, method: str) -> Array:
     return np.array(means, dtype=float)
 
 
+def columns_of(problem: Problem, name: str, level: Level, method: str) -> dict[str, Any]:
+    """Return a level's part of the table of sets, without parents."""
+    return {
+        "level": name,
+        "number": np.arange(1, len(level.sets) + 1),
+        "parent": 0,
+        "name": "",
+        "size": level.sets.sizes,
+        "mean_correlation": _mean_correlations(problem, level.sets, method),
+        "p_value": level.p_values,
+        "p_tail": level.p_tail,
+        "statistic": level.statistics,
+        "inner": level.inner,
+        "prior_group": 0,
+    }
+
+
 def _sets(problem: Problem, found: Detection, method: str) -> pd.DataFrame:
     """Return the table of sets."""
-
-    def columns(name: str, level: Level) -> dict[str, Any]:
-        return {
-            "level": name,
-            "number": np.arange(1, len(level.sets) + 1),
-            "name": "",
-            "size": level.sets.sizes,
-            "mean_correlation": _mean_correlations(problem, level.sets, method),
-            "p_value": level.p_values,
-            "p_tail": level.p_tail,
-            "statistic": level.statistics,
-            "inner": level.inner,
-        }
-
     modules, communities = found.levels.modules, found.levels.communities
-    groups = found.edges.plan.blocks.group[modules.sets.first_members]
     parents = modules.sets.labels(len(problem.keep))[communities.sets.first_members] + 1
     return table_of_sets(
-        columns("module", modules) | {"parent": 0, "prior_group": groups},
-        columns("community", communities) | {"parent": parents, "prior_group": 0},
+        columns_of(problem, "module", modules, method),
+        columns_of(problem, "community", communities, method) | {"parent": parents},
     )
 
 
 def _edge_fields(problem: Problem, edges: EdgeModel) -> dict[str, Any]:
     """Return the fields of the model from which `edge` and `lfdr` follow."""
-    mixture, counts = edges.mixture, edges.counts
+    null, counts = edges.null, edges.counts
     # Other measures were searched on Pearson's scale; the result speaks in their own.
     rescaled = problem.surrogates if isinstance(problem.surrogates, RecomputedData) else None
     offset, scale = (rescaled.offset, rescaled.scale) if rescaled else (0.0, 1.0)
     low, high = counts.everything.extent()
-    reach = 4 * mixture.null.sd
+    reach = 4 * null.sd
     bins = np.linspace(min(low, -reach), max(high, reach), _Z_BINS + 1)
     fields = {
-        "null_mean": offset + scale * mixture.null.mean,
-        "null_sd": scale * mixture.null.sd,
+        "null_mean": offset + scale * null.mean,
+        "null_sd": scale * null.sd,
         "theoretical_sd": scale * theoretical_sd(problem.source.n),
-        "pi0_all": mixture.pi0,
-        "pi0_in": null_share(mixture, counts.inside),
-        "pi0_out": null_share(mixture, counts.outside),
-        "z_knot": offset + scale * mixture.knots,
-        "log_bayes_factor": mixture.log_factor,
+        "pi0_all": edges.pi0_all,
+        "pi0_in": edges.pi0_in,
+        "pi0_out": edges.pi0_out,
+        "z_knot": offset + scale * edges.knots,
+        "log_bayes_factor": edges.log_factor,
         "z_bin": offset + scale * (bins[1:] + bins[:-1]) / 2,
         "pairs_inside": counts.inside.rebin(bins),
         "pairs_outside": counts.outside.rebin(bins),
@@ -102,11 +104,7 @@ def _edge_fields(problem: Problem, edges: EdgeModel) -> dict[str, Any]:
     if edges.priors is None:
         return fields
     return fields | {
-        "pi0_common": null_share(mixture, counts.common),
-        # A contrast's edges may have either sign inside a community.
-        "n_own_priors": 0 if problem.contrast else edges.plan.blocks.community.max(),
-        "least_correlation": least_correlation(scale * theoretical_sd(problem.source.n)),
-        "prior_between": edges.plan.blocks.between,
+        "least_correlation": least_correlation(scale * null.sd),
         "prior_shift": edges.priors.shifts,
         "prior_share": edges.priors.shares,
         "prior_null": edges.priors.is_null,
@@ -127,8 +125,8 @@ def _for_new_samples(table: Table, record: Record) -> dict[str, Any]:
 
 
 def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Model:
-    null, options = found.edges.mixture.null, plan.options
-    by_theory = null == Null(0, theoretical_sd(null.n), null.n)
+    null, options = found.edges.null, plan.options
+    by_theory = null == Null.in_theory(problem.source.n)
     chosen = {  # null="auto" stays, as it names the rule that each permutation applies again
         "null_used": "theoretical" if by_theory else "empirical",
         "n_permutations": len(found.maxima),
@@ -175,7 +173,7 @@ def describe(
         per_feature(level.sets.labels(len(problem.keep)) + 1)
         for level in (found.levels.communities, found.levels.modules)
     )
-    signs = found.edges.plan.blocks.sign
+    signs = found.levels.feature_signs(len(problem.keep))
     values = {
         "membership": communities,  # here too, so that it is listed before the modules
         "module_membership": modules,

@@ -7,16 +7,13 @@ size alone, and never on a timing, so that a fit can be repeated.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from nicex._fitting.problem import Problem
 from nicex._method.candidates import CandidateFinder, FitMixture
 from nicex._method.mixture.model import fit_mixture
-from nicex._method.mixture.priors import PairCounts, PriorPlan
-from nicex._method.mixture.threshold import EdgeModel, edges_with_block_priors
-from nicex._method.paper.efron import edges_with_two_priors, efron_mixture
+from nicex._method.paper.efron import efron_mixture
 from nicex._method.paper.spectral import spectral_search
 from nicex._method.refine.reassign import MembershipRules
 from nicex._method.search.potts import local_search
@@ -63,7 +60,6 @@ class Plan:
 
     options: Options
     finder: CandidateFinder
-    fit_edges: Callable[[PriorPlan, PairCounts, float], EdgeModel]
     seconds: float  #: a guess for one permutation, by which they are shared among tasks
     n_searched: int  #: features in a permutation: all, or a random part of a large table
     n_permutations: int
@@ -90,11 +86,9 @@ class Plan:
             n_searched = features_per_permutation(samples, problem.surrogates)
             slow = isinstance(problem.surrogates, RecomputedData) or options.search == "spectral"
             seconds = max(search_seconds(n_searched, width), slow * _SLOW_SECONDS)
-        fit_edges = edges_with_two_priors if options.mixture == "efron" else edges_with_block_priors
         return cls(
             options,
             finder_of(options),
-            partial(fit_edges, null=options.null),
             seconds,
             n_searched,
             n_permutations=count(seconds),

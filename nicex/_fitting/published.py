@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from nicex._fitting.edges import fit_edges
 from nicex._fitting.nulls import inner_permutations
 from nicex._fitting.plan import Plan, mixture_of
 from nicex._fitting.problem import Problem
-from nicex._fitting.steps import Detection, find_levels, fit_edges, searched_source
+from nicex._fitting.steps import Detection, find_levels, searched_source
 from nicex._method import Array
-from nicex._method.levels import Level
+from nicex._method.level import Level
 from nicex._method.paper.shuffle import Urn, edge_scores
 from nicex._method.significance.draws import permutation_rng
 from nicex._method.significance.statistic import gamma_statistic
@@ -50,7 +51,7 @@ def detect_as_published(runner: Runner, problem: Problem, plan: Plan) -> Detecti
     levels = replace(levels, modules=modules, communities=communities)
 
     # The threshold: one prior for the pairs inside communities, and one for the rest.
-    return Detection(levels, maxima, searched, fit_edges(runner, data, levels, plan))
+    return Detection(levels, maxima, searched, fit_edges(runner, problem, levels, options))
 
 
 def _shuffled(shared: tuple[Urn, int], indices: range) -> Array:

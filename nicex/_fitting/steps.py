@@ -6,24 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nicex._fitting.edges import fit_edges
 from nicex._fitting.nulls import inner_permutations, relabelled_maxima, search_and_permute
 from nicex._fitting.plan import Plan, membership_rules
 from nicex._fitting.problem import Problem
 from nicex._method import Array, TaskMap
-from nicex._method.levels import InnerBatches, Level, Levels, significant, two_levels
-from nicex._method.mixture.priors import MOST_GROUPS, PriorPlan
+from nicex._method.level import Level, significant
+from nicex._method.levels import InnerBatches, Levels, two_levels
 from nicex._method.mixture.threshold import EdgeModel
 from nicex._method.refine.single_sample import SingleSampleScreen
 from nicex._method.search.partition import Partition
 from nicex._method.search.potts import SearchResult
 from nicex._method.search.sources import Source, samples_or_pools
 from nicex._method.significance.statistic import (
-    correlation_between_means,
     critical_value,
     likelihood_statistic,
 )
 from nicex._options import Options
-from nicex._tiles import passes
 from nicex._tiles.runner import Runner
 
 
@@ -53,7 +52,7 @@ def detect(runner: Runner, problem: Problem, plan: Plan) -> Detection:
     levels = tested_levels(problem, plan.options, source, found, maxima, inner_null, runner.map)
 
     # Step 8: fit the priors that threshold the correlations.
-    edges = fit_edges(runner, problem.source, levels, plan)
+    edges = fit_edges(runner, problem, levels, plan.options)
     return Detection(levels, maxima, searched, edges, n_extrapolated)
 
 
@@ -67,7 +66,7 @@ def detect_changes(runner: Runner, problem: Problem, plan: Plan) -> Detection:
         plan.finder, maxima, options.alpha, rules, options.min_size
     )
     levels = Levels(changed, changed, np.empty(0), {})
-    return Detection(levels, maxima, searched, fit_edges(runner, problem.source, levels, plan))
+    return Detection(levels, maxima, searched, fit_edges(runner, problem, levels, plan.options))
 
 
 def searched_source(problem: Problem, options: Options) -> Source:
@@ -128,15 +127,3 @@ def find_levels(
         inner_null=inner_null,
         map_tasks=map_tasks,
     )
-
-
-def fit_edges(runner: Runner, source: Source, levels: Levels, plan: Plan) -> EdgeModel:
-    """Count the pairs of each block, and fit the two groups and the priors to them."""
-    size, modules, communities = len(source), levels.modules.sets, levels.communities.sets
-    largest = modules.take(np.argsort(-modules.sizes, kind="stable")[:MOST_GROUPS])
-    signs = np.minimum(modules.feature_signs(size), communities.feature_signs(size))
-    similarity = correlation_between_means(source, largest)
-    priors = PriorPlan.of(
-        communities.labels(size) + 1, largest.labels(size) + 1, signs, similarity, source.n
-    )
-    return plan.fit_edges(priors, passes.pairs_by_prior(runner, source, priors), source.n)

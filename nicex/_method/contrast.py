@@ -10,7 +10,8 @@ from nicex._method import Array
 from nicex._method.candidates import CandidateFinder
 from nicex._method.design.adjust import standardise_within
 from nicex._method.design.design import Design
-from nicex._method.levels import Level, refined, significant
+from nicex._method.level import Level, significant
+from nicex._method.levels import refined
 from nicex._method.measures.association import pairwise_complete
 from nicex._method.measures.standardise import MIN_SAMPLES, bands
 from nicex._method.refine.reassign import MembershipRules

@@ -88,20 +88,22 @@ class Model:
     pi0_in: float
     pi0_out: float
     z_knot: Array
-    log_bayes_factor: Array  #: log f1/f0 at each knot
+    log_bayes_factor: Array  #: at each knot: the log odds, less those of the prior
     z_bin: Array
     pairs_inside: Array  #: in each bin, as are those outside
     pairs_outside: Array
 
-    # A prior for each pair of blocks. Format 1 and the paper have only `pi0_in` and `pi0_out`.
-    pi0_common: float | None = None  #: of the pairs that have no prior of their own
-    n_own_priors: int = 0  #: those of communities
+    # A prior for each community. Format 1 and the paper have only `pi0_in` and `pi0_out`.
     least_correlation: float = 0.0
-    prior_between: Array = field(default_factory=lambda: np.zeros((1, 1), np.int32))
     prior_shift: Array | None = None  #: a grid of true correlations, in sd of the noise
     prior_share: Array | None = None  #: priors × grid
     prior_null: Array | None = None  #: priors × grid: which points count as null
     noise_deviate: Array | None = None  #: each knot, in sd of the noise
+
+    # Formats 2 and 3 also have priors for modules, and for pairs of them.
+    prior_between: Array = field(default_factory=lambda: np.zeros((1, 1), np.int32))
+    pi0_common: float | None = None  #: of the pairs that have no prior of their own
+    n_own_priors: int = 0  #: those of communities, whose edges must have their members' signs
 
     inner_null_statistic: Array = field(default_factory=lambda: np.empty(0))
     n_edges_approx: int = 0
@@ -120,6 +122,7 @@ class Model:
     fitted_labels: str = ""  #: to which those three refer
 
     level: str = "community"  #: of the sets that the result's `membership` numbers
+    remerged_at: float | None = None  #: the `merge` of its modules, if that is not the fit's
 
     @classmethod
     def of(cls, fit: xr.Dataset) -> Model:
@@ -176,16 +179,22 @@ class Model:
 
     @property
     def has_priors(self) -> bool:
-        """Whether each pair of blocks has a prior."""
+        """Whether each community has a prior of its own."""
         return self.prior_share is not None
 
     def prior_index(self, fit: xr.Dataset) -> PriorIndex:
         """Say which prior applies to each pair of the features of `fit`."""
         groups = np.append(0, self.sets_at("module")["prior_group"]) * self.has_priors
+        own = {  # unless the fit's were set aside when its modules were merged again
+            "prior_group": groups[schema.numbers_in(fit, "module_membership")],
+            "prior_sign": schema.member_signs(fit),
+        }
+        if self.remerged_at is not None:
+            own |= {name: fit.variables[name].values for name in own if name in fit.variables}
         return PriorIndex(
             self.communities_in(fit).astype(np.int32),
-            groups[schema.numbers_in(fit, "module_membership")].astype(np.int32),
-            schema.member_signs(fit),
+            own["prior_group"].astype(np.int32),
+            own["prior_sign"].astype(np.int8),
             self.prior_between,
             pooled=not self.has_priors,
         )

@@ -263,6 +263,8 @@ class Result(Annotated):
         stored |= {name: bool(stored[name]) for name in ("signed", "refine")}
         if stored["method"] not in PRODUCT_METHODS:
             stored["method"] = "spearman"
+        if self.model.remerged_at is not None:
+            stored["merge"] = self.model.remerged_at
         return Options(**stored)
 
     def refuse_contrast(self, purpose: str) -> None:

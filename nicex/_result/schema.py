@@ -54,6 +54,8 @@ VARIABLES = {
         "sample feature", "what was correlated, where that is not the measurements", True
     ),
     "member_sign": Entry("feature", "-1 for a member that runs against its community", True),
+    "prior_sign": Entry("feature", "after modules(merge=): the fit's member_sign", True),
+    "prior_group": Entry("feature", "after modules(merge=): the fit's prior of its module", True),
     "sample_design": Entry(
         "sample design_column", "each sample's stratum, group, subject and time; -1 for none", True
     ),

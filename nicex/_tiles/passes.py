@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from nicex._method import Array
+from nicex._method.mixture.blocks import PriorIndex
 from nicex._method.mixture.histogram import Histogram
-from nicex._method.mixture.priors import PairCounts, PriorPlan, coarse_bins
+from nicex._method.mixture.priors import PairCounts, coarse_bins
 from nicex._method.search.partition import Partition
 from nicex._method.search.scan import TILE, count_by_prior, count_pairs, interleaved
 from nicex._method.search.sources import Source
@@ -25,18 +26,17 @@ def all_pairs(runner: Runner, source: Source) -> Histogram:
     return Histogram(np.sum(runner.map("Correlations", _count, source, jobs), axis=0))
 
 
-def _count_by_prior(source: Source, job: tuple[PriorPlan, Array, range]) -> tuple[Array, Array]:
+def _count_by_prior(source: Source, job: tuple[PriorIndex, Array, range]) -> tuple[Array, Array]:
     return count_by_prior(source, *job)
 
 
-def pairs_by_prior(runner: Runner, source: Source, plan: PriorPlan) -> PairCounts:
+def pairs_by_prior(runner: Runner, source: Source, blocks: PriorIndex) -> PairCounts:
     """Histogram the pairs of each prior."""
     bins = coarse_bins(source.n)
-    jobs = [(plan, bins, starts) for starts in interleaved(len(source), _PRIOR_TASKS)]
+    jobs = [(blocks, bins, starts) for starts in interleaved(len(source), _PRIOR_TASKS)]
     fine, coarse = map(sum, zip(*runner.map("Priors", _count_by_prior, source, jobs), strict=True))
-    common, inside, related = np.asarray(fine)
-    outside = Histogram(common + related)
-    return PairCounts(Histogram(inside), outside, Histogram(common), np.asarray(coarse), bins)
+    outside, inside = map(Histogram, np.asarray(fine))
+    return PairCounts(inside, outside, np.asarray(coarse), bins)
 
 
 def _score(source: Source, job: tuple[list[Array], Array]) -> list[float]:

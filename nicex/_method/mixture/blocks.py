@@ -11,11 +11,10 @@ from nicex._method import Array
 
 @dataclass(frozen=True)
 class PriorIndex:
-    """Each feature's community, module and sign, and the prior of each kind of pair.
+    """Each feature's community, group and sign, and the prior of each kind of pair.
 
-    A pair within one community takes that community's prior. Any other pair takes the prior
-    `between` its two features' groups, which are the largest modules. Prior 0 serves all the pairs
-    that have no other.
+    A pair within one community takes that community's prior, and any other takes prior 0. Results
+    of formats 2 and 3 also have priors `between` groups of features, their largest modules.
     """
 
     community: Array  #: per feature; 0 outside communities
@@ -23,6 +22,12 @@ class PriorIndex:
     sign: Array  #: per feature
     between: Array  #: group × group
     pooled: bool = False  #: whether all communities share prior 1, as in the paper
+
+    @classmethod
+    def of_communities(cls, community: Array, sign: Array) -> PriorIndex:
+        """Give each community a prior; `community` and `sign` are ``(n_features,)``."""
+        none = np.zeros(len(community), np.int32)
+        return cls(community.astype(np.int32), none, sign.astype(np.int8), np.zeros((1, 1), "i4"))
 
     def __getitem__(self, which: Array | slice) -> PriorIndex:
         return replace(

@@ -50,6 +50,10 @@ class Histogram:
         """Count the pairs between edges; the outer bins take the tails too."""
         return np.diff(np.concatenate([[0], self.count_below(edges[1:-1]), [self.total]]))
 
+    def mean_square(self, centre: float = 0.0) -> float:
+        """Return the mean squared distance of the correlations, not their z, from `centre`."""
+        return float(self.counts @ (np.tanh(Z_CENTRES) - centre) ** 2) / max(self.total, 1)
+
     def extent(self) -> tuple[float, float]:
         """Return the smallest and the largest z."""
         filled = Z_CENTRES[self.counts > 0]

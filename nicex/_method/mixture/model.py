@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import Histogram
-from nicex._method.mixture.null import Null, background_null, estimate_null, limit_null_width
+from nicex._method.mixture.null import Null, estimate_null, limit_null_width
 
 _STEPS = 3000  # of EM, which creeps where the components overlap
 _SEARCH_STEPS = 100  # weights need no more, and every permutation pays for them
@@ -20,8 +20,8 @@ LEAST_NULL = 1e-3  # share of null pairs, so that the prior odds stay finite
 EDGES = np.linspace(-10, 10, 61)
 _OUTWARD = np.arange(2, 10.1, 2 / 3)  # a shift under two sd could not be told from the null
 _SHIFTS = np.concatenate([[0], -_OUTWARD, _OUTWARD])
-_KNOTS = np.linspace(-16, 16, 321)
-_RATIOS = np.exp(_KNOTS[:, None] * _SHIFTS[1:] - _SHIFTS[1:] ** 2 / 2)
+KNOTS = np.arange(-160, 161) / 10
+_RATIOS = np.exp(KNOTS[:, None] * _SHIFTS[1:] - _SHIFTS[1:] ** 2 / 2)
 
 
 @dataclass(frozen=True)
@@ -77,34 +77,21 @@ def fit_shares(density: Array, counts: Array, start: Array, steps: int, borrowed
     return shares
 
 
-def _fit_shifted(histogram: Histogram, null: Null, steps: int) -> Mixture:
-    """Fit f = π0 f0 + Σ π_s f0(z − s) by EM, where f0 is the `null` and s runs over `_SHIFTS`."""
-    start = np.full((1, len(_SHIFTS)), 1e-4)
-    start[0, 0] = 1
-    (shares,) = fit_shares(_DENSITY, histogram.rebin(null.z_at(EDGES))[None], start, steps)
-    # A trace of every shift lets an extreme pair count even if the histogram had none like it.
-    alternative = shares[1:] + 1e-3 / max(histogram.total, 1)
-    knots = null.z_at(_KNOTS)
-    alternative /= alternative.sum()
-    log_factor = monotone_from_zero(knots, np.log(_RATIOS @ alternative))
-    return Mixture(null, bounded_share(shares[0], histogram.total), knots, log_factor)
-
-
 def fit_mixture(histogram: Histogram, n: float, null: str, for_search: bool = False) -> Mixture:
-    """Fit the two-group model, with true edges as shifted copies of the null.
+    """Fit f = π0 f0 + Σ π_s f0(z − s) by EM, where f0 is the null and s runs over `_SHIFTS`.
 
     `null` is 'auto', 'empirical' or 'theoretical'. The search needs only rough weights, so
     `for_search` takes fewer steps, and limits the null's width.
     """
-    estimated = estimate_null(histogram, n, null)
+    f0, steps = estimate_null(histogram, n, null), _STEPS
     if for_search:
-        return _fit_shifted(histogram, limit_null_width(estimated), _SEARCH_STEPS)
-    return _fit_shifted(histogram, estimated, _STEPS)
-
-
-def refit_with_background_null(
-    mixture: Mixture, everything: Histogram, outside: Histogram
-) -> Mixture:
-    """Fit again if the null was fixed at zero, but the pairs outside communities peak elsewhere."""
-    null = background_null(outside, mixture.null.n) if mixture.null.mean == 0 else None
-    return mixture if null is None else _fit_shifted(everything, null, _STEPS)
+        f0, steps = limit_null_width(f0), _SEARCH_STEPS
+    start = np.full((1, len(_SHIFTS)), 1e-4)
+    start[0, 0] = 1
+    (shares,) = fit_shares(_DENSITY, histogram.rebin(f0.z_at(EDGES))[None], start, steps)
+    # A trace of every shift lets an extreme pair count even if the histogram had none like it.
+    alternative = shares[1:] + 1e-3 / max(histogram.total, 1)
+    knots = f0.z_at(KNOTS)
+    alternative /= alternative.sum()
+    log_factor = monotone_from_zero(knots, np.log(_RATIOS @ alternative))
+    return Mixture(f0, bounded_share(shares[0], histogram.total), knots, log_factor)

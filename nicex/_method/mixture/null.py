@@ -44,6 +44,11 @@ class Null:
     sd: float
     n: float
 
+    @classmethod
+    def in_theory(cls, n: float) -> Null:
+        """Return the null of independent normal features on `n` samples."""
+        return cls(0.0, theoretical_sd(n), n)
+
     def deviate(self, z: ArrayLike) -> Array:
         """Return the standard normal value that is as rare as z (Wallace 1959).
 
@@ -54,7 +59,8 @@ class Null:
 
     def z_at(self, deviate: Array) -> Array:
         """Invert `deviate`."""
-        t = np.sign(deviate) * np.arccosh(np.exp(deviate**2 / (2 * self.n - 5)))
+        log_cosh = deviate**2 / (2 * self.n - 5)
+        t = np.sign(deviate) * (log_cosh + np.log1p(np.sqrt(-np.expm1(-2 * log_cosh))))
         return self.mean + t * self.sd / theoretical_sd(self.n)
 
 
@@ -90,7 +96,7 @@ def _has_peak(histogram: Histogram, mean: float, sd: float) -> bool:
 
 def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
     """Choose the null: `kind` is 'auto', 'empirical' or 'theoretical'."""
-    theory = Null(0.0, theoretical_sd(n), n)
+    theory = Null.in_theory(n)
     if kind == "empirical":
         return Null(*_match_quartiles(histogram, theory.sd, left_only=False), n)
     if kind == "theoretical" or histogram.total < _FEWEST_PAIRS:
@@ -108,15 +114,3 @@ def estimate_null(histogram: Histogram, n: float, kind: str) -> Null:
 def limit_null_width(null: Null) -> Null:
     """Limit a null's width, so that the search still has edges where a few factors dominate."""
     return replace(null, sd=min(null.sd, math.hypot(theoretical_sd(null.n), _WIDEST_BACKGROUND)))
-
-
-def background_null(outside: Histogram, n: float) -> Null | None:
-    """Return the null of the pairs outside communities, if it is a wide peak that covers zero.
-
-    Among all pairs such a peak might be made of communities, so `estimate_null` distrusts it.
-    """
-    if outside.total < _FEWEST_PAIRS:
-        return None
-    mean, sd = _match_quartiles(outside, theoretical_sd(n), left_only=False)
-    credible = wider_than_theory(sd, n, outside.total) and abs(mean) <= sd
-    return Null(mean, sd, n) if credible and _has_peak(outside, mean, sd) else None

@@ -7,35 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from nicex._method import Array
-from nicex._method.mixture.histogram import Z_CENTRES, Histogram, fisher
-from nicex._method.mixture.model import (
-    Mixture,
-    bounded_share,
-    fit_mixture,
-    monotone_from_zero,
-    refit_with_background_null,
-)
-from nicex._method.mixture.priors import PairCounts, PriorPlan, Priors, fit_priors
-
-
-def null_share(mixture: Mixture, histogram: Histogram) -> float:
-    """Estimate π0 of some pairs by maximum likelihood, with f0 and f1 held fixed."""
-    if not histogram.total:
-        return mixture.pi0
-    filled = histogram.counts > 0
-    counts = histogram.counts[filled]
-    factor = np.exp(
-        np.minimum(np.interp(Z_CENTRES[filled], mixture.knots, mixture.log_factor), 200)
-    )
-    low, high = 0.0, 1.0
-    for _ in range(45):  # the log-likelihood is concave, so bisect on its slope
-        pi0 = (low + high) / 2
-        rising = counts @ ((1 - factor) / (pi0 + (1 - pi0) * factor)) > 0
-        low, high = (pi0, high) if rising else (low, pi0)
-    return bounded_share(low, histogram.total)
+from nicex._method.mixture.histogram import fisher
+from nicex._method.mixture.model import bounded_share, monotone_from_zero
+from nicex._method.mixture.noise import Noise
+from nicex._method.mixture.null import Null
+from nicex._method.mixture.priors import PairCounts, Priors, fit_common_prior, fit_community_priors
 
 
 @dataclass(frozen=True)
@@ -118,16 +97,20 @@ class EdgeRule:
 class EdgeModel:
     """The model that thresholds the correlations."""
 
-    mixture: Mixture
-    plan: PriorPlan
+    null: Null
+    knots: Array
+    log_factor: Array  #: at each knot: the log odds outside communities, less those of their prior
+    pi0_all: float
+    pi0_in: float
+    pi0_out: float
     counts: PairCounts
-    priors: Priors | None  #: None under the paper's two priors
+    priors: Priors | None  #: of the communities; None if they share one, as in the paper
 
     def count(self, rule: EdgeRule) -> int:
         """Estimate from the histograms how many edges this rule keeps."""
-        priors = np.arange(len(self.plan.inside))
+        priors = np.arange(len(self.counts.by_prior))
         if self.priors is None:
-            priors = ((priors > 0) & (priors <= self.plan.blocks.community.max())).astype(int)
+            priors = np.minimum(priors, 1)
         low, high = (cutoff[priors, None] for cutoff in rule.cutoffs)
         edges, widths = self.counts.edges, np.diff(self.counts.edges)
         kept = np.clip((low - edges[:-1]) / widths, 0, 1) + np.clip(
@@ -136,9 +119,13 @@ class EdgeModel:
         return round(float((self.counts.by_prior * kept).sum()))
 
 
-def edges_with_block_priors(plan: PriorPlan, counts: PairCounts, n: float, null: str) -> EdgeModel:
-    """Fit the two groups to all pairs of `n` samples, and then each prior to its own pairs."""
-    mixture = fit_mixture(counts.everything, n, null)
-    if null == "auto":
-        mixture = refit_with_background_null(mixture, counts.everything, counts.outside)
-    return EdgeModel(mixture, plan, counts, fit_priors(mixture, plan, counts))
+def edges_with_own_priors(counts: PairCounts, noise: Noise, chance_members: Array) -> EdgeModel:
+    """Fit a prior to the pairs of each community, and one to all the others."""
+    log_odds, outside = fit_common_prior(counts, noise)
+    priors, pairs = fit_community_priors(counts, noise, chance_members), counts.by_prior.sum(axis=1)
+    pi0_out = bounded_share(outside, pairs[0])
+    unrelated = pairs * np.append(pi0_out, priors.null_shares[1:])
+    pi0_all = float(unrelated.sum() / pairs.sum()) if pairs.any() else pi0_out
+    pi0_in = float(unrelated[1:].sum() / pairs[1:].sum()) if pairs[1:].any() else pi0_all
+    log_factor = monotone_from_zero(noise.knots, log_odds) + logit(pi0_out)
+    return EdgeModel(noise.null, noise.knots, log_factor, pi0_all, pi0_in, pi0_out, counts, priors)

@@ -11,7 +11,7 @@ from nicex._method import Array
 from nicex._method.mixture.histogram import Z_CENTRES, Histogram
 from nicex._method.mixture.model import Mixture, bounded_share, monotone_from_zero
 from nicex._method.mixture.null import Null, estimate_null, theoretical_sd
-from nicex._method.mixture.priors import PairCounts, PriorPlan
+from nicex._method.mixture.priors import PairCounts
 from nicex._method.mixture.threshold import EdgeModel
 
 MIN_FEATURES = 15  # about a pair per bin
@@ -106,6 +106,27 @@ def efron_mixture(histogram: Histogram, n: float, null: str) -> Mixture:
     return Mixture(Null(mean, sd, n), pi0, knots, log_factor)
 
 
-def edges_with_two_priors(plan: PriorPlan, counts: PairCounts, n: float, null: str) -> EdgeModel:
+def null_share(mixture: Mixture, histogram: Histogram) -> float:
+    """Estimate π0 of some pairs by maximum likelihood, with f0 and f1 held fixed."""
+    if not histogram.total:
+        return mixture.pi0
+    filled = histogram.counts > 0
+    counts = histogram.counts[filled]
+    factor = np.exp(
+        np.minimum(np.interp(Z_CENTRES[filled], mixture.knots, mixture.log_factor), 200)
+    )
+    low, high = 0.0, 1.0
+    for _ in range(45):  # the log-likelihood is concave, so bisect on its slope
+        pi0 = (low + high) / 2
+        rising = counts @ ((1 - factor) / (pi0 + (1 - pi0) * factor)) > 0
+        low, high = (pi0, high) if rising else (low, pi0)
+    return bounded_share(low, histogram.total)
+
+
+def edges_with_two_priors(counts: PairCounts, n: float, null: str) -> EdgeModel:
     """Fit the paper's model of the edges: one prior inside communities, and one outside."""
-    return EdgeModel(efron_mixture(counts.everything, n, null), plan, counts, None)
+    model = efron_mixture(counts.everything, n, null)
+    pi0_in, pi0_out = null_share(model, counts.inside), null_share(model, counts.outside)
+    return EdgeModel(
+        model.null, model.knots, model.log_factor, model.pi0, pi0_in, pi0_out, counts, None
+    )

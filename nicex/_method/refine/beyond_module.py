@@ -124,6 +124,21 @@ class Nesting:
         size = np.maximum(size, 1)
         return with_rest / size[communities.owner], w, size
 
+    def against_rest(self, source: Source) -> tuple[Array, Array]:
+        """Compare each community with the mean of the rest of its module, which is 0 without a host.
+
+        Returns two ``(n_communities,)`` correlations: that of its mean with the rest's, and the
+        mean one between its members, given the rest's.
+        """
+        source, sets = self._filled(source), self.communities
+        own = aligned_sums(source, sets)
+        c, w, rest = self._rest(source, own)
+        c, variance = sets.total(c) / sets.sizes, np.maximum(w + (1 - w) / rest, 1e-6)
+        between = c * sets.sizes / np.sqrt(np.maximum(sets.variance(own), 1e-6) * variance)
+        return between, correlation_beyond_module(
+            sets.total(own) / (2 * sets.pairs), c, c, variance
+        )
+
     def member_correlations(self, source: Source) -> Array:
         """Return each member's mean correlation with the other members, beyond their module.
 

@@ -106,18 +106,21 @@ class InnerStatistic:
     min_size: int
     has_samples: bool  #: False for a ready matrix, whose whitened rows cannot be winsorised
 
-    def of_nodes(self, whitened: Vectors, tree: Hierarchy, modules: Partition) -> Array:
+    def tested(self, whitened: Vectors) -> Vectors:
+        """Return the whitened features as they are tested."""
+        return limit_to_normal(whitened) if self.has_samples else whitened
+
+    def of_nodes(self, tested: Vectors, tree: Hierarchy, modules: Partition) -> Array:
         """Return each node's `set_statistic`, for its correlation beyond its module.
 
         Returns ``(n_nodes,)``, with −inf for nodes that are too small, or are a module.
         """
         hosts, whole = _main_modules(tree, modules)
         nodes = np.flatnonzero((tree.sizes >= self.min_size) & ~whole)
-        tested = limit_to_normal(whitened) if self.has_samples else whitened
         u = fill_from_modules(tested, modules).u
         r = _node_correlations(u, tree, nodes, modules, hosts[nodes])
         out = np.full(len(tree.sizes), -np.inf)
-        out[nodes] = set_statistic(tree.sizes[nodes], r, whitened.n, len(u), self.signed)
+        out[nodes] = set_statistic(tree.sizes[nodes], r, tested.n, len(u), self.signed)
         return out
 
 
@@ -164,8 +167,8 @@ class InnerNull:
         """Return the largest statistic of one permutation, extrapolated to all features."""
         part = self.values.subset(rng.permutation(len(self.values))[: self.features])
         drawn = PermutedData(Design(part.u.shape[1])).draw(part, rng)
-        whitened, signed = whiten(drawn), self.statistic.signed
+        (whitened, _), signed = whiten(drawn), self.statistic.signed
         tree = Hierarchy.of(whitened, neighbours(whitened, signed, map_serially), signed)
         no_modules = Partition.from_labels(np.full(len(part), -1))
-        best = self.statistic.of_nodes(whitened, tree, no_modules).max()
+        best = self.statistic.of_nodes(self.statistic.tested(whitened), tree, no_modules).max()
         return float(extrapolate_maxima(best, len(part), len(self.values), winsorised=True))

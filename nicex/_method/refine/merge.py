@@ -66,7 +66,7 @@ def _average_linkage(similarity: Array, sizes: Array, least: float) -> Array:
 
 
 def _group_by_factor(
-    source: Source, partition: Partition, level: float, signed: bool, settled: bool
+    source: Source, partition: Partition, level: float, least: float, signed: bool, settled: bool
 ) -> Array:
     """Return ``(n_sets,)`` cluster numbers, from the correlations between the sets' factors.
 
@@ -76,7 +76,6 @@ def _group_by_factor(
     scale = partition.sizes * np.sqrt(np.maximum(mean_correlation(source, partition), 1e-6))
     between = source.cross_sums(partition) / np.outer(scale, scale)
     similarity = np.minimum(between if signed else np.abs(between), 1)
-    least = merge_threshold(level, source.n)
     if settled:
         for a, b in np.argwhere(np.triu((similarity >= level) & (similarity < least), 1)):
             checkpoint()
@@ -89,19 +88,27 @@ def _group_by_factor(
 
 
 def merge(
-    source: Source, partition: Partition, level: float, signed: bool, *, settled: bool = False
+    source: Source,
+    partition: Partition,
+    level: float,
+    signed: bool,
+    *,
+    settled: bool = False,
+    margin: bool = True,
 ) -> tuple[Partition, Array]:
     """Merge the communities whose factors correlate by `level` or more.
 
     Returns the new partition, and each old community's index in it. Pass `settled` once the members
     have been reassigned: only then does it show whether two communities are one continuous cloud.
+    Sets that are not must reach `merge_threshold`, unless `margin` is False.
     """
     target = np.arange(len(partition))
+    least = merge_threshold(level, source.n) if margin else level
     # In batches, so that the fragments of a huge community never need a square matrix of them all.
     for stop in range(_BATCH, len(partition) + _BATCH, _BATCH):
         batch = np.unique(target[:stop])
         if len(batch) > 1:
-            joined = _group_by_factor(source, partition.take(batch), level, signed, settled)
+            joined = _group_by_factor(source, partition.take(batch), level, least, signed, settled)
             waiting = joined.max() + 1 + np.arange(len(partition) - len(batch))
             groups = np.concatenate([joined, waiting])
             partition = partition.regroup(groups[partition.owner])

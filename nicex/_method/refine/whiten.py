@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ _SEARCH_LIMIT = 5.0  # sd; keeps a response of a few samples, but not one huge v
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
 _LEADING = 1000  # directions; bounds the time that those take
+_COMPONENTS = 100  # the strongest, among which a table's broad factors are sought
+
+
+class Components(NamedTuple):
+    """The leading principal components of a table, before it was whitened."""
+
+    directions: Array  #: (n_columns, n_components) orthonormal, among the whitened table's columns
+    loadings: Array  #: (n_features, n_components)
+    n: float  #: the table's independent samples
 
 
 def with_samples_at_most(vectors: Vectors, most: int) -> Vectors:
@@ -51,8 +61,8 @@ def _principal_directions(matrix: Matrix) -> tuple[Array, Array]:
     return values, basis @ turn
 
 
-def whiten(source: Source) -> Vectors:
-    """Return U (UᵀU + ridge · I)^(−1/2), with each row scaled back to its former length.
+def whiten(source: Source) -> tuple[Vectors, Components]:
+    """Return U (UᵀU + ridge · I)^(−1/2), with rows of their former length; and U's components.
 
     ``U : (n_features, n_samples)`` is the winsorised source. A ready matrix has no samples, so U is
     its square root. The result's `n` is its `effective_samples`. Whitening also undoes the
@@ -63,13 +73,18 @@ def whiten(source: Source) -> Vectors:
         variances = np.maximum(variances, 0)
         rows = unit_rows(axes * np.sqrt(variances / (variances + _RIDGE)))
         whitened = Vectors(np.ascontiguousarray(rows, dtype=np.float32), source.n)
+        directions = np.eye(len(variances))[:, -_COMPONENTS:]
+        loadings = (axes * np.sqrt(variances))[:, -_COMPONENTS:]
     else:
         clipped = winsorise(with_samples_at_most(source, _MOST_SAMPLES), _SEARCH_LIMIT)
         u = clipped.u
         wide = u.shape[1] <= len(u)  # both sides give the same result; the shorter is quicker
         variances, axes = np.linalg.eigh(u.T @ u if wide else u @ u.T)
         damping = (axes / np.sqrt(np.maximum(variances, 0) + _RIDGE)) @ axes.T
-        lengths = np.linalg.norm(u, axis=1, keepdims=True)
+        directions = axes[:, -_COMPONENTS:]
+        directions = directions if wide else np.linalg.qr(u.T @ directions[:, ::-1])[0]
+        loadings, lengths = u @ directions, np.linalg.norm(u, axis=1, keepdims=True)
         u = unit_rows(u @ damping if wide else damping @ u) * lengths
         whitened = replace(clipped, u=u, n=u.shape[1] - covariate_df(clipped.basis))
-    return replace(whitened, n=min(effective_samples(whitened.u), whitened.n))
+    whitened = replace(whitened, n=min(effective_samples(whitened.u), whitened.n))
+    return whitened, Components(directions, loadings, source.n)

@@ -36,19 +36,18 @@ def tally_by_prior(
     priors: Array,
     upper: bool,
     weight: int,
-    kind: Array,
     bins: Array,
     fine: Array,
     coarse: Array,
 ) -> None:
-    """Add a tile's values to the `fine` bins of each prior's `kind`, and to its coarse `bins`."""
+    """Add a tile's values to the `fine` bins outside or inside sets, and to its prior's `bins`."""
     half, last = numba.float32(bins.size / 2), bins.size - 1
     for i in range(tile.shape[0]):
         for j in range((i + 1) * upper, tile.shape[1]):
             if tile[i, j] == tile[i, j]:
                 place = max(min(int((tile[i, j] + numba.float32(1)) * half), last), 0)
                 prior = numba.uint32(abs(priors[i, j]))
-                fine[numba.uint32(kind[prior]), numba.uint32(place)] += weight
+                fine[numba.uint32(prior > 0), numba.uint32(place)] += weight
                 place = last - place if priors[i, j] < 0 else place
                 coarse[prior, numba.uint32(bins[numba.uint32(place)])] += weight
 

@@ -14,8 +14,8 @@ from scipy.sparse import csr_array, vstack
 
 from nicex._method import Array, TaskMap, map_serially
 from nicex._method.interrupt import checkpoint
+from nicex._method.mixture.blocks import PriorIndex
 from nicex._method.mixture.histogram import BINS, Histogram
-from nicex._method.mixture.priors import PriorPlan
 from nicex._method.mixture.weights import Weights
 from nicex._method.search.sources import Source, row_length
 
@@ -49,22 +49,20 @@ def count_pairs(source: Source, members: Array | None, starts: range) -> Array:
 
 
 def count_by_prior(
-    source: Source, plan: PriorPlan, bins: Array, starts: range
+    source: Source, blocks: PriorIndex, bins: Array, starts: range
 ) -> tuple[Array, Array]:
     """Histogram the pairs in the rows of tiles that begin at `starts`, by their prior.
 
-    Returns ``(3, BINS)`` counts for prior 0, for the pairs inside sets and for the rest; and
-    ``(n_priors, n_coarse_bins)`` counts for each prior. Features are ordered by block. In a large
-    matrix, the pairs of distant blocks are sampled at a regular stride.
+    Returns ``(2, BINS)`` counts for the pairs outside communities and inside them, and
+    ``(n_priors, n_coarse_bins)`` counts for each prior. Features are ordered by community. In a
+    large matrix, the pairs of distant features are sampled at a regular stride.
     """
     from nicex._method.search.loops import tally_by_prior
 
-    blocks, size = plan.blocks, len(source)
-    order = np.lexsort((blocks.community, blocks.group))
+    size, order = len(source), np.argsort(blocks.community, kind="stable")
     stride = 1 + size**2 // (2 * _COUNTED_PAIRS)
-    kind = np.append(0, 2 - plan.inside[1:]).astype(np.int32)
-    fine = np.zeros((3, BINS), dtype=np.int64)
-    coarse = np.zeros((len(kind), bins[-1] + 1), dtype=np.int64)
+    fine = np.zeros((2, BINS), dtype=np.int64)
+    coarse = np.zeros((blocks.community.max() + 1, bins[-1] + 1), dtype=np.int64)
     for row in starts:
         rows, near = order[row : row + TILE], order[row + TILE : row + 2 * TILE]
         far = order[row + 2 * TILE + row // TILE % stride :: stride]
@@ -73,7 +71,7 @@ def count_by_prior(
             checkpoint()
             tile = source.discounted_tile(rows, columns)
             priors = blocks[rows].pairs(blocks[columns])
-            tally_by_prior(tile, priors, columns is rows, weight, kind, bins, fine, coarse)
+            tally_by_prior(tile, priors, columns is rows, weight, bins, fine, coarse)
     return fine, coarse
 
 

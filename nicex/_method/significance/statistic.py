@@ -62,15 +62,6 @@ def mean_correlation(source: Source, partition: Partition) -> Array:
     return partition.total(aligned_sums(source, partition)) / (2 * partition.pairs)
 
 
-def correlation_between_means(source: Source, partition: Partition) -> Array:
-    """Return the ``(n_communities, n_communities)`` correlations between the communities' means.
-
-    The diagonal has no meaning.
-    """
-    length = np.sqrt(np.maximum(partition.variance(aligned_sums(source, partition)), 1e-6))
-    return source.cross_sums(partition) / np.outer(length, length)
-
-
 def likelihood_ratio(k: Array, r: Array, n: float) -> Array:
     """Return the log-likelihood ratio of k features that all correlate by r, against independence.
 
