@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from nicex._method import Array
-from nicex._method.mixture.histogram import Histogram
+from nicex._method.mixture.histogram import Z_CENTRES, Histogram
 from nicex._method.mixture.model import EDGES, KNOTS
 from nicex._method.mixture.null import Null
 
@@ -42,6 +42,14 @@ class Noise:
         slope = np.maximum(stretched(side, last) - stretched(side, last - 1), 1)
         reach = stretched(side, np.minimum(size, last)) + slope * np.maximum(size - last, 0)
         return cls(null, null.z_at(side * reach))
+
+    @property
+    def deviates(self) -> Array:
+        """The `KNOTS`, held level where correlations are too near ±1 for the histogram to differ.
+
+        Rare features match exactly by chance, so an r of 1 is no better than the others of its bin.
+        """
+        return np.clip(KNOTS, *np.interp(Z_CENTRES[[0, -1]], self.knots, KNOTS))
 
     @property
     def cuts(self) -> Array:

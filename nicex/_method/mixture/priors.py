@@ -89,7 +89,7 @@ def fit_common_prior(counts: PairCounts, noise: Noise) -> tuple[Array, float]:
     shares *= _independent_pairs(counts.everything, noise) * (counts.outside.total > 0)
     shares[0] += _BORROWED
     prior = shares / shares.sum() @ parts + _TRACE / max(counts.outside.total, 1)
-    joint = prior * np.exp(-((KNOTS[:, None] - KNOTS) ** 2) / 2)  # observed × true
+    joint = prior * np.exp(-((noise.deviates[:, None] - KNOTS) ** 2) / 2)  # observed × true
     real = np.sign(KNOTS)[:, None] * KNOTS > _negligible(noise)
     related, unrelated = ((joint * at).sum(axis=1) + 1e-300 for at in (real, ~real))
     return np.log(related / unrelated), float(prior[np.abs(KNOTS) <= _negligible(noise)].sum())
@@ -139,6 +139,6 @@ def fit_community_priors(counts: PairCounts, noise: Noise, chance_members: Array
     return Priors(
         np.append(_GRID, _GRID - _CHANCE_LAG),
         np.tile(np.append(negligible, np.ones(len(_GRID), bool)), (len(own), 1)),
-        KNOTS,
+        noise.deviates,
         np.hstack([both_real * shares + floor, (1 - both_real) * shares]),
     )

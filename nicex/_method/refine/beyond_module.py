@@ -125,7 +125,7 @@ class Nesting:
         return with_rest / size[communities.owner], w, size
 
     def against_rest(self, source: Source) -> tuple[Array, Array]:
-        """Compare each community with the mean of the rest of its module, which is 0 without a host.
+        """Compare each community with the mean of the rest of its module, if it has a host.
 
         Returns two ``(n_communities,)`` correlations: that of its mean with the rest's, and the
         mean one between its members, given the rest's.

@@ -15,28 +15,25 @@ from nicex._method import Array
 from nicex._method.measures.standardise import unit_rows
 from nicex._method.refine.beyond_module import Nesting
 from nicex._method.refine.whiten import Components
-from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Vectors
 from nicex._method.significance.statistic import set_statistic
 
+_KEPT = 0.5  # of its correlation; the known groups of real studies keep more
+_MEDIAN_SQUARE = 0.23  # of the mean square; half of that of normal loadings
 
-def without_broad_factors(whitened: Vectors, components: Components, modules: Partition) -> Vectors:
-    """Project out of each module's members the principal components of all other features.
 
-    Of q other features, a component counts if its eigenvalue exceeds (1 + √(q / (n − 1)))², the
-    most that noise gives (Marchenko and Pastur 1967). A module's own groups thus stay in it.
+def _broad_factors(components: Components, module: Array) -> Array:
+    """Return ``(n_columns, n_factors)`` principal components that most other features follow.
+
+    Of q features outside the `module`, noise gives a component a variance of at most
+    (1 + √(q / (n − 1)))² (Marchenko and Pastur 1967). A component of a few features, such as the
+    markers of a cell type, has more too, but the median feature hardly loads on it.
     """
-    u, loadings = whitened.u.copy(), components.loadings
-    everything = loadings.T @ loadings
-    for span in modules.spans():
-        members = modules.members[span]
-        variances, turn = np.linalg.eigh(everything - loadings[members].T @ loadings[members])
-        noise = (1 + math.sqrt((len(u) - len(members)) / (components.n - 1))) ** 2
-        broad, rows = components.directions @ turn[:, variances > noise], u[members]
-        rest = rows - rows @ broad @ broad.T
-        rest *= 1 if whitened.seen is None else whitened.seen[members]
-        u[members] = unit_rows(rest) * np.linalg.norm(rows, axis=1, keepdims=True)
-    return replace(whitened, u=u)
+    others = np.delete(components.loadings, module, axis=0)
+    variances, axes = np.linalg.eigh(others.T @ others)
+    noise = (1 + math.sqrt(len(others) / (components.n - 1))) ** 2
+    widespread = len(others) * np.median((others @ axes) ** 2, axis=0) > _MEDIAN_SQUARE * variances
+    return components.directions @ axes[:, (variances > noise) & widespread]
 
 
 def rests_on_broad_factors(
@@ -46,11 +43,12 @@ def rests_on_broad_factors(
 
     `tested` are the whitened features, as the inner test saw them. Returns ``(n_communities,)``.
     """
-    sets, hosted = nesting.communities, nesting.hosts >= 0
-    hosts = nesting.modules.take(np.unique(nesting.hosts[hosted]))
-    before, after = (
-        nesting.against_rest(vectors)[1]
-        for vectors in (tested, without_broad_factors(tested, components, hosts))
-    )
-    fails = set_statistic(sets.sizes, after, tested.n, len(tested), signed) <= critical
-    return hosted & fails & (after < before / 2)
+    modules, hosted, u = nesting.modules, nesting.hosts >= 0, tested.u.copy()
+    for host in np.unique(nesting.hosts[hosted]):
+        module = modules.members[modules.owner == host]
+        broad, rows = _broad_factors(components, module), u[module]
+        rest = (rows - rows @ broad @ broad.T) * (1 if tested.seen is None else tested.seen[module])
+        u[module] = unit_rows(rest) * np.linalg.norm(rows, axis=1, keepdims=True)
+    before, after = (nesting.against_rest(own)[1] for own in (tested, replace(tested, u=u)))
+    statistics = set_statistic(nesting.communities.sizes, after, tested.n, len(tested), signed)
+    return hosted & (statistics <= critical) & (after < _KEPT * before)
