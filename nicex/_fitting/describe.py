@@ -20,7 +20,7 @@ from nicex._method.design.design import Design
 from nicex._method.level import Level
 from nicex._method.measures.association import mean_associations
 from nicex._method.measures.standardise import covariate_df
-from nicex._method.mixture.null import Null, theoretical_sd
+from nicex._method.mixture.null import Null, estimate_null, theoretical_sd
 from nicex._method.mixture.priors import least_correlation
 from nicex._method.mixture.threshold import EdgeModel
 from nicex._method.search.partition import Partition
@@ -125,8 +125,8 @@ def _for_new_samples(table: Table, record: Record) -> dict[str, Any]:
 
 
 def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Model:
-    null, options = found.edges.null, plan.options
-    by_theory = null == Null.in_theory(problem.source.n)
+    n, options = problem.source.n, plan.options
+    by_theory = estimate_null(found.edges.counts.everything, n, options.null) == Null.in_theory(n)
     chosen = {  # null="auto" stays, as it names the rule that each permutation applies again
         "null_used": "theoretical" if by_theory else "empirical",
         "n_permutations": len(found.maxima),

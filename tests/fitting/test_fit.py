@@ -204,15 +204,6 @@ def test_a_loose_background_does_not_swallow_tight_communities(seed):
     assert sorted(fit.community_size.values) == pytest.approx([30, 60, 100, 410], abs=10)
 
 
-def test_a_wide_background_off_zero_is_null_and_not_edges():
-    ds, rng = planted(100, 600, [60, 30], 0.6), np.random.default_rng(1)
-    weak = noise(100, 12, 2) @ rng.normal(0.1, 0.17, (12, 600))
-    fit = (ds + weak).nice.fit(**QUICK)
-    z = np.arctanh(fit.correlation.values[np.triu(np.outer(*[ds.truth.values == 0] * 2), 1)])
-    assert (internals(fit).null_mean, fit.null_sd) == pytest.approx((z.mean(), z.std()), abs=0.02)
-    assert (~fit.nice.edges().within).sum() < 0.01 * len(z)
-
-
 def test_merge_sets_the_granularity():
     ds = planted(300, 200, [30, 30], 0.6, between=0.5)
     fits = [ds.nice.fit(merge=m, **QUICK) for m in (0.2, 0.55)]

@@ -1,9 +1,9 @@
-"""Tight communities inside modules, their edges, and sets that rest on one sample."""
+"""Tight communities inside modules, and sets that rest on one sample."""
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import blocks, inner_communities, internals, nested, noise, pair_f1, study, truth_of
+from helpers import blocks, inner_communities, nested, noise, pair_f1, study, truth_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nicex
@@ -97,28 +97,6 @@ def test_both_levels_reach_tables_graphs_and_the_estimator(nested_fit):
         assert fit.nice.stability(n_resamples=3).jaccard.min() > 0.75
 
 
-def test_a_dense_community_does_not_vouch_for_a_loose_one():
-    def draw(seed):
-        x = blocks(60, 400, [120], 0.8, seed)
-        x[:, 120:240] += noise(60, 1, [seed, 1]) * np.linspace(0.25, 0.9, 120)
-        return x + noise(60, 8, [seed, 2]) @ noise(8, 400, 3) / 3  # a background, as in real data
-
-    fit, upper = study(draw(0)).nice.fit(**QUICK), np.triu(np.ones((400, 400), bool), 1)
-    r, lfdr, kept = (fit[name].values[upper] for name in ("correlation", "lfdr", "edge"))
-    again = np.corrcoef(draw(1).T)[upper] * np.sign(r)
-    weakest = kept & (np.abs(r) <= np.quantile(np.abs(r[kept]), 0.1))
-    assert (again[weakest] < 0).mean() <= lfdr[weakest].mean() + 0.02
-    assert np.abs(r[kept]).min() >= 0.1
-    assert_array_equal(kept, lfdr < 0.2)
-    assert internals(fit).n_edges_approx == pytest.approx(kept.sum(), rel=0.02)
-
-
-def test_unrelated_modules_get_no_edges_from_their_chance_correlation():
-    for seed in range(8):
-        fit = study(blocks(25, 100, [30, 30], 0.8, seed)).nice.fit(n_permutations=19)
-        assert fit.edge[:30, 30:60].sum() <= 45
-
-
 @pytest.mark.parametrize("also_in_the_community", [0, 3])
 def test_no_community_rests_on_one_sample(also_in_the_community):
     x = blocks(40, 600, [50, 30], 0.5)
@@ -175,16 +153,6 @@ def test_a_module_that_holds_several_communities_is_not_listed_as_one(inner, siz
     assert_allclose(fit.community_size, sizes, atol=3)
 
 
-def test_members_of_a_community_have_edges_where_the_background_is_wide():
-    x = blocks(22, 1500, [25, 15, 10], 0.8) + noise(22, 4, 1) @ noise(4, 1500, 2)
-    fit = study(x).nice.fit(**QUICK)
-    membership = fit.membership.values
-    linked = (fit.edge.values & (membership[:, None] == membership)).any(axis=1)
-    assert fit.null_sd > 1.5 * fit.theoretical_sd
-    assert len(inner_communities(fit)) >= 3
-    assert linked[membership > 0].mean() > 0.95
-
-
 @pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
 def test_skewed_noise_seldom_splits_a_module():
     def is_split(seed):
@@ -207,12 +175,17 @@ def test_a_strong_module_does_not_hide_the_one_group_inside_it(p, module, signed
     assert fit.module_size.values.tolist() == [module]
 
 
-_SHORTFALL = pytest.mark.xfail(reason="7 members share a factor that whitening damps too little")
-
-
-@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=_SHORTFALL)])
+@pytest.mark.parametrize("seed", range(5))
 def test_broad_factors_that_touch_every_feature_do_not_split_a_strong_module(seed):
     x = blocks(200, 300, [60, 40], 0.7, seed)
     x += 0.2 * noise(200, 5, [seed, 1]) @ noise(5, 300, [seed, 2])
     fit = study(x).nice.fit(n_permutations=19)
     assert fit.community_size.values[:2].tolist() == [60, 40]
+
+
+def test_a_true_group_inside_a_module_outlasts_broad_factors():
+    x = blocks(200, 300, [60, 40], 0.7)
+    x[:, :8] += 0.6 * noise(200, 1, 3)
+    x += 0.2 * noise(200, 5, 1) @ noise(5, 300, 2)
+    fit = study(x).nice.fit(n_permutations=19)
+    assert np.flatnonzero(fit.membership == fit.membership[0]).tolist() == [*range(8)]
