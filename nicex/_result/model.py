@@ -208,6 +208,7 @@ class Model:
         if not self.has_priors:
             return rule
         parts: Any = self.prior_shift, self.prior_null, self.noise_deviate, self.prior_share
-        return EdgeRule.from_block_priors(
+        rule = EdgeRule.from_block_priors(
             rule, Priors(*parts), self.n_own_priors, self.least_correlation
         )
+        return rule.beside_background(1 - self.pi0_out) if self.pi0_common is None else rule

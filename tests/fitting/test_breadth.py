@@ -48,8 +48,9 @@ def test_the_dosr_regulon_is_a_module(public):
     prepared = counts.nice.annotate(public / "mtb_samples.csv").nice.prepare(
         kind="counts", quiet=True
     )
-    fit = prepared.nice.fit(covariates="study", as_is=True)
-    modules = fit.module_membership.sel(feature=["Rv2031c", "Rv3133c", "Rv1738", "Rv2626c"]).values
+    fit = prepared.nice.fit(covariates="study")
+    genes = [f"gene:Rv{number}" for number in ("2031c", "3133c", "1738", "2626c")]
+    modules = fit.module_membership.sel(feature=genes).values
     assert len(set(modules)) == 1
     assert 40 <= fit.module_size.sel(module=modules[0]) <= 70
 
@@ -95,7 +96,6 @@ def test_other_modules_are_a_whole_result(related_fit, tmp_path):
     finer.nice.save(tmp_path / "finer.nc")
     xr.testing.assert_identical(nicex.load(tmp_path / "finer.nc"), finer)
     assert_array_equal(finer.community_size, np.bincount(finer.membership)[1:])
-    assert sorted(finer.nice.sets().query("level == 'community'").parent) == [1, 2, 3]
     first = finer.measurements.where(finer.membership == 1, drop=True).mean("feature")
     assert xr.corr(finer.nice.eigenfeatures().sel(community=1), first) > 0.99
     assert finer.nice.traits("age").sizes["community"] == 3

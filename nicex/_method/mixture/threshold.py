@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, logit
 
 from nicex._method import Array
 from nicex._method.mixture.histogram import fisher
@@ -51,6 +51,16 @@ class EdgeRule:
         side = np.zeros(len(table), dtype=int)
         side[1 : n_signed + 1], side[len(side) - n_signed :] = 1, -1
         return cls(common.knots, monotone_from_zero(common.knots, table), side, common.odds, least)
+
+    def beside_background(self, related: float) -> EdgeRule:
+        """Move each lfdr toward that of prior 0, by the share of `related` pairs outside.
+
+        Where most features correlate, a community is in part a slice of that background, and its
+        own prior is flattered by the choice of its members. It never raises a pair's lfdr.
+        """
+        own = log_expit(-np.maximum(self.log_odds, self.log_odds[0]))
+        mixed = np.logaddexp(math.log(related) + own[0], math.log1p(-related) + own)
+        return replace(self, log_odds=np.log(np.maximum(-np.expm1(mixed), 1e-300)) - mixed)
 
     def _log_odds_at(self, z: Array, priors: Array) -> Array:
         """Interpolate the log odds at `z`, under the `priors` of the same shape."""

@@ -30,6 +30,8 @@ def _broad_factors(components: Components, module: Array) -> Array:
     markers of a cell type, has more too, but the median feature hardly loads on it.
     """
     others = np.delete(components.loadings, module, axis=0)
+    if not len(others):
+        return components.directions[:, :0]
     variances, axes = np.linalg.eigh(others.T @ others)
     noise = (1 + math.sqrt(len(others) / (components.n - 1))) ** 2
     widespread = len(others) * np.median((others @ axes) ** 2, axis=0) > _MEDIAN_SQUARE * variances
