@@ -60,7 +60,12 @@ tutorials: $(VENV)/.dev
 cytoscape:
 	npm install --silent --no-package-lock --prefix tests/cytoscape
 
-table1 accuracy biology levels shapes sweep traits speed: $(VENV)/.dev
+# igraph is under the GPL, so it serves this benchmark alone.
+biology: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet igraph
+	$(BIN)/python tests/benchmarks/biology.py
+
+table1 accuracy levels shapes sweep traits speed: $(VENV)/.dev
 	$(BIN)/python tests/benchmarks/$@.py
 
 $(BIN)/python:

@@ -83,13 +83,6 @@ def _modules(result: Result, problem: Problem, options: Options) -> Level:
     )
 
 
-def _main_modules(communities: Array, modules: Array, count: int) -> Array:
-    """Return the module, or 0, that has most members of each of `count` communities."""
-    shared = np.zeros((count + 1, modules.max() + 1), int)
-    np.add.at(shared, (communities, modules), 1)
-    return shared[1:].argmax(axis=1)
-
-
 def modules_at(result: Result, merge: float) -> xr.Dataset:
     """Return the broad level for another value of the option `merge`, with the same edges."""
     check_between("merge", merge, 0, 1, closed=True)
@@ -114,7 +107,7 @@ def modules_at(result: Result, merge: float) -> xr.Dataset:
     fit = whole.fit.drop_vars("module_size", errors="ignore")
     sets = table_of_sets(
         columns_of(problem, "module", found, whole.network.method),
-        dict(tight.assign(parent=_main_modules(priors.community, modules, len(tight)))),
+        dict(tight.assign(parent=0)),  # a community may now span several modules
     )
     return Result(
         schema.with_variables(fit, values, whole.feature),

@@ -4,8 +4,10 @@ python tests/benchmarks/biology.py [known] [small]
 """
 
 import itertools
+import random
 import sys
 
+import igraph
 import numpy as np
 import pandas as pd
 from common import DATA, on_all_cores, print_table, wgcna
@@ -74,6 +76,19 @@ def linkage_cuts(z, cuts, signed=True):
     return [fcluster(tree, 1 - cut, "distance") for cut in cuts]
 
 
+def leiden(z, signed):
+    """Cluster each feature's nearest neighbours; scanpy's defaults are 15, at resolution 1."""
+    r = np.nan_to_num(np.corrcoef(z.T))
+    r = (r if signed else np.abs(r)) - 2 * np.eye(len(r))
+    nearest = np.argsort(-r, axis=1)
+    for k, resolution in itertools.product((3, 5, 15), (1, 5, 20, 100)):
+        ends = np.repeat(np.arange(len(r)), k), nearest[:, :k].ravel()
+        graph = igraph.Graph(len(r), np.transpose(ends).tolist())
+        random.seed(0)  # igraph draws from Python's generator
+        found = graph.community_leiden("modularity", r[ends].clip(0), resolution=resolution)
+        yield np.add(found.membership, 1)
+
+
 def without_small(labels):
     return np.where(np.bincount(labels)[labels] >= 3, labels, 0)
 
@@ -96,6 +111,7 @@ def study(name):
     found["FastICA, best of 3"] = [independent_components(z_scores(x), k) for k in (20, 50, 100)]
     cuts = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
     found["average linkage, best of 9"] = [*map(as_sets, linkage_cuts(z_scores(x), cuts, signed))]
+    found["Leiden, best of 12"] = [*map(as_sets, leiden(z_scores(x), signed))]
     cells = {
         method: max((judge(sets, references) for sets in tried), key=lambda cell: cell[0])
         for method, tried in found.items()

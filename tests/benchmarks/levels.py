@@ -163,26 +163,29 @@ def tail():
     print_table(["null statistics with p_tail at most", "0.01", "0.001", "0.0001"], rows)
 
 
+LFDR_BANDS = [0, 0.01, 0.05, 0.2, 0.5, 0.8, 1]
+
+
 def replicated(job):
-    x = nicex.read(DATA / f"{job[0]}_expression.csv.gz", quiet=True).measurements.values
-    x = x[np.random.default_rng(job[1]).permutation(len(x))][:, np.argsort(-np.nanvar(x, 0))[:2000]]
-    edges = study(x[::2]).nice.fit().nice.edges()
-    again = study(x[1::2]).nice.correlation().values[edges.source, edges.target]
-    flips, size = again * edges.correlation < 0, edges.correlation.abs()
-    weak = size <= size.quantile(0.1)
-    return edges.lfdr.mean(), flips.mean(), edges.lfdr[weak].mean(), flips[weak].mean()
+    """Sum, by band of lfdr: the pairs, their lfdr, their changes of sign, and their held-out r."""
+    name, n, seed = job
+    x = nicex.read(DATA / f"{name}_expression.csv.gz", quiet=True).measurements.values
+    x = x[np.random.default_rng(seed).permutation(len(x))][:, np.argsort(-np.nanvar(x, 0))[:2000]]
+    fit, upper = study(x[:n]).nice.fit(), np.triu_indices(2000, 1)
+    again = (study(x[n:]).nice.correlation().values * np.sign(fit.correlation.values))[upper]
+    lfdr = fit.lfdr.values[upper]
+    columns = np.ones(len(lfdr)), lfdr, again <= 0.1, again < 0, again
+    return [np.histogram(lfdr, LFDR_BANDS, weights=np.nan_to_num(c) * 1.0)[0] for c in columns]
 
 
 def edges():
-    names = ["liver", "leukemia"]
-    found = np.reshape(
-        on_all_cores(replicated, [(n, s) for n in names for s in range(3)]), (2, 3, 4)
-    )
-    header = ["data", "mean lfdr", "change sign", "weakest tenth: mean lfdr", "change sign"]
-    print_table(
-        header,
-        [[n, *(f"{v:.1%}" for v in row)] for n, row in zip(names, found.mean(1), strict=True)],
-    )
+    header = ["lfdr", "pairs", "mean lfdr", "held-out r under 0.1", "change sign", "held-out r"]
+    for n in (24, 64):
+        jobs = [(name, n, seed) for name in ("liver", "leukemia") for seed in range(3)]
+        count, *sums = np.sum(on_all_cores(replicated, jobs), axis=0)
+        columns = zip(LFDR_BANDS[1:], count / count.sum(), *(sums / count), strict=True)
+        print(f"Fitted on {n} samples\n")
+        print_table(header, [[f"to {top}", *(f"{v:.3f}" for v in row)] for top, *row in columns])
 
 
 if __name__ == "__main__":

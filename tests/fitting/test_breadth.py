@@ -52,7 +52,7 @@ def test_the_dosr_regulon_is_a_module(public):
     genes = [f"gene:Rv{number}" for number in ("2031c", "3133c", "1738", "2626c")]
     modules = fit.module_membership.sel(feature=genes).values
     assert len(set(modules)) == 1
-    assert 40 <= fit.module_size.sel(module=modules[0]) <= 70
+    assert 40 <= (fit.module_membership == modules[0]).sum() <= 70
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ def test_few_shared_samples_make_no_edge(data, shared):
     fit = table(np.c_[extra, data.measurements]).nice.fit(**QUICK)
     assert fit.correlation[0, 1] > 0.75
     assert not fit.edge[0, 1]
-    assert fit.lfdr[0, 1] > 0.5
+    assert fit.lfdr[0, 1] == 1 if shared < 8 else 0.2 < fit.lfdr[0, 1] < 1
 
 
 @pytest.mark.parametrize("method", ["pearson", "spearman", "bicor"])

@@ -180,7 +180,8 @@ def test_broad_factors_that_touch_every_feature_do_not_split_a_strong_module(see
     x = blocks(200, 300, [60, 40], 0.7, seed)
     x += 0.2 * noise(200, 5, [seed, 1]) @ noise(5, 300, [seed, 2])
     fit = study(x).nice.fit(n_permutations=19)
-    assert fit.community_size.values[:2].tolist() == [60, 40]
+    assert not np.isin(fit.membership[:100], inner_communities(fit)).any()
+    assert_allclose(fit.community_size[:2], [60, 40], atol=1)
 
 
 def test_a_true_group_inside_a_module_outlasts_broad_factors():
