@@ -34,7 +34,7 @@ class EdgeLimit:
 
 
 TABLE = EdgeLimit("table", 15_000_000, 90)
-GRAPH = EdgeLimit("networkx graph", 2_000_000, 500)
+GRAPH = EdgeLimit("networkx graph", 4_000_000, 500)
 
 
 def edge_records(

@@ -52,7 +52,7 @@ def test_the_dosr_regulon_is_a_module(public):
     genes = [f"gene:Rv{number}" for number in ("2031c", "3133c", "1738", "2626c")]
     modules = fit.module_membership.sel(feature=genes).values
     assert len(set(modules)) == 1
-    assert 40 <= (fit.module_membership == modules[0]).sum() <= 70
+    assert 60 <= (fit.module_membership == modules[0]).sum() <= 120  # with its UTRs and sRNAs
 
 
 @pytest.mark.parametrize(
