@@ -44,7 +44,7 @@ assert '"label":"203.0826"' in open("ion_families.cx2").read()
 assert liver.measurements.shape == (124, 3600) and not liver.nice.check().outlier.any()
 r = modules.nice.traits("weight_g").correlation.squeeze().to_series()
 assert set(r.abs().nlargest(2).index) == {r.idxmin(), r.idxmax()}
-assert abs(r.min() + 0.47) < 0.03 and abs(r.max() - 0.40) < 0.03
+assert abs(r.min() + 0.47) < 0.03 and abs(r.max() - 0.48) < 0.03
 assert best.correlation.iloc[0] > 0.55 and {"Cd36", "Mogat1"} <= set(genes.gene_symbol)
 module_of = modules.nice.nodes().groupby("gene_symbol").community.max()
 carrying = modules.nice.explain().n_carrying.sel(community=module_of[["Try3", "Myh7"]].values)

@@ -190,3 +190,10 @@ def test_a_true_group_inside_a_module_outlasts_broad_factors():
     x += 0.2 * noise(200, 5, 1) @ noise(5, 300, 2)
     fit = study(x).nice.fit(n_permutations=19)
     assert np.flatnonzero(fit.membership == fit.membership[0]).tolist() == [*range(8)]
+
+
+@pytest.mark.filterwarnings("ignore::nicex.NiceWarning")
+def test_the_ribosome_of_the_cerebellum_is_not_taken_for_a_broad_factor(public):
+    counts = nicex.read(public / "cerebellum_counts.csv.gz", quiet=True)
+    fit = counts.nice.prepare(kind="counts", quiet=True).nice.fit()
+    assert fit.membership.sel(feature="Rps7") in inner_communities(fit).values

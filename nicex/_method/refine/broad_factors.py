@@ -19,6 +19,7 @@ from nicex._method.search.sources import Vectors
 from nicex._method.significance.statistic import set_statistic
 
 _KEPT = 0.5  # of its correlation; the known groups of real studies keep more
+_OWN_FACTOR = 25  # of shared variance; twice the most that weak factors gave in simulations
 _MEDIAN_SQUARE = 0.23  # of the mean square; half of that of normal loadings
 
 
@@ -44,6 +45,7 @@ def rests_on_broad_factors(
     """Mark the communities that lose half of their correlation without them, and fail the test.
 
     `tested` are the whitened features, as the inner test saw them. Returns ``(n_communities,)``.
+    A very strong community is spared: the broad factor may well be its own, with a long tail.
     """
     modules, hosted, u = nesting.modules, nesting.hosts >= 0, tested.u.copy()
     for host in np.unique(nesting.hosts[hosted]):
@@ -52,5 +54,6 @@ def rests_on_broad_factors(
         rest = (rows - rows @ broad @ broad.T) * (1 if tested.seen is None else tested.seen[module])
         u[module] = unit_rows(rest) * np.linalg.norm(rows, axis=1, keepdims=True)
     before, after = (nesting.against_rest(own)[1] for own in (tested, replace(tested, u=u)))
-    statistics = set_statistic(nesting.communities.sizes, after, tested.n, len(tested), signed)
-    return hosted & (statistics <= critical) & (after < _KEPT * before)
+    sizes = nesting.communities.sizes
+    fails = set_statistic(sizes, after, tested.n, len(tested), signed) <= critical
+    return hosted & fails & (1 + (sizes - 1) * before < _OWN_FACTOR) & (after < _KEPT * before)
