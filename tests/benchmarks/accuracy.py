@@ -167,6 +167,7 @@ def proteomics():
         low = z <= internals(fit).null_mean - fit.null_sd
         tails = [part.mean() / stats.norm.cdf(-1) for part in (low, low[inside], low[~inside])]
         sizes = sorted(np.bincount(membership.astype(int))[1:], reverse=True)
+        tails = tails if fit is fits["PAPER"] else []  # the rule needs the paper's wide null
         shares = [", ".join(f"{v:.3f}" for v in values) for values in (likelihood, tails)]
         return [
             name,
