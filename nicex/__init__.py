@@ -16,6 +16,7 @@ from nicex._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nicex import baselines, datasets
+    from nicex._covariance import NICECovariance
     from nicex._estimator import NICE
     from nicex._reading.convert import from_anndata, from_pandas
     from nicex._reading.read import read
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "NICE",
     "PAPER",
+    "NICECovariance",
     "NiceWarning",
     "baselines",
     "datasets",
@@ -37,6 +39,7 @@ __all__ = [
 
 _HOMES = {
     "NICE": "_estimator",
+    "NICECovariance": "_covariance",
     "from_anndata": "_reading.convert",
     "from_pandas": "_reading.convert",
     "join": "_reading.sheets.join",

@@ -11,7 +11,9 @@ from nicex._findings.study import Study
 from nicex._findings.tables import supplement
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
-from nicex._messages import warn, worded
+from nicex._graphs.nodes import Nodes
+from nicex._graphs.tables import GRAPH, TABLE, Subnetwork, readable_subnetwork, subnetwork
+from nicex._messages import warn
 from nicex._options import PathLike, check_choice, check_integer
 from nicex._result.result import Result
 from nicex._store.atomic import replacing
@@ -19,45 +21,43 @@ from nicex._store.replaceable import check_replaceable
 
 REPORT_EDGES = 5_000
 
-_DEFAULT_CAPS = {
-    **dict.fromkeys(writers.CYTOSCAPE, 50_000),
-    ".html": REPORT_EDGES,
-    ".xlsx": None,
-    ".gmt": None,
-    ".csv": None,
+_FOR_READERS = ".html", ".xlsx"
+_SUFFIXES = *writers.CYTOSCAPE, *_FOR_READERS, ".gmt", ".csv"
+#: The formats that each argument is for.
+_FORMATS = {
+    **dict.fromkeys(("traits", "covariates", "reference"), (*_FOR_READERS, *writers.WITH_COLUMNS)),
+    **dict.fromkeys(("sets", "title"), _FOR_READERS),
+    "color": writers.WITH_COLUMNS,
 }
 
 
-def _cap(suffix: str, max_edges: int | str | None) -> int | None:
-    return _DEFAULT_CAPS[suffix] if isinstance(max_edges, str) else max_edges
+def network_to_draw(result: Result, max_edges: int | str | None, depth: int | None) -> Subnetwork:
+    """Choose the network for Cytoscape: a readable one, unless an argument asks for another."""
+    if isinstance(max_edges, str):
+        return (
+            readable_subnetwork(result) if depth is None else subnetwork(result, None, GRAPH, depth)
+        )
+    return subnetwork(result, max_edges, GRAPH, depth)
 
 
-def write_network(
+def _write_network(
     result: Result,
     name: Path,
     max_edges: int | str | None,
     depth: int | None,
     label: Hashable | None,
+    nodes: Nodes,
     file: BinaryIO,
 ) -> None:
-    """Write the edges in the format of this file `name`, and warn of those that a cap cuts."""
-    suffix = name.suffix.lower()
-    cap = _cap(suffix, max_edges)
-    if suffix == ".csv":
-        kept, left_out = writers.write_edges(result, file, cap, depth, label)
+    """Write the edges in the format of this file `name`, and warn of those that are left out."""
+    if (suffix := name.suffix.lower()) == ".csv":
+        chosen = subnetwork(result, None if isinstance(max_edges, str) else max_edges, TABLE, depth)
+        writers.write_edges(result, chosen, label, file)
     else:
-        drawing = draw(result, cap, depth, label)
-        writers.CYTOSCAPE[suffix](drawing, name.stem, file)
-        kept, left_out = drawing.graph.number_of_edges(), drawing.left_out
-    if left_out:
-        warn(
-            f"{name.name} holds {kept:,} of {kept + left_out:,} edges, shared among the "
-            f"{result.plural}; {left_out:,} are left out. For more, "
-            + worded(
-                f"raise max_edges or export one {result.level} at a time.",
-                "raise --max-edges, or pass --backbone 3.",
-            )
-        )
+        chosen = network_to_draw(result, max_edges, depth)
+        writers.CYTOSCAPE[suffix](draw(result, chosen, nodes, label), name.stem, file)
+    if chosen.left_out:
+        warn(f"{name.name} {chosen.contents(result)}. For everything, pass max_edges=None.")
 
 
 def export(
@@ -68,20 +68,22 @@ def export(
     label: Hashable | None,
     asked: FollowUps,
     title: str | None,
+    color: Hashable | None,
     overwrite: bool,
 ) -> Path:
     """Write atomically."""
     target = Path(path).expanduser()
     suffix = target.suffix.lower()
-    check_choice("The file's suffix (for .nc or .zarr, use .nice.save)", suffix, _DEFAULT_CAPS)
+    check_choice("The file's suffix (for .nc or .zarr, use .nice.save)", suffix, _SUFFIXES)
     if max_edges not in ("auto", None):
         check_integer("max_edges (unless 'auto' or None)", max_edges, 0)
-    for_readers = asked.sets, asked.traits, asked.covariates, asked.reference, title
-    if suffix not in (".html", ".xlsx") and any(given is not None for given in for_readers):
-        raise ValueError(
-            "traits=, covariates=, reference=, sets= and title= are for the report, a .html file, "
-            "and the workbook, .xlsx. For a table of enriched sets, use .nice.enrichment()."
-        )
+    given = vars(asked) | {"title": title, "color": color}
+    for name, formats in _FORMATS.items():
+        if given[name] is not None and suffix not in formats:
+            raise ValueError(
+                f"A {suffix} file has no place for {name}=, which is for {', '.join(formats)}."
+                + " For a table of enriched sets, use .nice.enrichment()." * (name == "sets")
+            )
     check_replaceable(target, overwrite)
     stem = None if target.stem.lower() in ("report", "results") else target.stem
     title = title or result.fit.attrs.get("title") or stem
@@ -91,7 +93,8 @@ def export(
             from nicex._plots.gallery import Overview
 
             study = Study.of(result, label, asked, title)
-            write_report(study, Overview.of(study), _cap(suffix, max_edges), file)
+            cap = REPORT_EDGES if isinstance(max_edges, str) else max_edges
+            write_report(study, Overview.of(study), cap, file)
         elif suffix == ".xlsx":
             from nicex._store.workbook import write_workbook
 
@@ -100,5 +103,6 @@ def export(
         elif suffix == ".gmt":
             writers.write_gmt(result, file, label)
         else:
-            write_network(result, target, max_edges, depth, label, file)
+            nodes = Nodes.of(result, color, asked.question)
+            _write_network(result, target, max_edges, depth, label, nodes, file)
     return target

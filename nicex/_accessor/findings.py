@@ -387,8 +387,8 @@ class FindingMethods(Methods):
     def shrunk(self) -> xr.DataArray:
         """Estimate the correlation for use as numbers: positive definite, and not thresholded.
 
-        It blends the sample correlation, a model with one factor per module, and the identity,
-        with weights chosen by cross-validation.
+        It keeps the broad factors, the modules and the links between close neighbours, each as far
+        as that helps to predict held-out samples. The rest is damped.
 
         Returns
         -------
@@ -399,3 +399,19 @@ class FindingMethods(Methods):
 
         result = self._result()
         return result.pick(shrunk(result.whole))
+
+    def partial(self) -> xr.DataArray:
+        """Estimate each pair's correlation given all the other features: its direct link.
+
+        These are the partial correlations of :meth:`shrunk`. With more features than samples they
+        are small, so read their order and not their size.
+
+        Returns
+        -------
+        xarray.DataArray
+            The lazy labelled matrix, with 1 on its diagonal.
+        """
+        from nicex._findings.shrunk import partial_correlations
+
+        result = self._result()
+        return result.pick(partial_correlations(result.whole))

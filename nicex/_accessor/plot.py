@@ -162,12 +162,13 @@ class Plots(Methods):
         *,
         max_edges: int | None = 5000,
         backbone: int | None = 3,
+        color: Hashable | None = None,
         label: Hashable | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the network's backbone, with nodes sized by kME and the hubs named.
 
-        Past 300 nodes, each community is a disc with its hubs in the middle, inside its module's.
+        Past 300 nodes, each community is laid out on its own, beside the others of its module.
         A core is drawn as diamonds, and each side apart and in its own shape: see ``topology()``.
 
         Parameters
@@ -177,7 +178,10 @@ class Plots(Methods):
         max_edges : int or None
             A cap. The title says what it leaves out.
         backbone : int or None
-            Each node's strongest edges to draw. None draws all, up to the cap.
+            Each node's most specific edges to draw. None draws all, up to the cap.
+        color : str, optional
+            What colours the nodes in place of their community: an annotation of the features, such
+            as the taxon, or a trait of the samples.
 
         Returns
         -------
@@ -185,7 +189,7 @@ class Plots(Methods):
         """
         from nicex._plots.network import network
 
-        return network(self._result(community), ax, max_edges, backbone, label)
+        return network(self._result(community), ax, max_edges, backbone, label, color)
 
     def objective(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion along the search.

@@ -145,14 +145,15 @@ class ResultMethods(Methods):
         community : int or list of int, optional
             Only edges among the members of these communities; 0 stands for the other features.
         max_edges : int, optional
-            A cap. Communities share it by size, and each member keeps its strongest edges first.
+            A cap. Communities share it by size, and each member keeps its best edges first.
         backbone : int, optional
-            Keep only so many of each feature's strongest edges; 3 makes a network readable.
+            Keep only so many of each feature's most specific edges; 3 makes a network readable.
 
         Returns
         -------
         pandas.DataFrame
-            ``source``, ``target``, ``correlation``, ``lfdr`` and ``within`` (one community).
+            ``source``, ``target``, ``correlation``, ``lfdr``, ``within`` (one community) and
+            ``specificity``, which is larger if the correlation is more particular to the pair.
             ``attrs["edges_left_out"]`` counts what the cap cut.
 
         Examples
@@ -196,8 +197,8 @@ class ResultMethods(Methods):
         -------
         networkx.Graph
             Nodes have ``community``, ``module`` and the annotations; edges have ``correlation``,
-            ``weight`` (its size), ``lfdr`` and ``within``. ``graph.edges_left_out`` counts what
-            a cap cut.
+            ``weight`` (its size), ``lfdr``, ``within`` and ``specificity``.
+            ``graph.edges_left_out`` counts what a cap cut.
         """
         from nicex._graphs.graph import to_networkx
 
@@ -216,6 +217,7 @@ class ResultMethods(Methods):
         covariates: Any = None,
         reference: Any = None,
         title: str | None = None,
+        color: Hashable | None = None,
         overwrite: bool = False,
     ) -> Path:
         """Write the network, the communities, a workbook or a report, atomically.
@@ -229,20 +231,24 @@ class ResultMethods(Methods):
         community, backbone
             As in :meth:`edges`.
         max_edges : int, None or "auto"
-            "auto" is 50,000 for Cytoscape's formats, and no cap for CSV. A warning says what a
-            cap leaves out.
+            For Cytoscape, "auto" is a readable network of the members, with at most four edges per
+            node. For CSV it is every edge, as None is for all formats.
         label : str, optional
             The coordinate that names features, such as the gene symbol.
         sets : optional
             Known sets, as in :meth:`enrichment`, for the report and the workbook.
         traits : str or list of str, optional
             The sample annotations that those two test and show. By default all, but for those that
-            may identify someone, such as names, record numbers and dates.
+            may identify someone, such as names, record numbers and dates. In a network, each node
+            gets its tests against the traits that are named.
         covariates, reference
             As in :meth:`traits`.
         title : str, optional
             The study's name there. By default it is the table's attribute ``title``, or the file
             that it was read from.
+        color : str, optional
+            What colours a network's nodes in place of their community: an annotation of the
+            features, or a trait of the samples.
         overwrite : bool
             Replace a file that is write-protected, or that nicex would not have written. A file
             that was read as an input is never replaced.
@@ -257,7 +263,7 @@ class ResultMethods(Methods):
 
         result = self._result(community)
         asked = FollowUps.named(sets, traits, covariates, reference)
-        return export(result, path, max_edges, backbone, label, asked, title, overwrite)
+        return export(result, path, max_edges, backbone, label, asked, title, color, overwrite)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Save the result for :func:`nicex.load`, atomically.

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import warnings
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -18,7 +17,10 @@ def run(arguments: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
     from sklearn.datasets import load_breast_cancer
 
-    from nicex._accessor.export import write_network
+    from nicex._graphs.drawing import draw
+    from nicex._graphs.nodes import Nodes
+    from nicex._graphs.tables import readable_subnetwork
+    from nicex._graphs.writers import CYTOSCAPE
     from nicex._result.result import Result
     from nicex._store.folder import RunFolder, in_memory
 
@@ -43,11 +45,10 @@ def run(arguments: argparse.Namespace) -> None:
                 warnings.simplefilter("ignore", nicex.NiceWarning)  # the summary repeats them
                 fit = ds.nice.fit(**options)
             print(fit.nice.summary(), end="\n\n")
-            figure, network = Figure((7.5, 7), layout="compressed"), Path(f"{name}.graphml")
+            figure, result = Figure((7.5, 7), layout="compressed"), Result.of(fit)
             fit.nice.plot.heatmap(ax=figure.subplots())
             files[f"{name}_heatmap.png"] = in_memory(partial(figure.savefig, format="png", dpi=150))
-            files[network.name] = in_memory(
-                write_network, Result.of(fit), network, "auto", None, None
-            )
+            drawing = draw(result, readable_subnetwork(result), Nodes.of(result), None)
+            files[f"{name}.graphml"] = in_memory(CYTOSCAPE[".graphml"], drawing, name)
         folder.write(files)
     print(f"Wrote {', '.join(names)} in {arguments.out}")

@@ -62,11 +62,11 @@ def parser_of_commands() -> argparse.ArgumentParser:
         "--max-edges",
         type=int,
         metavar="N",
-        help="default: 50,000 in the network, 1,000,000 in the table",
+        help="edges to export; default: a readable network, with up to 4 per node",
     )
 
     fit.add_argument(
-        "--backbone", type=int, metavar="N", help="export only each feature's N strongest edges"
+        "--backbone", type=int, metavar="N", help="export only each feature's N most specific edges"
     )
 
     add = fit.add_argument_group("reading").add_argument

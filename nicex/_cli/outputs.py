@@ -11,12 +11,14 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from nicex._accessor.export import REPORT_EDGES, write_network
+from nicex._accessor.export import REPORT_EDGES, network_to_draw
 from nicex._cli.tables import TABLES, asked_tables, usual_tables
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import Study
 from nicex._findings.tables import supplement
-from nicex._graphs.writers import write_table
+from nicex._graphs.drawing import draw
+from nicex._graphs.nodes import Nodes
+from nicex._graphs.writers import CYTOSCAPE, write_edges, write_table
 from nicex._messages import say
 from nicex._notebook.report import write_report
 from nicex._notebook.summary import summarise
@@ -30,7 +32,6 @@ from nicex._store.workbook import write_workbook
 
 Files = dict[str, bytes | memoryview]
 
-_TABLE_EDGES = 1_000_000
 _FIGURE_FORMATS = "pdf", "png"
 _CHECKS = "sample_checks.csv", "sample_checks.png"
 
@@ -88,9 +89,14 @@ def write_run(
         f"{name}.csv": in_memory(write_table, table)
         for name, table in (usual_tables(study) | further).items()
     }
-    for name, usual in (("edges.csv", _TABLE_EDGES), ("network.cx2", "auto")):
-        cap = usual if arguments.max_edges is None else arguments.max_edges
-        files[name] = in_memory(write_network, result, Path(name), cap, arguments.backbone, None)
+    cap = "auto" if arguments.max_edges is None else arguments.max_edges
+    chosen = network_to_draw(result, cap, arguments.backbone)
+    # Testing each feature would load all of a table that was too large to hold.
+    nodes = Nodes.of(result) if result.streamed else Nodes.of(result, None, asked.question)
+    files["edges.csv"] = in_memory(write_edges, result, chosen, None)
+    files["network.cx2"] = in_memory(
+        CYTOSCAPE[".cx2"], draw(result, chosen, nodes, None), "network"
+    )
     files["results.xlsx"] = in_memory(write_workbook, supplement(study, further), study.notes())
     listed, overview = ", ".join(files), Overview.of(study)
     files["report.html"] = in_memory(write_report, study, overview, REPORT_EDGES)
@@ -104,6 +110,8 @@ def write_run(
     if annotations := study.annotations:
         say(f"Sample annotations in the results. {annotations} To choose, use --traits.")
     say(f"Wrote {listed} and figures/ in {folder.path}. Start with {folder.path / 'report.html'}")
+    if chosen.left_out:
+        say(f"The network {chosen.contents(result)}. For more, pass --max-edges N.")
     say("result.nc is your working copy, and not for sharing: it keeps every label and annotation.")
     if strangers := folder.strangers(files):
         say(f"Not from this run, and left as they are: {', '.join(strangers)}.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from nicex._graphs.drawing import EDGE_TYPES, Drawing
-from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE, colour, node_shape
+from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE_EDGE, node_shape
 
 _TYPES = {str: "string", float: "double", int: "long", bool: "boolean"}
 
@@ -15,25 +15,27 @@ def _mapping(kind: str, attribute: str, type_name: str, entries: Any = None) -> 
     return {"type": kind, "definition": definition | ({"map": entries} if entries else {})}
 
 
-def _scale(attribute: str, small: float, large: float) -> dict[str, Any]:
-    """Map a correlation to a size that grows away from 0, in either direction."""
+def _continuous(attribute: str, type_name: str, stops: dict[float, Any]) -> dict[str, Any]:
+    """Interpolate a visual property between some rising values, and hold it beyond them."""
+    lows = [{}, *({"min": at, "minVPValue": shown} for at, shown in stops.items())]
+    highs = [*({"max": at, "maxVPValue": shown} for at, shown in stops.items()), {}]
     ranges = [
-        {"max": -1.0, "maxVPValue": large},
-        {"min": -1.0, "max": 0.0, "minVPValue": large, "maxVPValue": small},
-        {"min": 0.0, "max": 1.0, "minVPValue": small, "maxVPValue": large},
-        {"min": 1.0, "minVPValue": large},
+        low | high | {"includeMin": bool(low), "includeMax": False}
+        for low, high in zip(lows, highs, strict=True)
     ]
-    ranges = [one | {"includeMin": "min" in one, "includeMax": False} for one in ranges]
-    return _mapping("CONTINUOUS", attribute, "double", ranges)
+    return _mapping("CONTINUOUS", attribute, type_name, ranges)
+
+
+def _discrete(attribute: str, type_name: str, shown: dict[Any, Any]) -> dict[str, Any]:
+    return _mapping("DISCRETE", attribute, type_name, [{"v": v, "vp": p} for v, p in shown.items()])
 
 
 def _style(drawing: Drawing) -> dict[str, Any]:
-    nodes = [data for _, data in drawing.graph.nodes(data=True)]
-    fills = [{"v": c, "vp": colour(c)} for c in sorted({node["community"] for node in nodes})]
-    shapes = [{"v": p, "vp": node_shape(p)[0]} for p in sorted({n["part_name"] for n in nodes})]
-    size = _scale("kme", 18.0, 55.0)
-    fonts = [{"v": True, "vp": 20}, {"v": False, "vp": 11}]
-    signs = [{"v": "positive", "vp": POSITIVE}, {"v": "negative", "vp": NEGATIVE}]
+    parts = sorted({part for _, part in drawing.graph.nodes(data="part_name")})
+    size = _continuous("kme", "double", {-1.0: 55.0, 0.0: 18.0, 1.0: 55.0})
+    fill = _continuous if drawing.colouring.continuous else _discrete
+    fill_type = _TYPES[drawing.node_types().get(drawing.coloured_by, str)]
+    signs = {"positive": POSITIVE_EDGE, "negative": NEGATIVE}
     node_defaults = {
         "NODE_SHAPE": "ellipse",
         "NODE_BACKGROUND_COLOR": NO_COMMUNITY,
@@ -51,20 +53,21 @@ def _style(drawing: Drawing) -> dict[str, Any]:
         },
         "nodeMapping": {
             "NODE_LABEL": _mapping("PASSTHROUGH", "label", "string"),
-            "NODE_BACKGROUND_COLOR": _mapping("DISCRETE", "community", "long", fills),
-            "NODE_SHAPE": _mapping("DISCRETE", "part_name", "string", shapes),
-            "NODE_LABEL_FONT_SIZE": _mapping("DISCRETE", "is_hub", "boolean", fonts),
+            "NODE_BACKGROUND_COLOR": fill(drawing.coloured_by, fill_type, drawing.colouring.stops),
+            "NODE_SHAPE": _discrete("part_name", "string", {p: node_shape(p)[0] for p in parts}),
+            "NODE_LABEL_FONT_SIZE": _discrete("is_hub", "boolean", {True: 20, False: 11}),
             "NODE_WIDTH": size,
             "NODE_HEIGHT": size,
         },
         "edgeMapping": {
-            "EDGE_WIDTH": _scale("weight", 0.2, 4.0),
-            "EDGE_LINE_COLOR": _mapping("DISCRETE", "interaction", "string", signs),
+            "EDGE_WIDTH": _continuous("weight", "double", {0.0: 2.0, 1.0: 6.0}),
+            "EDGE_LINE_COLOR": _discrete("interaction", "string", signs),
+            "EDGE_OPACITY": _discrete("within", "boolean", {True: 0.7, False: 0.25}),
         },
     }
 
 
-def document(drawing: Drawing, title: str, description: str) -> list[Any]:
+def document(drawing: Drawing, title: str) -> list[Any]:
     """Return the aspects in the order that Cytoscape's importer needs."""
     graph = drawing.graph
     number = {node: k for k, node in enumerate(graph)}
@@ -79,7 +82,7 @@ def document(drawing: Drawing, title: str, description: str) -> list[Any]:
     }
     aspects: dict[str, list[Any]] = {
         "attributeDeclarations": [declarations],
-        "networkAttributes": [{"name": title, "description": description}],
+        "networkAttributes": [{"name": title, "description": drawing.description}],
         "nodes": [
             {"id": number[node], "x": x, "y": y, "v": graph.nodes[node]}
             for node, (x, y) in drawing.positions.items()

@@ -10,9 +10,11 @@ import networkx as nx
 import numpy as np
 
 from nicex._findings.topology import Topology
-from nicex._graphs.graph import to_networkx
-from nicex._graphs.layout import KAMADA_KAWAI_UP_TO, hub_ranks, kamada_kawai, layout
-from nicex._graphs.style import colour
+from nicex._graphs.centrality import degree_and_betweenness
+from nicex._graphs.graph import graph_of
+from nicex._graphs.layout import hub_ranks, layout
+from nicex._graphs.nodes import Colouring, Nodes
+from nicex._graphs.tables import Subnetwork
 from nicex._messages import made_unique, printable
 from nicex._result.result import Result
 
@@ -29,9 +31,9 @@ class Drawing:
 
     graph: nx.Graph
     positions: dict[str, tuple[float, float]]
-    left_out: int
-    backbone: bool
-    noun: str  #: what the sets are called
+    coloured_by: str  #: a column of the nodes
+    colouring: Colouring
+    description: str
 
     def node_types(self) -> dict[str, type]:
         """Return each node column's Python type."""
@@ -43,59 +45,45 @@ EDGE_TYPES: dict[str, type] = {
     "weight": float,
     "lfdr": float,
     "within": bool,
+    "specificity": float,
     "interaction": str,
 }
 
 
-def draw(
-    result: Result, max_edges: int | None, depth: int | None, label: Hashable | None
-) -> Drawing:
-    """Build the graph of `to_networkx` again, with text IDs, positions and the style's columns."""
-    shown = [printable(name) for name in result.names(label)]
-    plain = to_networkx(result, max_edges, depth)
+def draw(result: Result, chosen: Subnetwork, nodes: Nodes, label: Hashable | None) -> Drawing:
+    """Build the graph with text IDs, positions and the style's columns."""
     ids = made_unique([printable(name) for name in result.names(result.feature)])
-    columns = list(dict.fromkeys(key for _, data in plain.nodes(data=True) for key in data))
-    renamed = dict(
-        zip(columns, made_unique(columns, [*_TAKEN, "shared name"], fold=True), strict=True)
-    )
+    given = made_unique([*nodes.columns], [*_TAKEN, "shared name"], fold=True)
     # From all the correlations inside the community, so that a cap does not change a node's size.
-    centrality = result.network.centrality
     fellows = np.bincount(result.membership)[result.membership] - 1
-    loading = result.network.loading
+    loading, topology = result.network.loading, Topology.of(result)
     hub = (hub_ranks(result.membership, loading) <= _HUBS * fellows) & (result.membership > 0)
-    topology = Topology.of(result)
     shapes = dict(zip(result.communities.tolist(), topology.shapes, strict=True))
-    shape, part = made_unique(
-        ["shape", "part"], renamed.values(), fold=True
-    )  # the user's keep theirs
-    graph: nx.Graph = nx.Graph()
-    for k, (_, data) in enumerate(plain.nodes(data=True)):
-        own: dict[str, Any] = {
-            "name": ids[k],
-            "label": shown[k],
-            "connectivity": round(float(centrality[k] * fellows[k]), 4),
-            "kme": round(float(loading[k] * result.signs[k]), 4),
-            "is_hub": bool(hub[k]),
-            "color": colour(result.membership[k]),
-            shape: shapes.get(result.membership[k], "none"),
-            part: int(topology.parts[k]),
-            "part_name": str(topology.part_names[k]) or "none",
-        }
-        graph.add_nodes_from([(ids[k], own | {renamed[key]: value for key, value in data.items()})])
-    id_of = dict(zip(plain, ids, strict=True))
-    graph.add_edges_from(
-        (
-            id_of[a],
-            id_of[b],
-            data | {"interaction": "positive" if data["correlation"] > 0 else "negative"},
-        )
-        for a, b, data in plain.edges(data=True)
+    degree, betweenness = degree_and_betweenness(chosen, len(ids))
+    columns: dict[str, list[Any]] = {
+        "name": ids,
+        "label": [printable(name) for name in result.names(label)],
+        "connectivity": (result.network.centrality * fellows).round(4).tolist(),
+        "kme": (loading * result.signs).round(4).tolist(),
+        "is_hub": hub.tolist(),
+        "color": nodes.colours(),
+        "part_name": [str(name) or "none" for name in topology.part_names],
+    }
+    yielding = {  # to an annotation of the same name
+        "shape": [shapes.get(number, "none") for number in result.membership.tolist()],
+        "part": topology.parts.tolist(),
+        "degree": degree.tolist(),
+        "betweenness": betweenness.tolist(),
+    }
+    columns |= dict(zip(made_unique([*yielding], given, fold=True), yielding.values(), strict=True))
+    columns |= dict(zip(given, nodes.columns.values(), strict=True))
+    graph = graph_of(chosen, ids, columns)
+    for _, _, data in graph.edges(data=True):
+        data["interaction"] = "positive" if data["correlation"] > 0 else "negative"
+    spots = (_SPACING * layout(result, chosen, topology.sides)).round(1).tolist()
+    positions = {node: (z.real, z.imag) for node, z in zip(graph, spots, strict=True)}
+    description = (
+        f"NICE network by nicex, coloured by {nodes.caption}. It {chosen.contents(result)}."
     )
-    spots = layout(result.membership, loading, result.modules, topology.sides)
-    if depth is not None and len(ids) <= KAMADA_KAWAI_UP_TO and not topology.sides.any():
-        number = {node: k for k, node in enumerate(ids)}
-        ends = np.array([(number[a], number[b]) for a, b in graph.edges], dtype=int)
-        spots = kamada_kawai(spots, *ends.reshape(-1, 2).T)
-    places = (_SPACING * spots).round(1).tolist()
-    positions = {node: (z.real, z.imag) for node, z in zip(ids, places, strict=True)}
-    return Drawing(graph, positions, plain.edges_left_out, depth is not None, result.level)  # type: ignore[attr-defined]
+    coloured_by = given[list(nodes.columns).index(nodes.coloured_by)]
+    return Drawing(graph, positions, coloured_by, nodes.colouring, printable(description))

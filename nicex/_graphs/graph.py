@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from nicex._graphs.tables import GRAPH, edge_records
+from nicex._graphs.tables import GRAPH, Subnetwork, subnetwork
 from nicex._messages import as_text, made_unique, printable
 from nicex._result.names import named_nodes
 from nicex._result.result import Result
@@ -47,28 +47,36 @@ def as_one_type(column: pd.Series) -> list[Any]:
     return [convert(value) if _present(value) else None for value in values]
 
 
-def to_networkx(result: Result, max_edges: int | None, depth: int | None) -> nx.Graph:
-    """Build the graph. Every feature is a node, with or without edges."""
-    edges, total = edge_records(result, max_edges, GRAPH, depth)
-    nodes = named_nodes(result)
-    labels = [as_python(label) for label in result.labels]
-    # Cytoscape's column names ignore case.
+def node_columns(nodes: pd.DataFrame) -> dict[str, list[Any]]:
+    """Return a table's columns with one type each, under names that Cytoscape tells apart."""
     names = made_unique([printable(str(name)) for name in nodes], fold=True)
-    columns = [as_one_type(nodes[name]) for name in nodes]
+    return {name: as_one_type(own) for name, (_, own) in zip(names, nodes.items(), strict=True)}
+
+
+def graph_of(chosen: Subnetwork, ids: list[Any], columns: dict[str, list[Any]]) -> nx.Graph:
+    """Build a graph. The `ids` and each of the `columns` have an entry for every feature."""
     graph: nx.Graph = nx.Graph()
     graph.add_nodes_from(
-        (label, {name: value for name, value in zip(names, row, strict=True) if value is not None})
-        for label, *row in zip(labels, *columns, strict=True)
+        (ids[k], {name: own[k] for name, own in columns.items() if own[k] is not None})
+        for k in chosen.nodes.tolist()
     )
-    for start in range(0, len(edges), 100_000):
+    for start in range(0, len(chosen.edges), 100_000):
         graph.add_edges_from(
             (
-                labels[i],
-                labels[j],
-                {"correlation": r, "weight": abs(r), "lfdr": q, "within": within},
+                ids[i],
+                ids[j],
+                {"correlation": r, "weight": abs(r), "lfdr": q, "within": within, "specificity": s},
             )
-            for i, j, r, q, within in edges[start : start + 100_000].tolist()
+            for i, j, r, q, within, s in chosen.edges[start : start + 100_000].tolist()
         )
+    return graph
+
+
+def to_networkx(result: Result, max_edges: int | None, depth: int | None) -> nx.Graph:
+    """Build the graph. Every feature is a node, with or without edges."""
+    chosen = subnetwork(result, max_edges, GRAPH, depth)
+    labels = [as_python(label) for label in result.labels]
+    graph = graph_of(chosen, labels, node_columns(named_nodes(result)))
     # Not in graph.graph: Cytoscape would hang networkx's graph attributes on the last edge.
-    graph.edges_left_out = total - len(edges)  # type: ignore[attr-defined]
+    graph.edges_left_out = chosen.left_out  # type: ignore[attr-defined]
     return graph

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 
-import networkx as nx
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
+from nicex._graphs.tables import Subnetwork
 from nicex._method import Array
+from nicex._result.result import Result
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SPREAD = 0.62  # a disc's radius, over the root of its number of points
-KAMADA_KAWAI_UP_TO = 300  # nodes; the layout's time grows with their square
+ALONG_EDGES_UP_TO = 300  # nodes; that layout's time grows with their square
+_ROUNDS = 100
 
 
 def _sunflower(count: int) -> Array:
@@ -57,41 +59,60 @@ def _disc(sides: Array) -> Array:
     return np.concatenate([*map(_sunflower, sizes)]) + np.repeat(centres, sizes)
 
 
-def layout(membership: Array, centrality: Array, modules: Array, sides: Array) -> Array:
-    """Place each community in a disc around its hubs, and each module in a disc of those.
+def _along_edges(graph: csr_array) -> Array:
+    """Place the nodes of a graph so that distances follow its shortest paths.
 
-    All four are ``(n_nodes,)``. A community with several `sides` gets a disc for each.
+    This lowers Kamada and Kawai's stress by majorisation (Gansner et al. 2004), from classical
+    scaling. The edges' weights are their lengths. Returns ``(n_nodes,)`` places around 0.
     """
-    places = np.zeros(len(membership), dtype=complex)
-    wide = 0.8 + 0.012 * math.sqrt(len(membership))
-    for module in np.unique(modules):
-        own = np.flatnonzero(modules == module)
-        own = own[np.lexsort((-centrality[own], sides[own], membership[own]))]
-        each = np.split(sides[own], np.flatnonzero(np.diff(membership[own])) + 1)
-        places[own] = _separate_groups(np.concatenate([*map(_disc, each)]), membership[own], 0.8)
-    return _separate_groups(places, modules, wide)
-
-
-def kamada_kawai(start: Array, i: Array, j: Array) -> Array:
-    """Lay out a graph so that distances follow its shortest paths (Kamada and Kawai 1989).
-
-    `start` and the result are ``(n_nodes,)`` complex positions. `i` and `j` are the edges' ends.
-    """
-    size = len(start)
-    if size < 3 or not len(i):
-        return start
-    degree = np.bincount(np.concatenate([i, j]), minlength=size)
-    # A hub's edges are longer, to leave room around it.
-    lengths = np.sqrt(degree[i] + degree[j]) / 2
-    ends = i.astype(np.int32), j.astype(np.int32)  # SciPy 1.14 takes no wider ones
-    paths = shortest_path(coo_array((lengths, ends), shape=(size, size)).tocsr(), directed=False)
+    size = graph.shape[0]
+    paths = shortest_path(graph, directed=False)
     paths[np.isinf(paths)] = 1 + max(paths[np.isfinite(paths)].max(), math.sqrt(size) / 2)
-    distances = {a: dict(enumerate(row)) for a, row in enumerate(paths.tolist())}
-    first = {node: (z.real, z.imag) for node, z in enumerate(start)}
-    found = nx.kamada_kawai_layout(nx.empty_graph(size), distances, first)
-    places = np.array([complex(*found[node]) for node in range(size)])
+    squares = paths**2 - (paths**2).mean(axis=0)
+    variances, axes = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
+    start = axes[:, -2:] * np.sqrt(np.abs(variances[-2:]) / 2)
+    places = start[:, 1] + 1j * start[:, 0] + 0.1 * _sunflower(size)  # parts nodes that coincide
+    itself = np.eye(size)
+    weights = (paths + itself) ** -2 - itself
+    inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1)
+    pulls = weights * paths
+    for _ in range(_ROUNDS):
+        apart = places[:, None] - places
+        places = inverse @ (pulls * apart / (np.abs(apart) + 1e-9)).sum(axis=1)
     nearest = np.sort(np.abs(places[:, None] - places), axis=1)[:, 1]
     return places / max(float(np.median(nearest)), 1e-3)
+
+
+def layout(result: Result, chosen: Subnetwork, sides: Array) -> Array:
+    """Place the chosen nodes: each community on its own, and each module in a disc of those.
+
+    A thinned community is laid out along its edges, and so is all of a small network. Any other is
+    a disc around its hubs, or a disc for each of its ``sides : (n_features,)``.
+    """
+    membership, loading, modules, sides = (
+        x[chosen.nodes] for x in (result.membership, result.network.loading, result.modules, sides)
+    )
+    i, j = (end.astype(np.int32) for end in chosen.ends())  # SciPy 1.15 takes no wider ones
+    degree = np.bincount(np.concatenate([i, j]), minlength=len(sides))
+    # A hub's edges are longer, to leave room around it.
+    graph = csr_array((np.sqrt(degree[i] + degree[j]) / 2, (i, j)), shape=(len(sides),) * 2)
+
+    def follows_edges(nodes: Array) -> bool:
+        return bool(chosen.rule) and 3 < len(nodes) <= ALONG_EDGES_UP_TO and not sides[nodes].any()
+
+    if len(i) and follows_edges(np.arange(len(sides))):
+        return _along_edges(graph)
+    places = np.zeros(len(sides), dtype=complex)
+    for module in np.unique(modules):
+        own = np.flatnonzero(modules == module)
+        own = own[np.lexsort((-loading[own], sides[own], membership[own]))]
+        for members in np.split(own, np.flatnonzero(np.diff(membership[own])) + 1):
+            if membership[members[0]] and follows_edges(members):
+                places[members] = _along_edges(graph[members][:, members])
+            else:
+                places[members] = _disc(sides[members])
+        places[own] = _separate_groups(places[own], membership[own], 0.8)
+    return _separate_groups(places, modules, 0.8 + 0.012 * math.sqrt(len(sides)))
 
 
 def hub_ranks(membership: Array, loading: Array) -> Array:

@@ -18,6 +18,7 @@ _SHAPES = (
     ("hexagon", "h"),
 )
 POSITIVE, NEGATIVE = "#B2182B", "#2166AC"
+POSITIVE_EDGE = "#707070"  # most edges are positive, and in colour they would hide the nodes
 
 
 def colour(community: int) -> str:

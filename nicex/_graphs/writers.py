@@ -14,8 +14,8 @@ import pandas as pd
 
 from nicex._graphs import cx2
 from nicex._graphs.drawing import EDGE_TYPES, Drawing
-from nicex._graphs.tables import TABLE, edge_records
-from nicex._messages import made_unique, printable
+from nicex._graphs.tables import Subnetwork
+from nicex._messages import listing, made_unique, printable, warn
 from nicex._result.names import given_names
 from nicex._result.result import Result
 
@@ -52,20 +52,17 @@ def _json(document: Any, file: BinaryIO) -> None:
     file.write(json.dumps(document, separators=(",", ":"), allow_nan=False).encode())
 
 
-def _description(drawing: Drawing) -> str:
-    kept = drawing.graph.number_of_edges()
-    what = "backbone's " * drawing.backbone
-    edges = f"{kept:,} of its {what}{kept + drawing.left_out:,} edges"
-    return f"NICE network by nicex, coloured by {drawing.noun}, with {edges}."
-
-
 def _cx2(drawing: Drawing, title: str, file: BinaryIO) -> None:
-    _json(cx2.document(drawing, title, _description(drawing)), file)
+    _json(cx2.document(drawing, title), file)
 
 
 def _graphml(drawing: Drawing, title: str, file: BinaryIO) -> None:
-    drawing.graph.graph["id"] = printable(title)  # Cytoscape's name for the network
-    nx.write_graphml(drawing.graph, file)
+    # Cytoscape takes the id as the network's name.
+    drawing.graph.graph.update(id=printable(title), description=drawing.description)
+    writer = nx.GraphMLWriter(drawing.graph)
+    graph = writer.xml.find("graph")
+    graph[:] = [graph[-1], *graph[:-1]]  # Cytoscape would give a late description to the last edge
+    writer.dump(file)
 
 
 def _cyjs(drawing: Drawing, title: str, file: BinaryIO) -> None:
@@ -83,13 +80,18 @@ def _cyjs(drawing: Drawing, title: str, file: BinaryIO) -> None:
         table: [{"columnName": name, "type": _JAVA[kind]} for name, kind in columns.items()]
         for table, columns in (("node", drawing.node_types()), ("edge", EDGE_TYPES))
     }
-    data = {"name": title, "description": _description(drawing)}
+    data = {"name": title, "description": drawing.description}
     _json({"data": data, "columnTypes": types, "elements": {"nodes": nodes, "edges": edges}}, file)
 
 
 def _sif(drawing: Drawing, _: str, file: BinaryIO) -> None:
     graph = drawing.graph
     shown = made_unique([_one_line(data["label"]) for _, data in graph.nodes(data=True)])
+    if spaced := [name for name in shown if " " in name]:
+        warn(
+            f"Cytoscape Web splits a SIF file's names at spaces, as in {listing(spaced[:1])}, "
+            "which makes false edges. Open this file in Cytoscape desktop only, or export .cx2."
+        )
     name = dict(zip(graph, shown, strict=True))
     lines = [f"{name[a]}\t{d['interaction']}\t{name[b]}\n" for a, b, d in graph.edges(data=True)]
     # The tab keeps Cytoscape from splitting a lone node's name at its spaces.
@@ -103,6 +105,9 @@ CYTOSCAPE: dict[str, Callable[[Drawing, str, BinaryIO], None]] = {
     ".cyjs": _cyjs,
     ".sif": _sif,
 }
+
+#: The formats whose nodes have columns.
+WITH_COLUMNS = ".cx2", ".graphml", ".cyjs"
 
 
 def write_gmt(result: Result, file: BinaryIO, label: Hashable | None) -> None:
@@ -119,22 +124,17 @@ def write_gmt(result: Result, file: BinaryIO, label: Hashable | None) -> None:
     file.write("".join(lines).encode())
 
 
-def write_edges(
-    result: Result, file: BinaryIO, max_edges: int | None, depth: int | None, label: Hashable | None
-) -> tuple[int, int]:
-    """Write the edge list; return the edges written, and those left out."""
+def write_edges(result: Result, chosen: Subnetwork, label: Hashable | None, file: BinaryIO) -> None:
+    """Write the edge list."""
     shown = result.names(label)
-    edges, total = edge_records(result, max_edges, TABLE, depth)
     numeric = result.labels.dtype.kind in "fiu"
     own = result.labels.to_numpy() if numeric else made_unique(result.names(result.feature))
 
     def column(names: Any, end: str) -> pd.Categorical:
         codes, levels = pd.factorize(pd.Series(names))
-        return pd.Categorical.from_codes(codes[edges[end]], levels)
+        return pd.Categorical.from_codes(codes[chosen.edges[end]], levels)
 
-    table = {"source": column(own, "i"), "target": column(own, "j")}
-    table |= {"correlation": edges["r"], "lfdr": edges["lfdr"], "within": edges["within"]}
+    table = {"source": column(own, "i"), "target": column(own, "j"), **chosen.columns()}
     if (result.label if label is None else label) is not None:
         table |= {"source_label": column(shown, "i"), "target_label": column(shown, "j")}
     write_table(pd.DataFrame(table), file)
-    return len(edges), total - len(edges)

@@ -32,7 +32,7 @@ def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:
     figure = Figure((9, 8), layout="constrained")
     network(result, figure.subplots(), max_edges, 3, label)
     caption = (
-        f"The {result.plural}, each named by its first hub, with each member's strongest edges."
+        f"The {result.plural}, each named by its first hub, with each member's most specific edges."
     )
     yield Panel("network", figure, caption)
     figure = Figure((12, 4.2), layout="constrained")

@@ -29,8 +29,8 @@ from nicex._notebook.summary import set_p_text
 from nicex._plots.annotations import groups_of, reading_order, value_text
 from nicex._plots.gallery import Overview
 from nicex._result.names import symbol_coordinate
-from nicex._tiles.edges import strongest_of_each, unique_edges
 from nicex._tiles.runner import Runner
+from nicex._tiles.thinning import backbone_among
 
 # These keep the page small enough to mail.
 _NODES, _DEPTH = 100, 3
@@ -167,7 +167,13 @@ def _sets(
     Numbers that are shown are written here, so that they are rounded once.
     """
     result = findings.result
-    network = findings.result.network
+    first = [
+        own[np.argsort(-findings.loading[own], kind="stable")[:_NODES]]
+        for own in result.member_lists
+    ]
+    drawn = np.sort(np.concatenate([np.empty(0, dtype=int), *first]))
+    with Runner("auto") as runner:
+        ranked = result.ranked(runner, drawn)
     terms = _terms(findings)
     r, p_value, p_tail = result.sets[["mean_correlation", "p_value", "p_tail"]].to_numpy().T
     sizes = np.bincount(result.whole.membership)
@@ -176,8 +182,9 @@ def _sets(
         result.communities.tolist(), result.member_lists, _tests(findings, effects), strict=True
     )
     for k, (number, members, tests) in enumerate(each):
-        hubs = members[np.argsort(-findings.loading[members], kind="stable")[:_NODES]]
-        edges = unique_edges(strongest_of_each(network, (hubs, hubs, _DEPTH)))
+        hubs = first[k]
+        edges = backbone_among(ranked, np.searchsorted(drawn, hubs), _DEPTH)
+        ends = (place[drawn[edges[end]]] for end in "ij")
         row = {
             "key": f"{letter}{number}",
             "id": number,
@@ -193,7 +200,7 @@ def _sets(
             "r": r_text(r[k]),
             "p": set_p_text(p_tail[k], p_value[k]),
             "shape": findings.topology.shapes[k],
-            "edges": _packed(np.c_[place[edges["i"]], place[edges["j"]], 100 * edges["r"]], "<i4"),
+            "edges": _packed(np.column_stack([*ends, 100 * edges["r"]]), "<i4"),
             "traits": tests,
             "terms": terms.get(number, []),
         }

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
@@ -12,10 +14,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.markers import MarkerStyle
 
 from nicex._findings.topology import Topology
-from nicex._graphs.layout import KAMADA_KAWAI_UP_TO, hub_ranks, kamada_kawai, layout
-from nicex._graphs.style import NEGATIVE, colour, node_shape
-from nicex._graphs.tables import GRAPH, edge_records
+from nicex._graphs.layout import ALONG_EDGES_UP_TO, hub_ranks, layout
+from nicex._graphs.nodes import Nodes
+from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE_EDGE, node_shape
+from nicex._graphs.tables import GRAPH, members_if_large, subnetwork
 from nicex._method import Array
+from nicex._plots.annotations import value_text
 from nicex._plots.canvas import (
     LITERAL,
     MARKS,
@@ -32,7 +36,8 @@ from nicex._result.result import Result
 
 _MOST_NAMED = 120
 _HOLDS_A_NAME = 16  # points across; a name would hide a smaller node, so it goes below
-_POSITIVE = "#707070"  # most edges are positive, and in colour they would hide the nodes
+_MOST_IN_KEY = 12  # groups; the palette's further colours are shades of these
+_THINNEST = 0.5  # points; a thinner line vanishes in print
 
 
 def _name_nodes(ax: Axes, names: list[str], places: Array, order: Array, unit: float) -> None:
@@ -53,44 +58,57 @@ def _name_nodes(ax: Axes, names: list[str], places: Array, order: Array, unit: f
             ax.text(places[i].real, places[i].imag, names[i], **style)
 
 
+def _colour_key(nodes: Nodes, drawn: Array) -> list[tuple[str, Any, str]]:
+    """Return the key's entries for the colours of the nodes that are drawn."""
+    values, colouring = [nodes.columns[nodes.coloured_by][k] for k in drawn], nodes.colouring
+    entries: list[tuple[str, Any, str]]
+    if colouring.continuous:
+        low, *_, high = colouring.stops
+        ramp = [*map(colouring, np.linspace(low, high, 7))]
+        entries = [("■", ramp, f"{value_text(low)} to {value_text(high)}")]
+    else:
+        groups = [group for group in colouring.stops if group in set(values)]
+        entries = [("■", colouring(g), short(value_text(g), 24)) for g in groups[:_MOST_IN_KEY]]
+        if more := len(groups[_MOST_IN_KEY:]):
+            entries.append(("", "k", f"and {more:,} more"))
+    return entries + [("■", NO_COMMUNITY, "missing")] * (None in values)
+
+
 def network(
     result: Result,
     ax: Axes | None,
     max_edges: int | None,
     depth: int | None,
     label: Hashable | None,
+    color: Hashable | None = None,
 ) -> Axes:
     """Draw the members, and in a small network those other features that have an edge."""
     names = result.names(symbol_coordinate(result, label))
-    drawn = result.membership > 0
-    among = np.flatnonzero(drawn) if len(drawn) > KAMADA_KAWAI_UP_TO and drawn.any() else None
-    edges, total = edge_records(result, max_edges, GRAPH, depth, among)
-    drawn[edges["i"]] = drawn[edges["j"]] = True
+    coloured = Nodes.of(result, color)
+    chosen = subnetwork(result, max_edges, GRAPH, depth, members_if_large(result))
+    edges = chosen.edges
+    drawn = np.unique(np.concatenate([np.flatnonzero(result.membership), edges["i"], edges["j"]]))
+    chosen = replace(chosen, nodes=drawn)
     ax = axes(ax, 8, 8)
-    which = "" if depth is None else f"each node's {depth} strongest edges"
-    which += f" ({len(edges):,} of {total:,} edges)" * (len(edges) < total)
+    total = len(edges) + chosen.left_out
+    which = chosen.rule + f" ({len(edges):,} of {total:,} edges)" * bool(chosen.left_out)
     title, given = "Network", given_names(result)
     if len(result.communities) == 1:
         title = heading(result, *set_names(result, label, 3).values())
-    if not drawn.any():
+    if not len(drawn):
         return nothing_to_draw(ax, title, f"No {result.level} and no edge was found")
     label_axes(ax, title).set(xticks=[], yticks=[], frame_on=False)
     topology = Topology.of(result)
-    sides, parts = topology.sides[drawn], topology.part_names[drawn]
+    parts = topology.part_names[drawn]
     membership, loading = result.membership[drawn], result.network.loading[drawn]
-    i, j = (np.cumsum(drawn)[edges[end]] - 1 for end in "ij")
-    places = layout(membership, loading, result.modules[drawn], sides)
-    small = drawn.sum() <= KAMADA_KAWAI_UP_TO
-    places = (
-        kamada_kawai(places, i, j) if small and depth is not None and not sides.any() else places
-    )
+    (i, j), places = chosen.ends(), layout(result, chosen, topology.sides)
+    small = len(drawn) <= ALONG_EDGES_UP_TO
     xy = np.column_stack([places.real, places.imag])
     unit = 0.9 * width_in_points(ax) / (np.ptp(xy, axis=0).max() + 2)
-    shades = to_rgba_array([NEGATIVE, _POSITIVE])[(edges["r"] > 0).astype(int)]
-    shades[:, 3] = np.clip(12 / np.sqrt(len(edges) + 1), 0.1, 0.5) * np.where(
-        edges["within"], 1, 0.6
-    )
-    widths = np.abs(edges["r"]) * np.clip(unit / 14, 0.4, 1.5)
+    shades = to_rgba_array([NEGATIVE, POSITIVE_EDGE])[(edges["r"] > 0).astype(int)]
+    opacity = np.clip(30 / np.sqrt(len(edges) + 1), 0.3, 0.7)
+    shades[:, 3] = opacity * np.where(edges["within"], 1, 0.6)
+    widths = _THINNEST + np.abs(edges["r"]) * min(unit / 20, 1.2)
     segments = list(np.stack([xy[i], xy[j]], axis=1))
     ax.add_collection(LineCollection(segments, colors=shades, linewidths=widths, zorder=1))
     diameters = min(unit, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)
@@ -98,7 +116,7 @@ def network(
         places.real,
         places.imag,
         s=diameters**2,
-        c=[colour(c) for c in membership],
+        c=np.array(coloured.colours())[drawn],
         edgecolors="w",
         linewidths=min(unit / 25, 0.6),
         zorder=2,
@@ -107,7 +125,7 @@ def network(
     paths = {part: m.get_path().transformed(m.get_transform()) for part, m in markers.items()}
     nodes.set_paths([paths[part] for part in parts])
     ranks = hub_ranks(membership, loading)
-    shown = [short(names[k], 16) for k in np.flatnonzero(drawn)]
+    shown = [short(names[k], 16) for k in drawn]
     order = np.lexsort(
         (membership, ranks, ~np.isin(membership, list(given)) | (ranks > 0), membership == 0)
     )
@@ -120,14 +138,13 @@ def network(
     _name_nodes(
         ax, shown, places - 1j * below, order if small else order[ranks[order] == 0][:40], unit
     )
-    signs = ("positive", _POSITIVE, edges["r"] > 0), ("negative", NEGATIVE, edges["r"] < 0)
+    signs = ("positive", POSITIVE_EDGE, edges["r"] > 0), ("negative", NEGATIVE, edges["r"] < 0)
     what = "change" if result.options["contrast"] else "correlation"
     key = [("—", shade, f"{sign} {what}") for sign, shade, there in signs if there.any()]
     key += [(MARKS[node_shape(part)[1]], "0.3", part) for part in markers if part]
-    key_below(
-        ax,
-        [("", [*key, ("", "k", "size: kME")]), ("", [("", "k", which.strip())] * bool(which))],
-    )
+    rows = [] if color is None else [(short(coloured.caption, 40), _colour_key(coloured, drawn))]
+    rows += [("", [*key, ("", "k", "size: kME")]), ("", [("", "k", which.strip())] * bool(which))]
+    key_below(ax, rows)
     ax.set_aspect("equal", adjustable="datalim")
     ax.update_datalim([xy.min(axis=0) - 0.6, xy.max(axis=0) + 0.6])
     ax.margins(0.04)

@@ -26,7 +26,10 @@ from nicex._method.measures.components import (
 )
 from nicex._method.network import Network
 from nicex._method.refine.beyond_module import Nesting
+from nicex._method.refine.whiten import whiten
 from nicex._method.search.partition import Partition
+from nicex._method.search.sources import Source
+from nicex._method.specificity import RankedNetwork
 from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
 from nicex._result import schema
 from nicex._result.annotated import Annotated
@@ -34,6 +37,7 @@ from nicex._result.matrices import correlated_values, rebuilds_from_samples
 from nicex._result.model import SHOWN_COLUMNS, Model
 from nicex._result.sample_labels import with_shown_labels
 from nicex._result.validation import as_network, matrix_axes
+from nicex._tiles.runner import Runner, serial_blas
 
 #: A table by community, or by feature.
 Finding = TypeVar("Finding", pd.DataFrame, xr.Dataset, xr.DataArray)
@@ -313,6 +317,22 @@ class Result(Annotated):
             values,
             self.streamed,
         )
+
+    @cached_property
+    def whitened(self) -> Source:
+        """The correlations with the broad factors damped; a contrast's differences as they are."""
+        source = self.network.source()
+        if self.options["contrast"]:
+            return source
+        with serial_blas():
+            return whiten(replace(source, n=self.n_samples).downweight_outliers())[0]
+
+    def ranked(self, runner: Runner, among: Array | None = None) -> RankedNetwork:
+        """Return the network of all features or of those `among`, ranked as in the whole fit."""
+        network = self.network if among is None else self.network.subset(among)
+        features = self.pick_features(np.arange(len(self.whole.labels)))
+        features = features if among is None else features[among]
+        return RankedNetwork.of(network, self.whole.whitened, features, runner.map)
 
     def eigenfeature_models(self, purpose: str) -> list[tuple[Array, Eigenfeature]]:
         """Return each community's members, and what turns their values into its eigenfeature."""

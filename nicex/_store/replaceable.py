@@ -18,7 +18,8 @@ IS_INPUT = "is an input, which nicex never replaces"
 
 #: How each of nicex's text formats begins. Those with no header are matched to their end.
 _TEXTS = {
-    ".csv": rb"(\xef\xbb\xbf)?source,target,correlation,lfdr,within(,source_label,target_label)?\r",
+    ".csv": rb"(\xef\xbb\xbf)?source,target,correlation,lfdr,within(,specificity)?"
+    rb"(,source_label,target_label)?\r",
     ".gmt": rb"(?:(?:community|module)_\d+[^\t\n]*\tnicex\t[^\n]*\n)++\Z",
     ".sif": rb"(?:[^\t\n]*\t(?:(?:positive|negative)\t[^\t\n]*)?\n)++\Z",
     ".cx2": rb'\[\{"CXVersion":"2.0","hasFragments":false\},\{"metaData":\[\{"name":"attributeD'

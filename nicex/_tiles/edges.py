@@ -1,4 +1,4 @@
-"""List a network's edges, all of them or up to a cap. Each tile is reduced inside its task."""
+"""Count or list a network's edges. Each tile is reduced inside its task."""
 
 from __future__ import annotations
 
@@ -8,34 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from nicex._method import Array
-from nicex._method.measures.standardise import bands
 from nicex._method.network import Network, Tile
+from nicex._method.specificity import RankedNetwork
 from nicex._tiles.matrices import tile_size
 from nicex._tiles.runner import Runner
 
-EDGE = np.dtype([("i", "i4"), ("j", "i4"), ("r", "f8"), ("lfdr", "f8"), ("within", "?")])
+EDGE = np.dtype(
+    [("i", "i4"), ("j", "i4"), ("r", "f8"), ("lfdr", "f8"), ("within", "?"), ("specificity", "f8")]
+)
 
-_LEVELS = 4096
 _MOST_TASKS = 64
-_OUTSIDE_CLAIM = 0.25  # on a cap, relative to all the communities together
 
 
 @dataclass(frozen=True)
 class EdgeCounts:
-    """Each feature's edges inside its community, and the other edges counted by level of |r|."""
+    """Each feature's edges inside its community, and the number of all edges."""
 
     degree: Array
-    outside: Array
-
-    @property
-    def total(self) -> int:
-        """The number of edges."""
-        return int(self.degree.sum() // 2 + self.outside.sum())
-
-
-def _strength_bin(r: Array) -> Array:
-    """Return the bin of each |r|, among `_LEVELS` equal bins."""
-    return (np.minimum(np.abs(r), 1) * (_LEVELS - 1)).astype(np.intp)
+    total: int
 
 
 def _tile_side(network: Network) -> int:
@@ -72,140 +62,64 @@ def _upper_edges(network: Network, starts: range) -> Iterator[tuple[Array, Array
 
 
 def _count(network: Network, starts: range) -> EdgeCounts:
-    degree = np.zeros(len(network), dtype=np.int32)
-    outside = np.zeros(_LEVELS, dtype=np.int64)
+    degree, total = np.zeros(len(network), dtype=np.int64), 0
     for rows, columns, tile, kept in _upper_edges(network, starts):
-        a, b = np.divmod(np.flatnonzero(kept), len(columns))
-        within = tile.within[a, b]
-        degree[rows] += np.bincount(a[within], minlength=len(rows))
-        degree[columns] += np.bincount(b[within], minlength=len(columns))
-        outside += np.bincount(_strength_bin(tile.r[a[~within], b[~within]]), minlength=_LEVELS)
-    return EdgeCounts(degree, outside)
+        inside = kept & tile.within
+        degree[rows] += inside.sum(axis=1)
+        degree[columns] += inside.sum(axis=0)
+        total += int(np.count_nonzero(kept))
+    return EdgeCounts(degree, total)
 
 
 def count_edges(runner: Runner, network: Network) -> EdgeCounts:
     """Count the edges without holding any."""
     parts = runner.map("Counting edges", _count, network, row_jobs(network))
     degree = sum((part.degree for part in parts), np.zeros(len(network), dtype=np.int64))
-    return EdgeCounts(
-        degree, sum((part.outside for part in parts), np.zeros(_LEVELS, dtype=np.int64))
-    )
+    return EdgeCounts(degree, sum(part.total for part in parts))
 
 
-def _records(
-    network: Network, tile: Tile, rows: Array, columns: Array, a: Array, b: Array
+def records(
+    network: Network,
+    tile: Tile,
+    specificity: Array,
+    ends: tuple[Array, Array],
+    at: tuple[Array, ...],
 ) -> Array:
-    edges = np.empty(len(a), dtype=EDGE)
-    edges["i"], edges["j"] = np.minimum(rows[a], columns[b]), np.maximum(rows[a], columns[b])
-    edges["r"], edges["within"] = tile.r[a, b], tile.within[a, b]
-    edges["lfdr"] = network.rule.lfdr(tile.strength[a, b], tile.priors[a, b])
+    """Return the edges `at` some places of a tile. `ends` are its rows' and columns' features."""
+    i, j = ends[0][at[0]], ends[1][at[1]]
+    edges = np.empty(len(i), dtype=EDGE)
+    edges["i"], edges["j"] = np.minimum(i, j), np.maximum(i, j)
+    edges["r"], edges["within"], edges["specificity"] = tile.r[at], tile.within[at], specificity[at]
+    edges["lfdr"] = network.rule.lfdr(tile.strength[at], tile.priors[at])
     return edges
 
 
-def _joined(parts: list[Array]) -> Array:
+def joined(parts: list[Array]) -> Array:
+    """Concatenate lists of edges, of which there may be none."""
     return np.concatenate([np.empty(0, dtype=EDGE), *parts])
 
 
-def _strongest(edges: Array, count: int) -> Array:
-    if len(edges) <= count:
-        return edges
-    return edges[np.argsort(-np.abs(edges["r"]), kind="stable")[:count]]
+def most_specific(edges: Array, count: int | None = None) -> Array:
+    """Sort edges from the most specific down, and keep the first `count`."""
+    return edges[np.argsort(-edges["specificity"], kind="stable")[:count]]
 
 
-def _collect(network: Network, job: tuple[range, tuple[int, int] | None]) -> Array:
-    """Collect all edges, or (given a level and a quota) the strongest outside communities."""
-    starts, cap = job
-    parts: list[Array] = []
-    for rows, columns, tile, kept in _upper_edges(network, starts):
-        a, b = np.divmod(np.flatnonzero(kept), len(columns))
-        if cap is not None:
-            chosen = ~tile.within[a, b] & (_strength_bin(tile.r[a, b]) >= cap[0])
-            a, b = a[chosen], b[chosen]
-        parts.append(_records(network, tile, rows, columns, a, b))
-        if cap is not None and sum(map(len, parts)) > 2 * cap[1]:
-            parts = [_strongest(_joined(parts), cap[1])]
-    return _joined(parts)
+def _collect(ranked: RankedNetwork, job: tuple[range, int | None]) -> Array:
+    """Collect all edges of some rows, or a quota of the most specific outside communities."""
+    starts, quota = job
+    parts, floor = [], -np.inf
+    for rows, columns, tile, kept in _upper_edges(ranked.network, starts):
+        specificity = ranked.specificity(rows, columns, tile.r)
+        wanted = kept if quota is None else kept & ~tile.within & (specificity > floor)
+        parts.append(records(ranked.network, tile, specificity, (rows, columns), wanted.nonzero()))
+        if quota is not None and sum(map(len, parts)) >= quota:
+            parts = [most_specific(joined(parts), quota)]
+            floor = parts[0]["specificity"][-1]
+    return joined(parts)
 
 
-def all_edges(runner: Runner, network: Network) -> Array:
-    """List every edge."""
-    jobs = [(starts, None) for starts in row_jobs(network)]
-    return _joined(runner.map("Listing edges", _collect, network, jobs))
-
-
-def _thin_community(network: Network, job: tuple[Array, Array, int]) -> Array:
-    """Choose `quota` edges of a community: each member's strongest, then its second, and so on."""
-    members, degree, quota = job
-    # Each edge can be picked from both of its ends, so twice the quota must be on offer.
-    depth = 1
-    while np.minimum(degree, depth).sum() < 2 * quota:
-        depth += 1 + depth // 8
-    depth = min(depth, len(members) - 1)
-    parts, ranks = [], []
-    for band in bands(len(members), len(members), 4_000_000):
-        tile = network.tile(members[band], members)
-        weakness = np.where(tile.kept, -np.abs(tile.r), 1)
-        best = np.argpartition(weakness, depth - 1, axis=1)[:, :depth]
-        best = np.take_along_axis(best, np.take_along_axis(weakness, best, 1).argsort(axis=1), 1)
-        a, rank = np.nonzero(np.take_along_axis(tile.kept, best, 1))
-        parts.append(_records(network, tile, members[band], members, a, best[a, rank]))
-        ranks.append(rank)
-    edges = _joined(parts)
-    edges = edges[np.lexsort((-np.abs(edges["r"]), np.concatenate(ranks)))]
-    _, first = np.unique(pair_keys(edges), return_index=True)
-    return edges[np.sort(first)[:quota]]
-
-
-def _quotas(available: Array, claims: Array, cap: int) -> Array:
-    """Share `cap` edges among groups that have so many `available`, in proportion to `claims`.
-
-    Each group first gets one edge. What a group cannot use is shared among the others.
-    """
-    given = (available > 0) & (np.cumsum(available > 0) <= cap)
-    quotas = given.astype(np.int64)
-    while (left := cap - quotas.sum()) > 0:
-        share = np.where(quotas < available, claims, 0)
-        share = share * left / share.sum()
-        more = np.floor(share).astype(np.int64)
-        more[np.argsort(more - share, kind="stable")[: left - more.sum()]] += 1
-        quotas = np.minimum(quotas + more, available)
-    return quotas
-
-
-def capped_edges(runner: Runner, network: Network, edge_counts: EdgeCounts, cap: int) -> Array:
-    """List `cap` of the edges, shared among the communities in proportion to their sizes."""
-    partition = network.partition()
-    inside = partition.total(edge_counts.degree[partition.members]).astype(np.int64) // 2
-    claims = np.append(partition.sizes, max(_OUTSIDE_CLAIM * len(partition.members), 1))
-    *quotas, outside = _quotas(np.append(inside, edge_counts.outside.sum()), claims, cap).tolist()
-    groups = [partition.members[span] for span in partition.spans()]
-    jobs = [(g, edge_counts.degree[g], q) for g, q in zip(groups, quotas, strict=True) if q]
-    parts = runner.map("Thinning communities", _thin_community, network, jobs)
-    if outside:
-        level = int(np.flatnonzero(np.cumsum(edge_counts.outside[::-1])[::-1] >= outside)[-1])
-        scans = [(starts, (level, outside)) for starts in row_jobs(network)]
-        found = _joined(runner.map("Listing edges", _collect, network, scans))
-        parts.append(_strongest(found, outside))
-    return _joined(parts)
-
-
-def strongest_of_each(network: Network, job: tuple[Array, Array, int]) -> Array:
-    """List the `depth` strongest edges from each of some rows to some columns."""
-    rows, columns, depth = job
-    tile = network.tile(rows, columns)
-    depth = min(depth, len(columns))
-    weakness = np.where(tile.kept, -np.abs(tile.r), 1)
-    best = np.argpartition(weakness, depth - 1, axis=1)[:, :depth]
-    a, rank = np.nonzero(np.take_along_axis(tile.kept, best, 1))
-    return _records(network, tile, rows, columns, a, best[a, rank])
-
-
-def unique_edges(edges: Array) -> Array:
-    """Drop the repeats of edges that were found from both ends."""
-    return edges[np.unique(pair_keys(edges), return_index=True)[1]]
-
-
-def backbone(runner: Runner, network: Network, depth: int, among: Array) -> Array:
-    """List each feature's strongest edges, among some features."""
-    jobs = [(among[band], among, depth) for band in bands(len(among), len(among), 2_000_000)]
-    return unique_edges(_joined(runner.map("Backbone", strongest_of_each, network, jobs)))
+def listed_edges(runner: Runner, ranked: RankedNetwork, outside: int | None = None) -> Array:
+    """List every edge, or only so many of the most specific `outside` communities."""
+    jobs = [(starts, outside) for starts in row_jobs(ranked.network)]
+    edges = joined(runner.map("Listing edges", _collect, ranked, jobs))
+    return edges if outside is None else most_specific(edges, outside)

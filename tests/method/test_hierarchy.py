@@ -50,7 +50,7 @@ def test_linkage_equals_scipy_when_every_pair_is_a_neighbour(seed):
 @pytest.mark.parametrize("shape", [(20, 50), (50, 20)])
 def test_whitening_is_the_inverse_root_of_the_damped_gram_matrix(shape):
     source = vectors(blocks(*shape, [12]))
-    w = source.u @ np.linalg.inv(sqrtm(source.u.T @ source.u + whiten._RIDGE * np.eye(shape[0])))
+    w = source.u @ np.linalg.inv(sqrtm(source.u.T @ source.u + whiten.RIDGE * np.eye(shape[0])))
     found = whiten.whiten(source)[0].u
     assert_allclose(found @ found.T, np.corrcoef(w), atol=1e-4)
 

@@ -13,7 +13,7 @@ from nicex._method.refine.winsorise import winsorise
 from nicex._method.search.sources import Matrix, Source, Vectors
 
 #: The variance of a group of 20 features at r = 0.5. Directions with less are hardly damped.
-_RIDGE = 11.0
+RIDGE = 11.0
 _SEARCH_LIMIT = 5.0  # sd; keeps a response of a few samples, but not one huge value
 _MOST_SAMPLES = 20_000  # bounds the copies; the correlations are all but exact by then
 _EXACT_UP_TO = 2000  # features of a ready matrix; past that, only its leading directions are taken
@@ -71,7 +71,7 @@ def whiten(source: Source) -> tuple[Vectors, Components]:
     if isinstance(source, Matrix):
         variances, axes = _principal_directions(source)
         variances = np.maximum(variances, 0)
-        rows = unit_rows(axes * np.sqrt(variances / (variances + _RIDGE)))
+        rows = unit_rows(axes * np.sqrt(variances / (variances + RIDGE)))
         whitened = Vectors(np.ascontiguousarray(rows, dtype=np.float32), source.n)
         directions = np.eye(len(variances))[:, -_COMPONENTS:]
         loadings = (axes * np.sqrt(variances))[:, -_COMPONENTS:]
@@ -80,7 +80,7 @@ def whiten(source: Source) -> tuple[Vectors, Components]:
         u = clipped.u
         wide = u.shape[1] <= len(u)  # both sides give the same result; the shorter is quicker
         variances, axes = np.linalg.eigh(u.T @ u if wide else u @ u.T)
-        damping = (axes / np.sqrt(np.maximum(variances, 0) + _RIDGE)) @ axes.T
+        damping = (axes / np.sqrt(np.maximum(variances, 0) + RIDGE)) @ axes.T
         directions = axes[:, -_COMPONENTS:]
         directions = directions if wide else np.linalg.qr(u.T @ directions[:, ::-1])[0]
         loadings, lengths = u @ directions, np.linalg.norm(u, axis=1, keepdims=True)

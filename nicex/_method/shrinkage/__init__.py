@@ -1,0 +1,1 @@
+"""A positive definite estimate of the correlation matrix, guided by the network."""
