@@ -5,7 +5,7 @@ PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 CORE_TESTS := tests/checking tests/findings tests/preparing/test_specimens.py \
 	$(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
 
-.PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials cytoscape table1 accuracy biology levels shapes sweep traits speed
+.PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials cytoscape table1 accuracy biology matrices levels shapes sweep traits speed
 
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
@@ -65,7 +65,7 @@ biology: $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet igraph
 	$(BIN)/python tests/benchmarks/biology.py
 
-table1 accuracy levels shapes sweep traits speed: $(VENV)/.dev
+table1 accuracy matrices levels shapes sweep traits speed: $(VENV)/.dev
 	$(BIN)/python tests/benchmarks/$@.py
 
 $(BIN)/python:

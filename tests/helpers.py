@@ -39,6 +39,18 @@ def edge_errors(edge, truth):
     return int((kept & ~true).sum()), int((~kept & true).sum())
 
 
+def held_out_scores(matrix, z):
+    """Log-likelihood per feature, variance left when a feature is predicted from the rest, RMSE."""
+    inverse, upper = np.linalg.inv(matrix), np.triu_indices(len(matrix), 1)
+    deviance = np.linalg.slogdet(matrix)[1] + ((z @ inverse) * z).sum(axis=1).mean()
+    left = np.mean((z @ inverse / inverse.diagonal()) ** 2)
+    return (
+        -deviance / 2 / len(matrix),
+        left,
+        np.mean((matrix - z.T @ z / len(z))[upper] ** 2) ** 0.5,
+    )
+
+
 def needs(present, reason):
     """Skip on a machine that lacks an outside tool, but fail in CI, which installs them all."""
     if not present:

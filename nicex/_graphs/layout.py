@@ -7,14 +7,16 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from nicex._graphs.tables import Subnetwork
+from nicex._graphs.tables import FEW_FEATURES, Subnetwork
 from nicex._method import Array
 from nicex._result.result import Result
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SPREAD = 0.62  # a disc's radius, over the root of its number of points
-ALONG_EDGES_UP_TO = 300  # nodes; that layout's time grows with their square
+_ALONG_EDGES_UP_TO = 1000  # members of a community; that layout's time grows with their square
 _ROUNDS = 100
 
 
@@ -70,17 +72,16 @@ def _along_edges(graph: csr_array) -> Array:
     paths[np.isinf(paths)] = 1 + max(paths[np.isfinite(paths)].max(), math.sqrt(size) / 2)
     squares = paths**2 - (paths**2).mean(axis=0)
     variances, axes = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
-    start = axes[:, -2:] * np.sqrt(np.abs(variances[-2:]) / 2)
-    places = start[:, 1] + 1j * start[:, 0] + 0.1 * _sunflower(size)  # parts nodes that coincide
+    places = axes[:, :-3:-1] * np.sqrt(np.abs(variances[:-3:-1]) / 2)
+    places += 0.1 * _sunflower(size)[:, None].view(float)  # parts the nodes that coincide
     itself = np.eye(size)
     weights = (paths + itself) ** -2 - itself
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1)
-    pulls = weights * paths
     for _ in range(_ROUNDS):
-        apart = places[:, None] - places
-        places = inverse @ (pulls * apart / (np.abs(apart) + 1e-9)).sum(axis=1)
-    nearest = np.sort(np.abs(places[:, None] - places), axis=1)[:, 1]
-    return places / max(float(np.median(nearest)), 1e-3)
+        pulls = weights * paths / (cdist(places, places) + 1e-9)
+        places = inverse @ (pulls.sum(axis=1, keepdims=True) * places - pulls @ places)
+    nearest = KDTree(places).query(places, 2)[0][:, 1]
+    return places @ np.array([1, 1j]) / max(float(np.median(nearest)), 1e-3)
 
 
 def layout(result: Result, chosen: Subnetwork, sides: Array) -> Array:
@@ -97,17 +98,17 @@ def layout(result: Result, chosen: Subnetwork, sides: Array) -> Array:
     # A hub's edges are longer, to leave room around it.
     graph = csr_array((np.sqrt(degree[i] + degree[j]) / 2, (i, j)), shape=(len(sides),) * 2)
 
-    def follows_edges(nodes: Array) -> bool:
-        return bool(chosen.rule) and 3 < len(nodes) <= ALONG_EDGES_UP_TO and not sides[nodes].any()
+    def follows_edges(nodes: Array, most: int) -> bool:
+        return bool(chosen.rule) and 3 < len(nodes) <= most and not sides[nodes].any()
 
-    if len(i) and follows_edges(np.arange(len(sides))):
+    if len(i) and follows_edges(np.arange(len(sides)), FEW_FEATURES):
         return _along_edges(graph)
     places = np.zeros(len(sides), dtype=complex)
     for module in np.unique(modules):
         own = np.flatnonzero(modules == module)
         own = own[np.lexsort((-loading[own], sides[own], membership[own]))]
         for members in np.split(own, np.flatnonzero(np.diff(membership[own])) + 1):
-            if membership[members[0]] and follows_edges(members):
+            if membership[members[0]] and follows_edges(members, _ALONG_EDGES_UP_TO):
                 places[members] = _along_edges(graph[members][:, members])
             else:
                 places[members] = _disc(sides[members])

@@ -15,7 +15,7 @@ from nicex._tiles.edges import count_edges, listed_edges, most_specific, pair_ke
 from nicex._tiles.runner import Runner
 from nicex._tiles.thinning import backbone, capped_edges, is_readable, readable_edges
 
-_FEW_FEATURES = 300  # can be drawn even if most are in no community
+FEW_FEATURES = 300  # can be drawn as one picture, even if most are in no community
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Subnetwork:
 def members_if_large(result: Result) -> Array | None:
     """Return the features to draw of a large network: its members. None stands for all."""
     members = np.flatnonzero(result.membership)
-    return members if len(result.labels) > _FEW_FEATURES and len(members) else None
+    return members if len(result.labels) > FEW_FEATURES and len(members) else None
 
 
 def subnetwork(

@@ -14,10 +14,10 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.markers import MarkerStyle
 
 from nicex._findings.topology import Topology
-from nicex._graphs.layout import ALONG_EDGES_UP_TO, hub_ranks, layout
+from nicex._graphs.layout import hub_ranks, layout
 from nicex._graphs.nodes import Nodes
 from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE_EDGE, node_shape
-from nicex._graphs.tables import GRAPH, members_if_large, subnetwork
+from nicex._graphs.tables import FEW_FEATURES, GRAPH, members_if_large, subnetwork
 from nicex._method import Array
 from nicex._plots.annotations import value_text
 from nicex._plots.canvas import (
@@ -102,7 +102,7 @@ def network(
     parts = topology.part_names[drawn]
     membership, loading = result.membership[drawn], result.network.loading[drawn]
     (i, j), places = chosen.ends(), layout(result, chosen, topology.sides)
-    small = len(drawn) <= ALONG_EDGES_UP_TO
+    small = len(drawn) <= FEW_FEATURES
     xy = np.column_stack([places.real, places.imag])
     unit = 0.9 * width_in_points(ax) / (np.ptp(xy, axis=0).max() + 2)
     shades = to_rgba_array([NEGATIVE, POSITIVE_EDGE])[(edges["r"] > 0).astype(int)]

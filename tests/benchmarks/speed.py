@@ -71,6 +71,9 @@ def case_fit(source, options, extra=None):
     if extra == "graph":
         out["graph"], graph = timed(lambda: fit.nice.to_networkx(max_edges=100_000))
         out["edges"] = graph.number_of_edges() + graph.edges_left_out
+    if extra in ("shrunk", "partial"):
+        out["setup"], matrix = timed(getattr(fit.nice, extra))
+        out["row"] = timed(lambda: matrix[7].values)[0]
     if extra == "look":
         out["calls"] = time_calls(fit)
     return out
@@ -209,6 +212,16 @@ def wide():
     yield "100 × 50,000", cost(found), f"{found['s'] / least:.1f} floors of {least:.2f} s"
 
 
+def matrices():
+    for call in ("shrunk", "partial"):
+        found = measure("fit", [100, 20_000], {}, call)
+        yield (
+            f"`{call}()` of 100 × 20,000",
+            f"{found['setup']:.1f} s, {found['GB']:.2f} GB; a row in {found['row']:.1f} s",
+            f"{found['setup'] / found['s']:.1f} fits of {found['s']:.1f} s",
+        )
+
+
 def large():
     found = measure("fit", [100, 200_000], {}, "look")
     yield "100 × 200,000", cost(found), found["calls"]
@@ -275,6 +288,7 @@ if __name__ == "__main__":
         peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
         print(json.dumps(found | {"GB": int(peak) * 1024 / 1e9}))
     else:
-        parts = {f.__name__: f for f in (leukemia, wide, small, cluster, tasks, cells, large)}
+        every = leukemia, wide, matrices, small, cluster, tasks, cells, large
+        parts = {f.__name__: f for f in every}
         for name in sys.argv[1:] or parts:
             print_table([name, "measured", "ratio"], list(parts[name]()))

@@ -107,13 +107,6 @@ def test_enrichment_lists_overlaps_alone_and_bridges_letter_case(nested_fit):
     assert found.overlap.tolist() == [20]
 
 
-def test_a_backbone_holds_each_features_strongest_edges(nested_fit):
-    strength = np.abs(nested_fit.estimate.values) - np.eye(300)
-    top = (strength >= np.sort(strength)[:, [-3]]) & (strength > 0)
-    edges = nested_fit.nice.edges(backbone=3)
-    assert_array_equal(edges[["source", "target"]], np.argwhere(np.triu(top | top.T)))
-
-
 def test_misspellings_get_a_suggestion(data, fit):
     with pytest.raises(TypeError, match="'covariate'. Did you mean 'covariates'"):
         data.nice.fit(covariate="age")

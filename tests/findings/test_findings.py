@@ -5,7 +5,6 @@ import xarray as xr
 from helpers import noise, table
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from sklearn.covariance import ledoit_wolf
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
@@ -205,26 +204,6 @@ def test_enrichment_counts_a_gene_with_many_probes_once(fit):
     named = fit.assign_coords(symbol=("gene", np.where(fit.membership == 1, "ONE", fit.gene)))
     found = named.nice.enrichment({"set": ["ONE"]}, on="symbol", min_size=1)
     assert found.p_value[0] == pytest.approx(1 / 46)
-
-
-def test_shrunk_is_positive_definite_and_beats_ledoit_wolf():
-    ds = planted(60, 400, [60, 30, 15], 0.5)
-    truth = ds.truth.values
-    real = np.maximum(0.5 * ((truth[:, None] == truth) & (truth > 0)), np.eye(400))
-    shrunk = ds.nice.fit(**QUICK).nice.shrunk()
-    assert shrunk.chunks
-    assert shrunk.dims == ("feature", "feature_2")
-    assert_array_equal(shrunk, shrunk.T.values)
-    assert_array_equal(np.diagonal(shrunk), 1)
-    assert np.linalg.eigvalsh(shrunk).min() > 0
-    rival = ledoit_wolf(stats.zscore(ds.measurements.values))[0]
-    assert np.linalg.norm(shrunk.values - real) < np.linalg.norm(rival - real) / 3
-
-
-def test_shrunk_with_gaps_and_a_constant_feature(data):
-    x = data.measurements.where(noise(80, 60) < 1).where(data.gene != "f0", 1)
-    with pytest.warns(nicex.NiceWarning):
-        assert np.linalg.eigvalsh(x.nice.fit(**QUICK).nice.shrunk()).min() > 0
 
 
 def test_findings_without_communities_are_empty(empty_fit):

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -20,6 +21,7 @@ from nicex._graphs import tables
 from nicex._graphs.layout import layout
 from nicex._graphs.style import colour
 from nicex._messages import made_unique
+from nicex._tiles.edges import joined
 from nicex.datasets import planted
 
 SUFFIXES = [".cx2", ".graphml", ".cyjs", ".sif", ".gmt", ".csv", ".html"]
@@ -41,7 +43,7 @@ def test_edges_are_the_upper_triangle(request, name):
     fit = request.getfixturevalue(name)
     edges, (i, j) = fit.nice.edges(), np.nonzero(np.triu(fit.edge.values))
     labels, membership = fit[fit.membership.dims[0]].values, fit.membership.values
-    assert list(edges) == ["source", "target", "correlation", "lfdr", "within"]
+    assert list(edges) == ["source", "target", "correlation", "lfdr", "within", "specificity"]
     assert_array_equal(edges.source, labels[i])
     assert_array_equal(edges.target, labels[j])
     assert_allclose(edges.correlation, fit.correlation.values[i, j])
@@ -64,8 +66,8 @@ def test_a_cap_is_shared_fairly(crowded, cap):
             shares.sort_index() / crowded.community_size.values, 900 / 1.25 / 290, rtol=0.1
         )
         assert set(community[community > 0].index) <= {*edges.source, *edges.target}
-        strongest = everything[~everything.within].correlation.abs().nlargest((~edges.within).sum())
-        assert_allclose(np.sort(edges[~edges.within].correlation.abs()), np.sort(strongest))
+        best = everything[~everything.within].specificity.nlargest((~edges.within).sum())
+        assert_allclose(np.sort(edges[~edges.within].specificity), np.sort(best), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["fit", "matrix_fit"])
@@ -160,7 +162,8 @@ def test_sif_gmt_and_csv_keep_labels_as_text(awkward_fit, tmp_path):
             return list(csv.reader(file, **options))
 
     tabs, count = {"delimiter": "\t", "quoting": csv.QUOTE_NONE}, len(awkward_fit.nice.edges())
-    sif = rows(".sif", **tabs)
+    with pytest.warns(nicex.NiceWarning, match=r"Cytoscape Web splits.*\.cx2"):
+        sif = rows(".sif", **tabs)
     assert sum(len(row) == 3 for row in sif) == count
     assert {name for row in sif for name in row[::2]} == {
         n.replace("\t", "\\t").replace("\n", "\\n") for n in AWKWARD
@@ -203,18 +206,18 @@ def test_an_empty_network_exports(empty_fit, suffix, tmp_path):
 
 
 def test_a_cap_is_reported_and_keeps_every_member(fit, tmp_path):
-    with pytest.warns(nicex.NiceWarning, match="3 of 105 edges.*102 are left out"):
+    with pytest.warns(nicex.NiceWarning, match="3 of 105 edges.*max_edges=None"):
         graph = nx.read_graphml(fit.nice.export(tmp_path / "n.graphml", community=1, max_edges=3))
     assert (len(graph), graph.number_of_edges()) == (15, 3)
 
 
 def test_a_failed_export_leaves_the_old_file(fit, tmp_path, monkeypatch):
-    def half(graph, file):
+    def half(writer, file):
         file.write(b"half")
         raise OSError("No space left on device")
 
     (tmp_path / "n.graphml").write_text("old")
-    monkeypatch.setattr(nx, "write_graphml", half)
+    monkeypatch.setattr(nx.GraphMLWriter, "dump", half)
     with pytest.raises(OSError, match="No space"):
         fit.nice.export(tmp_path / "n.graphml", overwrite=True)
     with pytest.raises(ValueError, match="'.cx2'.*got '.xyz'"):
@@ -226,7 +229,9 @@ def test_a_failed_export_leaves_the_old_file(fit, tmp_path, monkeypatch):
 def test_layout_keeps_communities_apart(membership):
     membership = np.array(membership)
     none = np.zeros_like(membership)
-    places = layout(membership, none, none, none)
+    ranked = SimpleNamespace(loading=none)
+    result = SimpleNamespace(membership=membership, modules=none, network=ranked)
+    places = layout(result, tables.Subnetwork(np.arange(len(none)), joined([]), 0), none)
     distance = np.abs(places[:, None] - places) + 9 * np.eye(len(places))
     assert distance.min() > 0.9
     assert distance[membership[:, None] != membership].min(initial=9) > 1.6

@@ -60,5 +60,5 @@ def test_cx2_maps_the_parts_to_shapes(shaped, tmp_path):
 
 def test_an_annotation_called_part_keeps_its_name(shaped, tmp_path):
     own = shaped.assign_coords(Part=("feature", ["root"] * 65))
-    node = nx.read_graphml(own.nice.export(tmp_path / "a.graphml")).nodes["0"]
+    node = nx.read_graphml(own.nice.export(tmp_path / "a.graphml", max_edges=None)).nodes["0"]
     assert (node["Part"], node["part_2"]) == ("root", 1)

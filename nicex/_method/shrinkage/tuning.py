@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.optimize import minimize
 from nicex._method import Array, TaskMap
 from nicex._method.design.design import Design
 from nicex._method.interrupt import checkpoint
-from nicex._method.measures.standardise import orthonormal, unit_rows
+from nicex._method.measures.standardise import orthonormal, random_positions, unit_rows
 from nicex._method.refine.reassign import MembershipRules, merge_and_reassign
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Vectors
@@ -18,8 +19,8 @@ from nicex._method.shrinkage.model import Shrinkage, Structure
 from nicex._method.shrinkage.structured import BlocksAndFactors
 
 _FOLDS = 5
-_ENOUGH_HELD_OUT = 100  # samples; further folds would not change the weights
-_SCORED_FEATURES = 1000  # per fold; enough to fix five numbers
+_ENOUGH_VALUES = 100_000  # held out; further folds would not change the weights
+_MOST_SCORED = 1000  # features, and samples, of a fold; enough to fix five numbers
 _NEARLY_ALL = 0.999  # the identity keeps the rest, so the estimate can be inverted
 #: The search's start and bounds: the factors' weight, the modules' share of it, the neighbours'
 #: weight, and the logarithms to base 100 of the ridge and of the steepness.
@@ -37,13 +38,13 @@ class Evidence:
     rules: MembershipRules
 
 
-def _held_out_samples(design: Design) -> list[Array]:
+def _held_out_samples(design: Design, features: int) -> list[Array]:
     """List each fold's samples. A subject, or a stretch of time, is held out whole."""
     units = design.jackknife_units(np.zeros(design.n_samples, dtype=int))
     distinct, units = np.unique(units, return_inverse=True)
     fold = np.random.default_rng(0).permutation(len(distinct))[units] % _FOLDS
     folds = [np.flatnonzero(fold == k) for k in np.unique(fold)]
-    return folds[: -(-_ENOUGH_HELD_OUT // len(folds[0]))]
+    return folds[: math.ceil(_ENOUGH_VALUES / (len(folds[0]) * min(features, _MOST_SCORED)))]
 
 
 def _fold(evidence: Evidence, held_out: Array) -> tuple[Structure, Array]:
@@ -60,13 +61,14 @@ def _fold(evidence: Evidence, held_out: Array) -> tuple[Structure, Array]:
     # Members chosen with the held-out samples' help would flatter the modules.
     source = Vectors(train.astype(np.float32), len(others) - basis.shape[1] + 1)
     modules, _ = merge_and_reassign(source, evidence.modules, evidence.rules)
-    structure, features = Structure.of(train, modules).at_most(_SCORED_FEATURES)
-    scored = np.random.default_rng(0).permutation(held_out)[:_ENOUGH_HELD_OUT]
-    contrasts = -covariates @ covariates[scored].T
-    contrasts[scored, np.arange(len(scored))] += 1
-    axes, lengths, _ = np.linalg.svd(contrasts, full_matrices=False)
-    df = u.shape[1] - covariates.shape[1]
-    return structure, u[features] @ axes[:, lengths > 1e-6] * np.sqrt(df)
+    structure, features = Structure.of(train, modules).at_most(_MOST_SCORED)
+    scored = held_out[random_positions(len(held_out), _MOST_SCORED)]
+    rest = u[features][:, scored] - (u[features] @ covariates) @ covariates[scored].T
+    variances, axes = np.linalg.eigh(
+        np.eye(len(scored)) - covariates[scored] @ covariates[scored].T
+    )
+    free, df = variances > 1e-6, u.shape[1] - covariates.shape[1]
+    return structure, rest @ axes[:, free] * np.sqrt(df / variances[free])
 
 
 def _shrinkage(point: Array) -> Shrinkage:
@@ -76,7 +78,8 @@ def _shrinkage(point: Array) -> Shrinkage:
 
 def best_estimate(evidence: Evidence, map_tasks: TaskMap) -> tuple[BlocksAndFactors, Shrinkage]:
     """Return the estimate from all samples, and its weights, which best predict held-out ones."""
-    folds = map_tasks("Shrinkage", _fold, evidence, _held_out_samples(evidence.design))
+    held_out = _held_out_samples(evidence.design, len(evidence.u))
+    folds = map_tasks("Shrinkage", _fold, evidence, held_out)
     count = sum(z.size for _, z in folds)
 
     def deviance(point: Array) -> float:

@@ -1,0 +1,86 @@
+"""`shrunk()` beside other estimators, on samples that none of them has seen.
+
+python tests/benchmarks/matrices.py [FEATURES ...]
+"""
+
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from common import DATA, on_all_cores, print_table
+from helpers import held_out_scores, table
+from scipy.stats import zscore
+from sklearn.covariance import OAS, GraphicalLassoCV, LedoitWolf
+from sklearn.decomposition import FactorAnalysis
+from sklearn.model_selection import GridSearchCV
+
+KNOWN = "ecoli", "bsub", "yeast", "colon", "leukemia", "plasma", "ions", "spi"
+STUDIES = {name: f"known/{name}.csv.gz" for name in KNOWN} | {"liver": "liver_expression.csv.gz"}
+GLASSO_UP_TO = 200  # features; it takes hours on 1,000
+
+
+def factor_model(x):
+    ranks = {"n_components": [k for k in (1, 2, 4, 8, 16, 32) if k < 0.7 * len(x)]}
+    return (
+        GridSearchCV(FactorAnalysis(random_state=0), ranks).fit(x).best_estimator_.get_covariance()
+    )
+
+
+METHODS = {
+    "nicex": lambda x: table(x).nice.fit().nice.shrunk().values,
+    "Ledoit–Wolf": lambda x: LedoitWolf().fit(x).covariance_,
+    "OAS": lambda x: OAS().fit(x).covariance_,
+    "factor model": factor_model,
+    "graphical lasso": lambda x: GraphicalLassoCV().fit(x).covariance_,
+}
+
+
+def scores(job):
+    """Give each method's three scores and its seconds; NaN if it was not run, or gave up."""
+    study, features, samples = job
+    values = pd.read_csv(DATA / STUDIES[study], index_col=0)
+    values = values.loc[:, values.notna().all() & (values.nunique() > 5)]
+    values = np.random.default_rng(samples).permutation(
+        values[values.var().nlargest(features).index]
+    )
+    x, new = np.split(values, [min(samples, len(values) // 2)])
+    varied = (x.std(axis=0) > 0) & (new.std(axis=0) > 0)
+    found = np.full((len(METHODS), 4), np.nan)
+    for row, (name, method) in zip(found, METHODS.items(), strict=True):
+        if name == "graphical lasso" and features > GLASSO_UP_TO:
+            continue
+        start = time.process_time()
+        try:
+            matrix = method(zscore(x[:, varied]))
+        except FloatingPointError:
+            continue
+        row[3] = time.process_time() - start
+        row[:3] = held_out_scores(matrix, zscore(new[:, varied]))
+    return found
+
+
+def compare(features):
+    jobs = [(study, features, samples) for study in STUDIES for samples in (24, 100)]
+    found = np.array(on_all_cores(scores, jobs))
+    theirs = found[:, [list(METHODS).index("Ledoit–Wolf")]]
+    gain, ratios = found[..., 0] - theirs[..., 0], found[..., 1:3] / theirs[..., 1:3]
+    rows = [
+        [study, samples, *(f"{value:.2f}" for value in (*own, *left))]
+        for (study, _, samples), own, left in zip(jobs, gain, ratios[..., 0], strict=True)
+    ]
+    print(f"{features} features: gain in log-likelihood, then variance left\n")
+    print_table(["study", "samples at most", *METHODS, *METHODS], rows)
+    summary = {
+        "gain in log-likelihood, median": np.nanmedian(gain, axis=0),
+        "variance left, mean": np.nanmean(ratios[..., 0], axis=0),
+        "RMSE, mean": np.nanmean(ratios[..., 1], axis=0),
+        "best likelihood, cases": np.bincount(np.nanargmax(gain, axis=1), minlength=len(METHODS)),
+        "seconds, median": np.nanmedian(found[..., 3], axis=0),
+    }
+    print_table(["", *METHODS], [[name, *np.round(row, 2)] for name, row in summary.items()])
+
+
+if __name__ == "__main__":
+    for features in sys.argv[1:] or (1000, GLASSO_UP_TO):
+        compare(int(features))
