@@ -56,6 +56,11 @@ assert abs(benign) < 0.1 and malignant > 0.6
 assert changes.membership.sel(feature=["mean area", "radius error"]).values.tolist() == [1, 1]
 assert len(set(fit.membership.sel(feature=["mean area", "radius error"]).values)) == 2
 """,
+    "8_direct_links": """
+assert partners.mz.head(4).round(4).tolist() == [204.0858, 159.0927, 116.0505, 407.1724]
+assert found.partial.together > 275 and 195 < found.correlation.together < 225
+assert found.partial.isotopes > 1.4 * found.correlation.isotopes
+""",
 }
 
 
