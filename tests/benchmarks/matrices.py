@@ -1,6 +1,6 @@
-"""`shrunk()` beside other estimators, on samples that none of them has seen.
+"""Judge `shrunk()` beside other estimators on held-out samples, and the edges' specificity.
 
-python tests/benchmarks/matrices.py [FEATURES ...]
+python tests/benchmarks/matrices.py [wide] [narrow] [ranking]
 """
 
 import sys
@@ -17,7 +17,14 @@ from sklearn.model_selection import GridSearchCV
 
 KNOWN = "ecoli", "bsub", "yeast", "colon", "leukemia", "plasma", "ions", "spi"
 STUDIES = {name: f"known/{name}.csv.gz" for name in KNOWN} | {"liver": "liver_expression.csv.gz"}
-GLASSO_UP_TO = 200  # features; it takes hours on 1,000
+GROUPS = {
+    "ecoli": "ecoli.operons",
+    "bsub": "bsub.operons",
+    "ions": "ions.families",
+    "colon": "human.complexes",
+    "leukemia": "human.complexes",
+}
+GLASSO_UP_TO = 200  # features; its time grows with their cube
 
 
 def factor_model(x):
@@ -81,6 +88,38 @@ def compare(features):
     print_table(["", *METHODS], [[name, *np.round(row, 2)] for name, row in summary.items()])
 
 
+def wide():
+    compare(1000)
+
+
+def narrow():
+    compare(GLASSO_UP_TO)
+
+
+def top_edges(job):
+    """Give the share of the top edges, one per feature, that lie in a known group."""
+    study, samples = job
+    values = pd.read_csv(DATA / STUDIES[study], index_col=0)
+    lines = (DATA / "known" / f"{GROUPS[study]}.gmt").read_text().splitlines()
+    groups = np.array([values.columns.isin(line.split("\t")[2:]) for line in lines])
+    groups = groups[(groups.sum(axis=1) >= 2) & (groups.sum(axis=1) <= 100)]
+    known = np.flatnonzero(groups.any(axis=0))
+    x = np.random.default_rng(0).permutation(values.to_numpy()[:, known])[:samples]
+    edges = table(x, known).nice.fit().nice.edges()
+    tops = (edges.nlargest(len(known), column) for column in ("correlation", "specificity"))
+    return [(groups[:, top.source] & groups[:, top.target]).any(axis=0).mean() for top in tops]
+
+
+def ranking():
+    found = on_all_cores(
+        top_edges, [(study, samples) for study in GROUPS for samples in (24, None)]
+    )
+    shares = np.reshape(found, (len(GROUPS), 4))
+    rows = [[study, *(f"{v:.0%}" for v in row)] for study, row in zip(GROUPS, shares, strict=True)]
+    print_table(["study", "24: by r", "by specificity", "all: by r", "by specificity"], rows)
+
+
 if __name__ == "__main__":
-    for features in sys.argv[1:] or (1000, GLASSO_UP_TO):
-        compare(int(features))
+    parts = {part.__name__: part for part in (wide, narrow, ranking)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
