@@ -70,6 +70,8 @@ def scores(job):
 def compare(features):
     jobs = [(study, features, samples) for study in STUDIES for samples in (24, 100)]
     found = np.array(on_all_cores(scores, jobs))
+    names = [name for name, own in zip(METHODS, found.T[0], strict=True) if np.isfinite(own).any()]
+    found = found[:, : len(names)]
     theirs = found[:, [list(METHODS).index("Ledoit–Wolf")]]
     gain, ratios = found[..., 0] - theirs[..., 0], found[..., 1:3] / theirs[..., 1:3]
     rows = [
@@ -77,15 +79,21 @@ def compare(features):
         for (study, _, samples), own, left in zip(jobs, gain, ratios[..., 0], strict=True)
     ]
     print(f"{features} features: gain in log-likelihood, then variance left\n")
-    print_table(["study", "samples at most", *METHODS, *METHODS], rows)
+    print_table(["study", "samples at most", *names, *names], rows)
     summary = {
         "gain in log-likelihood, median": np.nanmedian(gain, axis=0),
         "variance left, mean": np.nanmean(ratios[..., 0], axis=0),
         "RMSE, mean": np.nanmean(ratios[..., 1], axis=0),
-        "best likelihood, cases": np.bincount(np.nanargmax(gain, axis=1), minlength=len(METHODS)),
+        "best likelihood, cases": np.bincount(np.nanargmax(gain, axis=1), minlength=len(names)),
+        "least variance left, cases": np.bincount(
+            np.nanargmin(ratios[..., 0], axis=1), minlength=len(names)
+        ),
+        "least RMSE, cases": np.bincount(
+            np.nanargmin(ratios[..., 1], axis=1), minlength=len(names)
+        ),
         "seconds, median": np.nanmedian(found[..., 3], axis=0),
     }
-    print_table(["", *METHODS], [[name, *np.round(row, 2)] for name, row in summary.items()])
+    print_table(["", *names], [[name, *np.round(row, 2)] for name, row in summary.items()])
 
 
 def wide():

@@ -90,6 +90,14 @@ def test_partial_inverts_shrunk_across_tiles_and_finds_direct_links(monkeypatch)
     assert linked[np.argsort(-off_diagonal(partial))[:270]].mean() > 0.97
 
 
+def test_features_that_one_sample_carries_are_not_taken_as_identical():
+    x = chains(24, 100)
+    x[0, :20] += 50
+    with pytest.warns(nicex.NiceWarning):
+        shrunk = table(x).nice.fit(as_is=True, **QUICK).nice.shrunk().values
+    assert off_diagonal(shrunk[:20, :20]).max() < 0.8 < off_diagonal(shrunk[20:, 20:]).max()
+
+
 def test_small_batches_leave_no_trace():
     batch = np.repeat(np.arange(12), 3)
     x = noise(36, 150) + 2 * noise(12, 150, 1)[batch]

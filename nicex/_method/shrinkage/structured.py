@@ -36,6 +36,15 @@ class BlocksAndFactors:
         """Return the whole ``(n_features, n_features)`` matrix."""
         return self.sign * (self.factors @ self.factors.T) + self.sparse_part()
 
+    def toward_identity(self, shares: Array) -> BlocksAndFactors:
+        """Replace these ``(n_features,)`` shares of unit variances by independent noise."""
+        kept = np.sqrt(1 - shares)
+        blocks = [
+            block * np.outer(kept[own], kept[own]) + np.diag(shares[own])
+            for own, block in zip(self.members, self.blocks, strict=True)
+        ]
+        return BlocksAndFactors(self.members, blocks, self.factors * kept[:, None], self.sign)
+
     def inverse(self) -> BlocksAndFactors:
         """Invert by Woodbury's identity: B⁻¹ − sign · B⁻¹F (I + sign · FᵀB⁻¹F)⁻¹ FᵀB⁻¹."""
         blocks = [root.T @ root for root in map(_inverse_root, self.blocks)]

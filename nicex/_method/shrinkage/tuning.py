@@ -22,6 +22,7 @@ _FOLDS = 5
 _ENOUGH_VALUES = 100_000  # held out; further folds would not change the weights
 _MOST_SCORED = 1000  # features, and samples, of a fold; enough to fix five numbers
 _NEARLY_ALL = 0.999  # the identity keeps the rest, so the estimate can be inverted
+_DOUBT = 1 / 3  # of the variance of a feature that one sample carries, taken as noise
 #: The search's start and bounds: the factors' weight, the modules' share of it, the neighbours'
 #: weight, and the logarithms to base 100 of the ridge and of the steepness.
 _START = 0.8, 0.3, 0.6, 0.6, 0.3
@@ -88,4 +89,7 @@ def best_estimate(evidence: Evidence, map_tasks: TaskMap) -> tuple[BlocksAndFact
 
     best = minimize(deviance, _START, method="L-BFGS-B", bounds=_BOUNDS, options={"ftol": 1e-4})
     shrinkage = _shrinkage(best.x)
-    return Structure.of(evidence.u, evidence.modules).estimate(shrinkage), shrinkage
+    estimate = Structure.of(evidence.u, evidence.modules).estimate(shrinkage)
+    # Features that are extreme in the same one sample look identical, and no fold can tell.
+    carrying = 1 / np.maximum((evidence.u**4).sum(axis=1), 1e-9)
+    return estimate.toward_identity(_DOUBT / carrying**2), shrinkage
