@@ -168,7 +168,7 @@ class Plots(Methods):
     ) -> Axes:
         """Draw the network's backbone, with nodes sized by kME and the hubs named.
 
-        Past 300 nodes, each community is laid out on its own, beside the others of its module.
+        Past 300 nodes, a large community is a disc around its hubs, inside its module's.
         A core is drawn as diamonds, and each side apart and in its own shape: see ``topology()``.
 
         Parameters

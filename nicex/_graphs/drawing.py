@@ -19,6 +19,7 @@ from nicex._messages import made_unique, printable
 from nicex._result.result import Result
 
 _SPACING = 70  # pixels between neighbouring nodes
+_ALONG_EDGES_UP_TO = 1000  # members of a community; that layout's time grows with their square
 #: Columns that Cytoscape, Cytoscape.js or the exporter itself gives a meaning to.
 _TAKEN = "id suid name shared_name selected parent source target label connectivity color".split()
 _TAKEN += ["kme", "is_hub", "part_name"]
@@ -80,7 +81,9 @@ def draw(result: Result, chosen: Subnetwork, nodes: Nodes, label: Hashable | Non
     graph = graph_of(chosen, ids, columns)
     for _, _, data in graph.edges(data=True):
         data["interaction"] = "positive" if data["correlation"] > 0 else "negative"
-    spots = (_SPACING * layout(result, chosen, topology.sides)).round(1).tolist()
+    spots = (
+        (_SPACING * layout(result, chosen, topology.sides, _ALONG_EDGES_UP_TO)).round(1).tolist()
+    )
     positions = {node: (z.real, z.imag) for node, z in zip(graph, spots, strict=True)}
     description = (
         f"NICE network by nicex, coloured by {nodes.caption}. It {chosen.contents(result)}."

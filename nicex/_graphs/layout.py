@@ -16,7 +16,6 @@ from nicex._result.result import Result
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SPREAD = 0.62  # a disc's radius, over the root of its number of points
-_ALONG_EDGES_UP_TO = 1000  # members of a community; that layout's time grows with their square
 _ROUNDS = 100
 
 
@@ -84,11 +83,12 @@ def _along_edges(graph: csr_array) -> Array:
     return places @ np.array([1, 1j]) / max(float(np.median(nearest)), 1e-3)
 
 
-def layout(result: Result, chosen: Subnetwork, sides: Array) -> Array:
+def layout(result: Result, chosen: Subnetwork, sides: Array, largest: int) -> Array:
     """Place the chosen nodes: each community on its own, and each module in a disc of those.
 
-    A thinned community is laid out along its edges, and so is all of a small network. Any other is
-    a disc around its hubs, or a disc for each of its ``sides : (n_features,)``.
+    A thinned community of up to `largest` members is laid out along its edges, and so is all of a
+    small network. Any other is a disc around its hubs, or one for each of its
+    ``sides : (n_features,)``.
     """
     membership, loading, modules, sides = (
         x[chosen.nodes] for x in (result.membership, result.network.loading, result.modules, sides)
@@ -108,7 +108,7 @@ def layout(result: Result, chosen: Subnetwork, sides: Array) -> Array:
         own = np.flatnonzero(modules == module)
         own = own[np.lexsort((-loading[own], sides[own], membership[own]))]
         for members in np.split(own, np.flatnonzero(np.diff(membership[own])) + 1):
-            if membership[members[0]] and follows_edges(members, _ALONG_EDGES_UP_TO):
+            if membership[members[0]] and follows_edges(members, largest):
                 places[members] = _along_edges(graph[members][:, members])
             else:
                 places[members] = _disc(sides[members])

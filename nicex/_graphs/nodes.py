@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -113,7 +114,8 @@ class Nodes:
         key, values = list(columns.items())[place]
         column = table.iloc[:, place].infer_objects()
         if by_trait:
-            return cls(columns, key, Colouring.around_zero(1.0), f"correlation with {name}")
+            reach = math.ceil(10 * max(abs(r or 0.01) for r in values)) / 10
+            return cls(columns, key, Colouring.around_zero(reach), f"correlation with {name}")
         if place == 0 or table.iloc[:, place].tolist() == result.modules.tolist():
             colouring = Colouring({number: colour(number) for number in sorted(set(values))}, False)
         elif column.dtype.kind in "fiu" and is_continuous(column) and len({*values} - {None}) > 2:

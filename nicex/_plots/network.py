@@ -37,6 +37,7 @@ from nicex._result.result import Result
 _MOST_NAMED = 120
 _HOLDS_A_NAME = 16  # points across; a name would hide a smaller node, so it goes below
 _MOST_IN_KEY = 12  # groups; the palette's further colours are shades of these
+_ALONG_EDGES_UP_TO = 12  # members of a community; a disc takes less of the page than that layout
 _THINNEST = 0.5  # points; a thinner line vanishes in print
 
 
@@ -101,17 +102,17 @@ def network(
     topology = Topology.of(result)
     parts = topology.part_names[drawn]
     membership, loading = result.membership[drawn], result.network.loading[drawn]
-    (i, j), places = chosen.ends(), layout(result, chosen, topology.sides)
+    (i, j), places = chosen.ends(), layout(result, chosen, topology.sides, _ALONG_EDGES_UP_TO)
     small = len(drawn) <= FEW_FEATURES
     xy = np.column_stack([places.real, places.imag])
     unit = 0.9 * width_in_points(ax) / (np.ptp(xy, axis=0).max() + 2)
     shades = to_rgba_array([NEGATIVE, POSITIVE_EDGE])[(edges["r"] > 0).astype(int)]
-    opacity = np.clip(30 / np.sqrt(len(edges) + 1), 0.3, 0.7)
-    shades[:, 3] = opacity * np.where(edges["within"], 1, 0.6)
+    opacity = np.clip(25 / np.sqrt(len(edges) + 1), 0.3, 0.7)
+    shades[:, 3] = np.where(edges["within"], opacity, opacity**2)  # long edges would hide the rest
     widths = _THINNEST + np.abs(edges["r"]) * min(unit / 20, 1.2)
     segments = list(np.stack([xy[i], xy[j]], axis=1))
     ax.add_collection(LineCollection(segments, colors=shades, linewidths=widths, zorder=1))
-    diameters = min(unit, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)
+    diameters = np.clip(unit, 3.5, 30) * (0.35 + 0.75 * np.clip(loading, 0, 1) ** 3)
     nodes = ax.scatter(
         places.real,
         places.imag,

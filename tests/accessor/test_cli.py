@@ -220,7 +220,7 @@ def test_an_ordinary_study_needs_no_flag_and_is_described_once(tmp_path, monkeyp
     flags = "counts.tsv --sample-sheet samples.csv --gene-sets paths.gmt --out out --max-edges 5"
     assert main(["fit", *flags.split()]) == 0
     printed = "".join(capsys.readouterr())
-    for words in ("Removed 2 marked", "for raw counts", "By their 'donor'", "edges.csv holds"):
+    for words in ("Removed 2 marked", "for raw counts", "By their 'donor'", "holds 5 of"):
         assert printed.count(words) == 1
     methods = pd.read_excel("out/results.xlsx", "Methods", index_col=0).loc["Methods"].item()
     assert methods.startswith("Blanks and controls (2 of the samples) were left out.")

@@ -196,4 +196,4 @@ def test_a_true_group_inside_a_module_outlasts_broad_factors():
 def test_the_ribosome_of_the_cerebellum_is_not_taken_for_a_broad_factor(public):
     counts = nicex.read(public / "cerebellum_counts.csv.gz", quiet=True)
     fit = counts.nice.prepare(kind="counts", quiet=True).nice.fit()
-    assert fit.membership.sel(feature="Rps7") in inner_communities(fit).values
+    assert int(fit.membership.sel(feature="Rps7")) in inner_communities(fit).values

@@ -231,7 +231,7 @@ def test_layout_keeps_communities_apart(membership):
     none = np.zeros_like(membership)
     ranked = SimpleNamespace(loading=none)
     result = SimpleNamespace(membership=membership, modules=none, network=ranked)
-    places = layout(result, tables.Subnetwork(np.arange(len(none)), joined([]), 0), none)
+    places = layout(result, tables.Subnetwork(np.arange(len(none)), joined([]), 0), none, 0)
     distance = np.abs(places[:, None] - places) + 9 * np.eye(len(places))
     assert distance.min() > 0.9
     assert distance[membership[:, None] != membership].min(initial=9) > 1.6

@@ -163,3 +163,15 @@ def test_the_style_and_the_plot_colour_alike(dense, color, column, kind, tmp_pat
 def test_an_unknown_colour_gets_a_suggestion(dense):
     with pytest.raises(ValueError, match="color must name.*Did you mean 'taxon'"):
         dense.nice.plot.network(color="taxa")
+
+
+def test_features_in_no_community_keep_their_best_edges(dense, tmp_path):
+    unrelated = dense.isel(feature=(dense.membership == 0).values)
+    assert len(exported(unrelated.isel(feature=[0]), tmp_path)) == 1
+    with pytest.warns(nicex.NiceWarning, match="One factor"):
+        fit = table(noise(200, 90) + noise(200, 1, 1)).nice.fit(min_size=100, as_is=True)
+    graph = exported(fit, tmp_path)
+    assert not fit.membership.any()
+    assert len(graph) == 90
+    assert graph.number_of_edges() <= 90 < len(fit.nice.edges())
+    assert min(dict(graph.degree).values()) == 1

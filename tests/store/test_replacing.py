@@ -12,10 +12,10 @@ import xarray as xr
 from helpers import FIXTURES, contents
 
 import nicex
-from nicex._accessor.export import _DEFAULT_CAPS
+from nicex._accessor.export import _SUFFIXES
 from nicex._inputs import limits
 
-SUFFIXES = [*_DEFAULT_CAPS, ".nc", ".zarr"]
+SUFFIXES = [*_SUFFIXES, ".nc", ".zarr"]
 
 
 def write(fit, path, **options):
@@ -31,6 +31,7 @@ def assert_kept(fit, path, message, **options):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.filterwarnings("ignore:Cytoscape Web splits")
 def test_writing_again_replaces_only_what_nicex_wrote(awkward_fit, empty_fit, suffix, tmp_path):
     path = tmp_path / f"out{suffix}"
     write(awkward_fit, path)

@@ -158,7 +158,7 @@ def test_format_1_keeps_opening():
     assert fit.format_version == 1
     assert fit.community_size.values.tolist() == [6, 4]
     assert fit.batch.values[:2].tolist() == ["a", "b"]
-    pd.testing.assert_frame_equal(fit.nice.edges(), then, rtol=1e-8)
+    pd.testing.assert_frame_equal(fit.nice.edges()[list(then)], then, rtol=1e-8)
     assert_allclose(fit.estimate.sel(mz=then.source[0], mz_2=then.target[0]), then.correlation[0])
 
 
