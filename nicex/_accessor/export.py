@@ -33,11 +33,9 @@ _FORMATS = {
 
 def network_to_draw(result: Result, max_edges: int | str | None, depth: int | None) -> Subnetwork:
     """Choose the network for Cytoscape: a readable one, unless an argument asks for another."""
-    if isinstance(max_edges, str):
-        return (
-            readable_subnetwork(result) if depth is None else subnetwork(result, None, GRAPH, depth)
-        )
-    return subnetwork(result, max_edges, GRAPH, depth)
+    if max_edges == "auto" and depth is None:
+        return readable_subnetwork(result)
+    return subnetwork(result, None if isinstance(max_edges, str) else max_edges, GRAPH, depth)
 
 
 def _write_network(
@@ -57,7 +55,10 @@ def _write_network(
         chosen = network_to_draw(result, max_edges, depth)
         writers.CYTOSCAPE[suffix](draw(result, chosen, nodes, label), name.stem, file)
     if chosen.left_out:
-        warn(f"{name.name} {chosen.contents(result)}. For everything, pass max_edges=None.")
+        warn(
+            f"{name.name} {chosen.contents(result)}. For more, pass a larger max_edges, or "
+            "max_edges=None for all."
+        )
 
 
 def export(

@@ -70,21 +70,19 @@ def draw(result: Result, chosen: Subnetwork, nodes: Nodes, label: Hashable | Non
         "color": nodes.colours(),
         "part_name": [str(name) or "none" for name in topology.part_names],
     }
-    yielding = {  # to an annotation of the same name
+    further = {  # numbered, if an annotation has their name
         "shape": [shapes.get(number, "none") for number in result.membership.tolist()],
         "part": topology.parts.tolist(),
         "degree": degree.tolist(),
         "betweenness": betweenness.tolist(),
     }
-    columns |= dict(zip(made_unique([*yielding], given, fold=True), yielding.values(), strict=True))
+    columns |= dict(zip(made_unique([*further], given, fold=True), further.values(), strict=True))
     columns |= dict(zip(given, nodes.columns.values(), strict=True))
     graph = graph_of(chosen, ids, columns)
     for _, _, data in graph.edges(data=True):
         data["interaction"] = "positive" if data["correlation"] > 0 else "negative"
-    spots = (
-        (_SPACING * layout(result, chosen, topology.sides, _ALONG_EDGES_UP_TO)).round(1).tolist()
-    )
-    positions = {node: (z.real, z.imag) for node, z in zip(graph, spots, strict=True)}
+    spots = (_SPACING * layout(result, chosen, topology.sides, _ALONG_EDGES_UP_TO)).round(1)
+    positions = {node: (z.real, z.imag) for node, z in zip(graph, spots.tolist(), strict=True)}
     description = (
         f"NICE network by nicex, coloured by {nodes.caption}. It {chosen.contents(result)}."
     )

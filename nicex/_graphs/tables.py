@@ -11,7 +11,7 @@ from nicex._messages import argument, counted
 from nicex._method import Array
 from nicex._options import check_integer
 from nicex._result.result import Result
-from nicex._tiles.edges import count_edges, listed_edges, most_specific, pair_keys
+from nicex._tiles.edges import count_edges, listed_edges, pair_keys
 from nicex._tiles.runner import Runner
 from nicex._tiles.thinning import backbone, capped_edges, is_readable, readable_edges
 
@@ -64,15 +64,10 @@ class Subnetwork:
     def contents(self, result: Result) -> str:
         """Say what a file holds of a result, and what it leaves out."""
         kept, absent = len(self.edges), len(result.labels) - len(self.nodes)
-        text = (
-            f"holds {kept:,} of {kept + self.left_out:,} edges"
-            if self.left_out
-            else f"holds {counted(kept, 'edge')}"
-        )
-        text += f": {self.rule}" * bool(self.rule)
-        return text + f". It leaves out {counted(absent, 'feature')} in no {result.level}" * bool(
-            absent
-        )
+        of_all = f"{kept:,} of " * bool(self.left_out) + counted(kept + self.left_out, "edge")
+        rule = f": {self.rule}" * bool(self.rule)
+        others = f". It leaves out {counted(absent, 'feature')} in no {result.level}" * bool(absent)
+        return f"holds {of_all}{rule}{others}"
 
     def columns(self) -> dict[str, Array]:
         """Return what every table and file says of an edge, beside its ends."""
@@ -107,7 +102,7 @@ def subnetwork(
         with Runner("auto") as runner:
             edges = backbone(runner, result.ranked(runner, among), depth)
         rule = f"each node's {depth} most specific edges"
-        return Subnetwork.of(nodes, most_specific(edges, max_edges), len(edges), rule)
+        return Subnetwork.of(nodes, edges[:max_edges], len(edges), rule)
     if result.has_all_features and (max_edges is None or max_edges > budget.edges):
         expected = result.model.n_edges_approx
         budget.check(min(expected, max_edges or expected), "About ")

@@ -76,8 +76,9 @@ def _best_of_all(
 
 
 def backbone(runner: Runner, ranked: RankedNetwork, depth: int) -> Array:
-    """List each feature's `depth` most specific edges."""
-    return _distinct(_best_of_all(runner, ranked, depth)[0])
+    """List each feature's `depth` most specific edges, the best ones first."""
+    edges, _, ranks = _best_of_all(runner, ranked, depth)
+    return _in_turn(edges, ranks)
 
 
 def _thin_community(ranked: RankedNetwork, job: tuple[Array, Array, int]) -> Array:

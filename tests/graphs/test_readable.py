@@ -18,7 +18,7 @@ from nicex._graphs import centrality
 from nicex._tiles import thinning
 from nicex.datasets import planted
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*For everything, pass max_edges=None")
+pytestmark = pytest.mark.filterwarnings("ignore:.*max_edges=None for all")
 
 
 def pairs(edges):

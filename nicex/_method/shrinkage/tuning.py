@@ -65,9 +65,8 @@ def _fold(evidence: Evidence, held_out: Array) -> tuple[Structure, Array]:
     structure, features = Structure.of(train, modules).at_most(_MOST_SCORED)
     scored = held_out[random_positions(len(held_out), _MOST_SCORED)]
     rest = u[features][:, scored] - (u[features] @ covariates) @ covariates[scored].T
-    variances, axes = np.linalg.eigh(
-        np.eye(len(scored)) - covariates[scored] @ covariates[scored].T
-    )
+    leverage = covariates[scored] @ covariates[scored].T
+    variances, axes = np.linalg.eigh(np.eye(len(scored)) - leverage)
     free, df = variances > 1e-6, u.shape[1] - covariates.shape[1]
     return structure, rest @ axes[:, free] * np.sqrt(df / variances[free])
 
