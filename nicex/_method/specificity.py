@@ -23,7 +23,6 @@ def _fisher(r: Array) -> Array:
 
 
 def _crowding(whitened: Source, features: Array) -> Array:
-    """Return each feature's mean Fisher z with its nearest neighbours among all features."""
     out, count = np.zeros(len(features)), min(_NEIGHBOURS, len(whitened) - 1)
     for band in bands(len(features), len(whitened)) if count else []:
         checkpoint()
@@ -34,6 +33,13 @@ def _crowding(whitened: Source, features: Array) -> Array:
     return out
 
 
+def crowding(whitened: Source, features: Array, map_tasks: TaskMap) -> Array:
+    """Return some features' mean Fisher z with their nearest neighbours among all features."""
+    tasks = min(1 + len(features) * len(whitened) // _TASK_PAIRS, _MOST_TASKS)
+    parts = map_tasks("Neighbours", _crowding, whitened, np.array_split(features, tasks))
+    return np.concatenate(parts)
+
+
 @dataclass(frozen=True)
 class RankedNetwork:
     """A network, with what gives the specificity of any of its pairs."""
@@ -41,21 +47,17 @@ class RankedNetwork:
     network: Network
     whitened: Source  #: the correlations of its features, with the broad factors damped
     crowding: Array  #: (n_features,)
-
-    @classmethod
-    def of(
-        cls, network: Network, whitened: Source, features: Array, map_tasks: TaskMap
-    ) -> RankedNetwork:
-        """Rank a `network` of some `features` of a table, given all of that table `whitened`."""
-        tasks = min(1 + len(features) * len(whitened) // _TASK_PAIRS, _MOST_TASKS)
-        parts = map_tasks("Neighbours", _crowding, whitened, np.array_split(features, tasks))
-        return cls(network, whitened.subset(features), np.concatenate(parts))
+    communities: Array  #: (n_features,) the tight ones, whichever level the network is of
+    sampling_sd: float  #: of Fisher's z
 
     def specificity(self, rows: Array, columns: Array, r: Array) -> Array:
         """Return z(w) − (c_i + c_j) / 4 for a tile of correlations ``r : (n_rows, n_columns)``.
 
         z is Fisher's z, w the whitened correlation in the direction of r, and c the crowding. That
-        is the local scaling of Conneau et al. (2018), at half strength.
+        is the local scaling of Conneau et al. (2018), at half strength. A pair in one community
+        gets a standard error more, since the other members bear its correlation out.
         """
         z = _fisher(self.whitened.block(rows, columns) * np.sign(r))
+        own = self.communities[rows, None]
+        z += self.sampling_sd * ((own == self.communities[columns]) & (own > 0))
         return z - _CROWDING_WEIGHT * (self.crowding[rows, None] + self.crowding[columns])

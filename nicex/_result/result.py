@@ -29,7 +29,7 @@ from nicex._method.refine.beyond_module import Nesting
 from nicex._method.refine.whiten import whiten
 from nicex._method.search.partition import Partition
 from nicex._method.search.sources import Source
-from nicex._method.specificity import RankedNetwork
+from nicex._method.specificity import RankedNetwork, crowding
 from nicex._options import DESIGNS, PRODUCT_METHODS, Options, as_names
 from nicex._result import schema
 from nicex._result.annotated import Annotated
@@ -332,7 +332,14 @@ class Result(Annotated):
         network = self.network if among is None else self.network.subset(among)
         features = self.pick_features(np.arange(len(self.whole.labels)))
         features = features if among is None else features[among]
-        return RankedNetwork.of(network, self.whole.whitened, features, runner.map)
+        whitened, communities = self.whole.whitened, self.model.communities_in(self.whole.fit)
+        return RankedNetwork(
+            network,
+            whitened.subset(features),
+            crowding(whitened, features, runner.map),
+            communities[features],
+            self.model.theoretical_sd,
+        )
 
     def eigenfeature_models(self, purpose: str) -> list[tuple[Array, Eigenfeature]]:
         """Return each community's members, and what turns their values into its eigenfeature."""

@@ -54,7 +54,8 @@ def test_specificity_follows_its_formula():
     z = np.arctanh(w @ w.T * (1 - np.eye(50)))
     near, i, j = np.sort(abs(z))[:, -20:].mean(axis=1), edges.source, edges.target
     assert (edges.correlation < 0).any()
-    wanted = z[i, j] * np.sign(edges.correlation) - (near[i] + near[j]) / 4
+    wanted = z[i, j] * np.sign(edges.correlation) - (near[i] + near[j]) / 4 + edges.within / 87**0.5
+    assert 0 < edges.within.mean() < 1
     assert_allclose(edges.specificity, wanted, atol=1e-4)
 
 
