@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 from sklearn.covariance import EmpiricalCovariance
-from sklearn.utils.validation import validate_data
 
 from nicex._findings.shrunk import estimate
+from nicex._inputs.estimators import TableEstimator
 from nicex._inputs.limits import MAX_MATRIX
 from nicex._messages import NiceWarning
 from nicex._method.design.design import Design
 from nicex._method.design.series import Series
-from nicex._method.measures.standardise import MIN_SAMPLES, mean_and_sd
+from nicex._method.measures.standardise import mean_and_sd
 from nicex._result.result import Result
 
 
-class NICECovariance(EmpiricalCovariance):  # type: ignore[misc]
+class NICECovariance(TableEstimator, EmpiricalCovariance):  # type: ignore[misc]
     """Estimate a covariance matrix by ``fit.nice.shrunk()``, wherever scikit-learn's would serve.
 
     It takes the values as they are. Its weights are chosen on held-out stretches of rows, so the
@@ -47,11 +47,6 @@ class NICECovariance(EmpiricalCovariance):  # type: ignore[misc]
     def __init__(self) -> None:
         pass
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the mean, the covariance and its inverse.
 
@@ -66,14 +61,7 @@ class NICECovariance(EmpiricalCovariance):  # type: ignore[misc]
         -------
         NICECovariance
         """
-        x = validate_data(
-            self,
-            X,
-            dtype=np.float64,
-            ensure_all_finite="allow-nan",
-            ensure_min_samples=MIN_SAMPLES,
-            ensure_min_features=2,
-        )
+        x = self._training_values(X)
         n, p = x.shape
         if p > MAX_MATRIX:
             raise ValueError(

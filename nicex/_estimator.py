@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nicex._findings.replay import NewValues, Replay
+from nicex._inputs.estimators import TableEstimator
 from nicex._inputs.table import Labelled, choose_dims, choose_variable, dense, with_plain_text
 from nicex._messages import counted, listing, warn
 from nicex._method import Array, Method
 from nicex._method.measures.components import components
-from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._options import Options, check_choice
 from nicex._result.result import Result
 
@@ -32,7 +32,7 @@ def _samples_first(X: Any) -> Any:
     return pd.DataFrame(values, columns=array.get_index(feature).to_flat_index())
 
 
-class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+class NICE(TransformerMixin, TableEstimator):  # type: ignore[misc]
     """Find communities of features, and transform samples to one eigenfeature per community.
 
     Parameters
@@ -106,11 +106,6 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.level = level
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the communities.
 
@@ -127,14 +122,7 @@ class NICE(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_choice("level", self.level, ("communities", "modules"))
         X = _samples_first(X)
-        x = validate_data(
-            self,
-            X,
-            dtype=np.float64,
-            ensure_all_finite="allow-nan",
-            ensure_min_samples=MIN_SAMPLES,
-            ensure_min_features=2,
-        )
+        x = self._training_values(X)
         options = self.get_params(deep=False)
         seed, level = options.pop("random_state"), options.pop("level")
         if seed is None or isinstance(seed, np.random.RandomState):

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import Study
 from nicex._findings.tables import supplement
+from nicex._findings.traits.chosen import Question
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._graphs.nodes import Nodes
@@ -44,7 +45,8 @@ def _write_network(
     max_edges: int | str | None,
     depth: int | None,
     label: Hashable | None,
-    nodes: Nodes,
+    color: Hashable | None,
+    question: Question,
     file: BinaryIO,
 ) -> None:
     """Write the edges in the format of this file `name`, and warn of those that are left out."""
@@ -52,6 +54,7 @@ def _write_network(
         chosen = subnetwork(result, None if isinstance(max_edges, str) else max_edges, TABLE, depth)
         writers.write_edges(result, chosen, label, file)
     else:
+        nodes = Nodes.of(result, color, question)
         chosen = network_to_draw(result, max_edges, depth)
         writers.CYTOSCAPE[suffix](draw(result, chosen, nodes, label), name.stem, file)
     if chosen.left_out:
@@ -104,6 +107,5 @@ def export(
         elif suffix == ".gmt":
             writers.write_gmt(result, file, label)
         else:
-            nodes = Nodes.of(result, color, asked.question)
-            _write_network(result, target, max_edges, depth, label, nodes, file)
+            _write_network(result, target, max_edges, depth, label, color, asked.question, file)
     return target

@@ -12,10 +12,11 @@ import numpy as np
 from nicex._findings.topology import Topology
 from nicex._graphs.centrality import degree_and_betweenness
 from nicex._graphs.graph import graph_of
-from nicex._graphs.layout import hub_ranks, layout
+from nicex._graphs.layout import layout
 from nicex._graphs.nodes import Colouring, Nodes
 from nicex._graphs.tables import Subnetwork
 from nicex._messages import made_unique, printable
+from nicex._method.search.partition import ranks_in_groups
 from nicex._result.result import Result
 
 _SPACING = 70  # pixels between neighbouring nodes
@@ -58,7 +59,7 @@ def draw(result: Result, chosen: Subnetwork, nodes: Nodes, label: Hashable | Non
     # From all the correlations inside the community, so that a cap does not change a node's size.
     fellows = np.bincount(result.membership)[result.membership] - 1
     loading, topology = result.network.loading, Topology.of(result)
-    hub = (hub_ranks(result.membership, loading) <= _HUBS * fellows) & (result.membership > 0)
+    hub = (ranks_in_groups(result.membership, loading) <= _HUBS * fellows) & (result.membership > 0)
     shapes = dict(zip(result.communities.tolist(), topology.shapes, strict=True))
     degree, betweenness = degree_and_betweenness(chosen, len(ids))
     columns: dict[str, list[Any]] = {

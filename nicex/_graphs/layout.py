@@ -1,4 +1,4 @@
-"""Where each node goes, as x + iy, and which nodes are named."""
+"""Where each node goes, as x + iy."""
 
 from __future__ import annotations
 
@@ -114,11 +114,3 @@ def layout(result: Result, chosen: Subnetwork, sides: Array, largest: int) -> Ar
                 places[members] = _disc(sides[members])
         places[own] = _separate_groups(places[own], membership[own], 0.8)
     return _separate_groups(places, modules, 0.8 + 0.012 * math.sqrt(len(sides)))
-
-
-def hub_ranks(membership: Array, loading: Array) -> Array:
-    """Return each feature's rank within its community, from 0 for the first hub."""
-    order = np.lexsort((-loading, membership))
-    ranks = np.empty(len(order), dtype=int)
-    ranks[order] = np.arange(len(order)) - np.searchsorted(membership[order], membership[order])
-    return ranks

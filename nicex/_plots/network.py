@@ -14,11 +14,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.markers import MarkerStyle
 
 from nicex._findings.topology import Topology
-from nicex._graphs.layout import hub_ranks, layout
+from nicex._graphs.layout import layout
 from nicex._graphs.nodes import Nodes
 from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE_EDGE, node_shape
 from nicex._graphs.tables import FEW_FEATURES, GRAPH, members_if_large, subnetwork
 from nicex._method import Array
+from nicex._method.search.partition import ranks_in_groups
 from nicex._plots.annotations import value_text
 from nicex._plots.canvas import (
     LITERAL,
@@ -61,14 +62,14 @@ def _name_nodes(ax: Axes, names: list[str], places: Array, order: Array, unit: f
 
 def _colour_key(nodes: Nodes, drawn: Array) -> list[tuple[str, Any, str]]:
     """Return the key's entries for the colours of the nodes that are drawn."""
-    values, colouring = [nodes.columns[nodes.coloured_by][k] for k in drawn], nodes.colouring
+    values, colouring = {nodes.columns[nodes.coloured_by][k] for k in drawn}, nodes.colouring
     entries: list[tuple[str, Any, str]]
     if colouring.continuous:
         low, *_, high = colouring.stops
         ramp = [*map(colouring, np.linspace(low, high, 7))]
         entries = [("■", ramp, f"{value_text(low)} to {value_text(high)}")]
     else:
-        groups = [group for group in colouring.stops if group in set(values)]
+        groups = [group for group in colouring.stops if group in values]
         entries = [("■", colouring(g), short(value_text(g), 24)) for g in groups[:_MOST_IN_KEY]]
         if more := len(groups[_MOST_IN_KEY:]):
             entries.append(("", "k", f"and {more:,} more"))
@@ -125,7 +126,7 @@ def network(
     markers = {part: MarkerStyle(node_shape(part)[1]) for part in sorted(set(parts))}
     paths = {part: m.get_path().transformed(m.get_transform()) for part, m in markers.items()}
     nodes.set_paths([paths[part] for part in parts])
-    ranks = hub_ranks(membership, loading)
+    ranks = ranks_in_groups(membership, loading)
     shown = [short(names[k], 16) for k in drawn]
     order = np.lexsort(
         (membership, ranks, ~np.isin(membership, list(given)) | (ranks > 0), membership == 0)

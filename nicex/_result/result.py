@@ -37,7 +37,7 @@ from nicex._result.matrices import correlated_values, rebuilds_from_samples
 from nicex._result.model import SHOWN_COLUMNS, Model
 from nicex._result.sample_labels import with_shown_labels
 from nicex._result.validation import as_network, matrix_axes
-from nicex._tiles.runner import Runner, serial_blas
+from nicex._tiles.runner import Runner
 
 #: A table by community, or by feature.
 Finding = TypeVar("Finding", pd.DataFrame, xr.Dataset, xr.DataArray)
@@ -324,8 +324,7 @@ class Result(Annotated):
         source = self.network.source()
         if self.options["contrast"]:
             return source
-        with serial_blas():
-            return whiten(replace(source, n=self.n_samples).downweight_outliers())[0]
+        return whiten(replace(source, n=self.n_samples).downweight_outliers())[0]
 
     def ranked(self, runner: Runner, among: Array | None = None) -> RankedNetwork:
         """Return the network of all features or of those `among`, ranked as in the whole fit."""

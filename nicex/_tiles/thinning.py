@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from nicex._method import Array
 from nicex._method.measures.standardise import bands
+from nicex._method.search.partition import ranks_in_groups
 from nicex._method.specificity import RankedNetwork
 from nicex._tiles.edges import EdgeCounts, joined, listed_edges, most_specific, pair_keys, records
 from nicex._tiles.runner import Runner
@@ -152,11 +153,9 @@ def _main_links(runner: Runner, ranked: RankedNetwork) -> Array:
     codes = np.abs(ranked.network.codes)
     groups = np.where(codes > 0, codes, codes.max() + 1 + np.arange(len(codes)))
     edges, owners, _ = _best_of_all(runner, ranked, 1, groups)
-    order = np.lexsort((-edges["specificity"], groups[owners]))
-    group = groups[owners][order]
-    rank = np.arange(len(order)) - np.searchsorted(group, group)
-    main = rank < np.sqrt(np.bincount(groups))[group]
-    return _in_turn(edges[order][main], rank[main])
+    ranks = ranks_in_groups(groups[owners], edges["specificity"])
+    main = ranks < np.sqrt(np.bincount(groups))[groups[owners]]
+    return _in_turn(edges[main], ranks[main])
 
 
 def is_readable(features: int, members: int, edges: int) -> bool:

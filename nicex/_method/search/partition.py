@@ -110,3 +110,11 @@ class Partition:
     def with_majority_positive(self) -> Partition:
         """Flip the communities in which most signs are negative."""
         return self.with_signs(self.signs * np.where(self.total(self.signs) < 0, -1, 1)[self.owner])
+
+
+def ranks_in_groups(groups: Array, values: Array) -> Array:
+    """Rank each item in its group, from 0 for the largest value. All are ``(n_items,)``."""
+    order = np.lexsort((-values, groups))
+    ranks = np.empty(len(order), dtype=int)
+    ranks[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return ranks

@@ -90,5 +90,5 @@ def best_estimate(evidence: Evidence, map_tasks: TaskMap) -> tuple[BlocksAndFact
     shrinkage = _shrinkage(best.x)
     estimate = Structure.of(evidence.u, evidence.modules).estimate(shrinkage)
     # Features that are extreme in the same one sample look identical, and no fold can tell.
-    carrying = 1 / np.maximum((evidence.u**4).sum(axis=1), 1e-9)
-    return estimate.toward_identity(_DOUBT / carrying**2), shrinkage
+    concentration = (evidence.u**4).sum(axis=1)  # 1 / the samples that carry a feature
+    return estimate.toward_identity(_DOUBT * concentration**2), shrinkage
