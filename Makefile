@@ -20,7 +20,7 @@ test-slow: $(VENV)/.dev
 # The tests again, with every run-time dependency at its declared lower bound.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	sed -n '/^dependencies/,/^dev/s/^ *"\([a-z0-9-]*\).*>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/bounds.txt
+	sed -n '/^dependencies/,/^dev/s/^ *"\([a-z0-9-]*\).*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-oldest/bounds.txt
 	PIP_CONSTRAINT=.venv-oldest/bounds.txt $(MAKE) test VENV=.venv-oldest
 
 # The extras hold pandas back, so a plain install gets newer releases than `make test` does.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -322,11 +322,13 @@ class TableMethods(Methods):
         key: Hashable | None = None,
         dim: Hashable | None = None,
         worksheet: str | int | None = None,
+        missing: str | Iterable[str] | None = None,
     ) -> Any:
         """Join a sheet of samples or features by key, as coordinates; warn of those it lacks.
 
         Labels that R, a path, a suffix or the length of a TCGA barcode has changed are matched too,
-        where only one row fits. A line says how.
+        where only one row fits. A line says how. Levels of the samples that differ only in case or
+        in spaces become one.
 
         Parameters
         ----------
@@ -339,6 +341,8 @@ class TableMethods(Methods):
         worksheet : str or int, optional
             The sheet of a workbook, or the object in an R workspace; by default whichever matches
             best.
+        missing : str or list of str, optional
+            Further spellings of a missing value, such as ``"unknown"`` or ``"-999"``.
 
         Returns
         -------
@@ -347,7 +351,7 @@ class TableMethods(Methods):
         """
         from nicex._reading.sheets.annotate import annotate
 
-        return annotate(self._obj, sheet, key, dim, worksheet)
+        return annotate(self._obj, sheet, key, dim, worksheet, as_names(missing))
 
     def with_label(self, name: Hashable | None) -> Any:
         """Choose, once, the coordinate that names features in hubs, plots, exports and the report.

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Hashable
 from contextlib import ExitStack
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,13 @@ from nicex._inputs.table import as_table, title_of
 from nicex._messages import listing, made_unique, require, suggestion
 from nicex._options import Options, as_names, check_integer
 from nicex._preparing.prepare import needs_preparing
+from nicex._reading.read import read_file
 from nicex._reading.sheets.annotate import align_sheet, axes_of
+from nicex._reading.sheets.keys import share_in_file
+from nicex._reading.tables.orientation import Recognition
+from nicex._reading.tables.parsed import Hints
 from nicex._result.names import SYMBOLS
+from nicex._result.result import as_keys
 from nicex._store.folder import RunFolder
 
 _READING = "samples quantity ids duplicates annotations measurements missing decimal encoding sheet"
@@ -62,6 +68,12 @@ def _with_file_of_traits(ds: xr.Dataset, arguments: argparse.Namespace) -> xr.Da
     return ds.nice.annotate(sheet, dim=sample)
 
 
+def _in_sheet(arguments: argparse.Namespace) -> Recognition | None:
+    """Return a test of labels against the sample sheet, or the file of traits, if there is one."""
+    path = arguments.sample_sheet or Path((arguments.traits or [""])[0]).expanduser()
+    return partial(share_in_file, path, arguments.key) if path.is_file() else None
+
+
 def _needs_preparing(ds: xr.Dataset, arguments: argparse.Namespace) -> bool:
     table = as_table(ds, n_samples=arguments.n_samples)
     return table.sample is not None and needs_preparing(table)
@@ -71,15 +83,19 @@ def _load(
     arguments: argparse.Namespace, folder: RunFolder, as_is: bool
 ) -> tuple[xr.Dataset, Files]:
     """Read, join, annotate, check and prepare. Also return the files of --check."""
-    ds = nicex.read(arguments.file, **_given(arguments, *_READING.split()))
+    hints = Hints.of(**_given(arguments, *_READING.split()), known_samples=_in_sheet(arguments))
+    ds = read_file(arguments.file, hints)
     paths, kinds = [arguments.file, *(arguments.join or [])], arguments.kind or []
     names = made_unique([path.name.partition(".")[0] for path in paths])
     if len(kinds) not in (0, 1, len(paths)):
         raise ValueError("Give --kind once, or once for each table, in their order.")
     if arguments.join:
-        ds = nicex.join(**dict(zip(names, [ds, *map(nicex.read, paths[1:])], strict=True)))
+        samples = set(as_keys(ds.get_index(axes_of(ds)[0])))
+        hints = Hints(known_samples=lambda labels: float(as_keys(labels).isin(samples).mean()))
+        tables = [ds, *(read_file(path, hints) for path in paths[1:])]
+        ds = nicex.join(**dict(zip(names, tables, strict=True)))
     if arguments.sample_sheet:
-        choices = _given(arguments, "key", "worksheet")
+        choices = _given(arguments, "key", "worksheet") | {"missing": arguments.sheet_missing}
         ds = ds.nice.annotate(arguments.sample_sheet, dim=axes_of(ds)[0], **choices)
     symbols = []
     if arguments.feature_sheet:

@@ -93,6 +93,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
     add("--check", action="store_true", help="write a table and a figure of the samples as read")
     add("--key", metavar="COLUMN", help="the sample sheet's column of sample labels")
     add("--worksheet", metavar="NAME", help="the sample sheet's place in its workbook")
+    add("--sheet-missing", nargs="+", metavar="WORD", help="its further words for a missing value")
     add("--feature-sheet", type=Path, metavar="FILE", help="feature annotations, such as symbols")
     add(
         "--join",

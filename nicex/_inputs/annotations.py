@@ -86,7 +86,9 @@ def has_levels(covariate: pd.Series) -> bool:
     """Whether a covariate gets an effect per level. For a few numbers, that holds a slope too."""
     if not is_continuous(covariate):
         return True
-    if covariate.dtype.kind in "mM" or (as_numbers(covariate) % 1).any():
+    if covariate.dtype.kind == "M":  # a day that samples share is a batch
+        return bool(covariate.nunique() <= len(covariate) / 2)
+    if covariate.dtype.kind == "m" or (as_numbers(covariate) % 1).any():
         return False
     sizes = covariate.value_counts()
     return len(sizes) <= min(_FEW_LEVELS, len(covariate) / 2) and (sizes == 1).sum() <= 1

@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nicex._messages import counted, listing, made_unique, warn
+from nicex._messages import counted, listing, made_unique, say, warn
 from nicex._method import Array
 from nicex._options import check_choice
+from nicex._reading.grids.grid import CountsObject
 from nicex._reading.tables import vocabulary
-from nicex._reading.tables.orientation import by_labels
+from nicex._reading.tables.orientation import COLUMNS, ROWS, Clue, Layout, evidence, undecided
 from nicex._result.result import Result
+from nicex._result.schema import KIND
 from nicex._tiles.blocks import SPARSE_BLOCK, densified
-
-#: With so many named rows, and rows per column, a table probably has its features in rows.
-_MANY_ROWS, _ROWS_PER_COLUMN = 500, 5
 
 
 def as_coordinate(column: pd.Series | pd.Index) -> Array:
@@ -88,29 +87,47 @@ def _is_measurement(column: pd.Series) -> bool:
     return not any(isinstance(cell, str) for cell in given) and not len(words)
 
 
-def _where_samples_are(frame: pd.DataFrame, table: pd.DataFrame) -> str:
-    """Judge as `read` does, but leave the samples in rows unless the labels say otherwise."""
-    down, across = (
-        vocabulary.axis_of_header(str(axis.name or "")) for axis in (frame.index, frame.columns)
+def _where_samples_are(frame: pd.DataFrame, table: pd.DataFrame, values: Array) -> str:
+    """Take the samples to be in rows, as is usual. Against that, judge as `read` does."""
+    across = vocabulary.axis_of_header(str(frame.columns.name or ""))
+    ids = frame.index
+    if ids.dtype.kind in "iu" and ids.name is None:  # row numbers, and perhaps a column of names
+        first = frame.iloc[:, 0]
+        is_key = first.name not in table.columns and first.is_unique
+        ids = pd.Index(first) if is_key else ids[:0]
+    if across == "features" or (across is None and ids.empty):
+        return ROWS
+    layout = Layout(
+        values,
+        corner="feature" if across else str(ids.name or ""),
+        row_labels=list(map(str, ids)) or None,
+        column_labels=list(map(str, table.columns)),
+        other_headers=[str(name) for name in frame.columns.difference(table.columns, sort=False)],
     )
-    named = table.index.dtype.kind == "O"
-    ids = [str(label) for label in table.index] if named else []
-    if down != across:
-        in_rows, reason = down == "samples" or across == "features", "the axes' names"
-    else:
-        in_rows, reason = by_labels(ids, [str(name) for name in frame]) or (True, "")
-    if not in_rows and (named or down):
-        warn(
-            f"Judging by {reason}, this DataFrame has features in rows, and was read so. "
-            "Pass samples='columns' to confirm that, or samples='rows' to overrule it."
-        )
-        return "columns"
-    if not reason and named and len(table) >= max(_MANY_ROWS, _ROWS_PER_COLUMN * table.shape[1]):
-        warn(
-            f"The DataFrame's {len(table):,} rows were taken as samples. If they are features, "
-            "pass samples='columns'; samples='rows' confirms them."
-        )
-    return "rows"
+    by_labels = evidence(layout._replace(values=values[:0, :0]))
+    clues = evidence(layout)
+    if all(clue.samples == ROWS for clue in clues):
+        return ROWS
+    if len(clues) == 1 and by_labels == clues:
+        say(f"Took the DataFrame's columns as samples, since {clues[0].reason}.")
+        return COLUMNS
+    usual = [Clue(ROWS, "that is usual")] * (len(clues) == 1)
+    raise undecided(layout, [*usual, *clues], "the DataFrame")
+
+
+def from_counts_object(parts: CountsObject) -> xr.Dataset:
+    """Label the counts of an object from R, with its descriptions of samples and features."""
+    counts, about = parts.counts, []
+    for frame, labels in ((parts.samples, counts.columns), (parts.features, counts.index)):
+        frame = pd.DataFrame(index=labels) if frame is None else frame
+        by_name = frame.index.is_unique and labels.isin(frame.index).all()
+        aligned = frame.loc[labels] if by_name else frame
+        about.append({name: as_coordinate(aligned[name]) for name in aligned})
+    values = counts.to_numpy(float).T
+    ds = labelled_table(values, _labels(counts.columns), _labels(counts.index), *about)
+    if parts.name == "phyloseq" and not (values < 0).any():
+        ds["measurements"].attrs[KIND] = "composition"
+    return ds
 
 
 def from_pandas(frame: pd.DataFrame, *, samples: str | None = None) -> xr.Dataset:
@@ -123,7 +140,7 @@ def from_pandas(frame: pd.DataFrame, *, samples: str | None = None) -> xr.Datase
         coordinates. A frame like that of ``DataFrame.corr()`` is taken as a correlation matrix.
     samples : {"rows", "columns"}, optional
         Where the samples are. By default they are taken to be in rows, unless the labels
-        show otherwise; a warning then says so.
+        show otherwise. Where the evidence conflicts, that is an error.
 
     Returns
     -------
@@ -168,7 +185,7 @@ def from_pandas(frame: pd.DataFrame, *, samples: str | None = None) -> xr.Datase
                 **{k: ("feature", v) for k, v in annotations.items()},
             }
             return xr.Dataset({"correlation": (("feature", "feature_2"), values)}, coords)
-    if (samples or _where_samples_are(frame, table)) == "rows":
+    if (samples or _where_samples_are(frame, table, values)) == ROWS:
         return labelled_table(values, down, across, annotations, {})
     return labelled_table(values.T, across, down, {}, annotations)
 

@@ -1,4 +1,4 @@
-"""Repeated labels, and labels that a spreadsheet has spoiled."""
+"""Labels that are files' names, and labels that a spreadsheet has spoiled."""
 
 from __future__ import annotations
 
@@ -6,18 +6,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
-from nicex._messages import argument, listing, made_unique, warn
+from nicex._messages import listing, warn
 from nicex._reading.tables.vocabulary import EXCEL_DATE
 
-REMEDIES = (None, "mean", "sum", "first", "rename")
 _SUFFIXES = re.compile(
-    r"(([._ -]+(bam|sam|cram|fastq|fq|cel|idat|mzml|mzxml|mzdata|cdf|raw|wiff2?|dia|txt|tsv|csv|tab"
-    r"|out|sf|gz|bz2|sort(ed)?|dedup|markdup|trimmed|htseq(.?counts?)?|counts?|quant|genes|isoforms"
-    r"|results|abundance|salmon|kallisto|star|rsem|sortedbycoord|peak.(area|height)))"
+    r"(([._ -]+(bam|sam|cram|fastq|fq|cel|rcc|h5|idat|mzml|mzxml|mzdata|cdf|raw|wiff2?|dia|txt"
+    r"|tsv|csv|tab|out|sf|gz|bz2|sort(ed)?|dedup|markdup|trimmed|htseq(.?counts?)?|counts?|quant"
+    r"|genes|isoforms|results|abundance|salmon|kallisto|star|rsem|sortedbycoord|peak.(area|height)))"
     r"|[._-]?(aligned|readspergene)|\.d)+$",
     re.IGNORECASE,
 )
@@ -42,25 +37,3 @@ def warn_of_dates(names: Iterable[Any], where: str) -> None:
             "into dates (MARCH1 becomes 1-Mar, SEPT2 becomes 2-Sep). Restore them from the "
             "original file."
         )
-
-
-def settle_duplicates(ds: xr.Dataset, dim: str, remedy: str | None) -> xr.Dataset:
-    """Make a dimension's labels unique as `remedy` says, or refuse."""
-    index = ds.get_index(dim)
-    if not index.has_duplicates:
-        return ds
-    if remedy is None:
-        raise ValueError(
-            f"Duplicate {dim} IDs: {listing(index[index.duplicated()].unique())}. Pass "
-            f"{argument('duplicates', 'mean')} or 'sum' to combine them, 'first' to keep the "
-            f"first, or 'rename' to keep all; or name another column with {argument('ids')}."
-        )
-    if remedy == "rename":
-        return ds.assign_coords({dim: np.array(made_unique(list(map(str, index))), dtype=object)})
-    first = ds.isel({dim: ~index.duplicated()})
-    if remedy == "first":
-        return first
-    values = ds["measurements"].transpose(dim, ...)
-    groups = pd.DataFrame(values.values).groupby(pd.factorize(index)[0])
-    combined = groups.mean() if remedy == "mean" else groups.sum(min_count=1)
-    return first.assign(measurements=(values.dims, combined.to_numpy())).transpose("sample", ...)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,18 +14,21 @@ from nicex._inputs import limits
 from nicex._inputs.files import note_input
 from nicex._inputs.table import choose_dims, choose_variable, looks_like_matrix
 from nicex._messages import argument, counted, listing, made_unique, say
-from nicex._options import PathLike, as_names, check_choice
+from nicex._options import PathLike, check_choice
 from nicex._reading import formats
 from nicex._reading.containers import read_counts
 from nicex._reading.containers.arrays import open_dataset
 from nicex._reading.containers.folders import read_folder
-from nicex._reading.convert import labelled_table
-from nicex._reading.grids import read_grid
-from nicex._reading.labels import REMEDIES, settle_duplicates, warn_of_dates
+from nicex._reading.convert import from_counts_object, labelled_table
+from nicex._reading.descriptions import with_ranks, without_control_probes
+from nicex._reading.duplicates import settle_duplicates
+from nicex._reading.grids import measured_worksheet
+from nicex._reading.labels import warn_of_dates
+from nicex._reading.sheets.levels import tidy_levels
 from nicex._reading.tables import quantities, vocabulary
 from nicex._reading.tables.cells import typed_labels
-from nicex._reading.tables.parsed import Axis, Hints, Parsed, SourceFile
-from nicex._reading.tables.strays import without_totals
+from nicex._reading.tables.parsed import Axis, Hints, Parsed, SourceFile, refuse_quantity
+from nicex._reading.tables.summaries import without_totals
 from nicex._result.schema import KIND
 
 _ARRAYS = (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
@@ -32,6 +36,12 @@ _ARRAYS = (".h5ad", ".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
 def _labels(axis: Axis, size: int, *, as_float: bool = False) -> np.ndarray:
     return np.arange(size) if axis.labels is None else typed_labels(axis.labels, as_float=as_float)
+
+
+def _sample_labels(axis: Axis, size: int) -> np.ndarray:
+    """Keep IDs such as 3951.11305730 as text, which as numbers would lose their last zeros."""
+    is_id = any(re.search(r"\.\d{4,}0$", label) for label in axis.labels or ())
+    return np.array(axis.labels, dtype=object) if is_id else _labels(axis, size)
 
 
 def _dataset(parsed: Parsed) -> xr.Dataset:
@@ -48,17 +58,18 @@ def _dataset(parsed: Parsed) -> xr.Dataset:
     samples, features = (parsed.rows, parsed.columns)[:: 1 if in_rows else -1]
     values = parsed.values if in_rows else parsed.values.T
     masses = in_rows or vocabulary.is_mass_header(features.title)
+    about = {name: tidy_levels(column) for name, column in samples.annotations.items()}
     return labelled_table(
         values,
-        _labels(samples, values.shape[0]),
+        _sample_labels(samples, values.shape[0]),
         _labels(features, values.shape[1], as_float=masses),
-        samples.annotations,
+        about,
         features.annotations,
     )
 
 
-def _as_table(parsed: Parsed) -> tuple[xr.Dataset, list[str], tuple[str, ...]]:
-    """Label the values; also say how they were read, and where a name may repeat."""
+def _as_table(parsed: Parsed) -> tuple[xr.Dataset, list[str]]:
+    """Label the values, and say how they were read."""
     ds = _dataset(parsed)
     if parsed.kind and "measurements" in ds:
         ds["measurements"].attrs[KIND] = parsed.kind
@@ -67,7 +78,7 @@ def _as_table(parsed: Parsed) -> tuple[xr.Dataset, list[str], tuple[str, ...]]:
             warn_of_dates(coord.values, f"the {title} labels")
     layouts = {"matrix": [], "long": [parsed.why]}
     how = layouts.get(parsed.samples, [f"samples in {parsed.samples} ({parsed.why})"])
-    return ds, [*how, *parsed.remarks], parsed.repeats
+    return ds, [*how, *parsed.remarks]
 
 
 def _relabelled(ds: xr.Dataset, ids: str | None, name: str) -> xr.Dataset:
@@ -160,6 +171,48 @@ def _describe(path: Path, ds: xr.Dataset, how: list[str]) -> str:
     return "; ".join([f"Read {path.name} as {shape}", *how]) + "."
 
 
+def _contents(path: Path, hints: Hints) -> Parsed | tuple[xr.Dataset, list[str]]:
+    """Return a file's table; already labelled, and with how it was read, if it has no cells."""
+    if found := _read_container(path, hints):
+        return found
+    if path.is_dir():
+        return read_folder(path, hints)
+    worksheet = measured_worksheet(path, hints.encoding, hints.sheet)
+    if worksheet.whole and not (hints.samples or hints.annotations or hints.measurements):
+        refuse_quantity(hints.quantity, path.name)
+        ds = from_counts_object(worksheet.whole)
+        return _relabelled(ds, hints.ids, path.name), [
+            f"the counts of a {worksheet.whole.name} object"
+        ]
+    return without_totals(formats.parse(SourceFile(worksheet.read(), path.name, hints)))
+
+
+def read_file(path: Path, hints: Hints, *, quiet: bool = False) -> xr.Dataset:
+    """Do what `read` does, with its arguments gathered."""
+    path = path.expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
+    found = _contents(path, hints)
+    parsed = found if isinstance(found, Parsed) else None
+    ds, how = _as_table(found) if isinstance(found, Parsed) else found
+    if "measurements" in ds and {"sample", "feature"} <= set(ds.dims):
+        ds, controls = without_control_probes(with_ranks(ds, "feature"))
+        how += controls
+        for dim in ("feature", "sample"):
+            if ds.get_index(dim).has_duplicates:
+                remedy = hints.duplicates or (
+                    "rename" if parsed and dim in parsed.repeats else None
+                )
+                title = parsed.rows.title if parsed and parsed.samples == "rows" else ""
+                ds, settled = settle_duplicates(ds, dim, remedy, title)
+                how.append(settled)
+    note_input(path)
+    ds.encoding["source"] = path.resolve().name  # where xarray's own readers note it
+    if not quiet:
+        say(_describe(path, ds, how))
+    return ds
+
+
 def read(
     path: PathLike,
     *,
@@ -177,17 +230,17 @@ def read(
 ) -> xr.Dataset:
     """Read a table of measurements, and say in one line how it was understood.
 
-    Reads wide and long tables as text (also compressed), Excel, Parquet or R data; the exports of
-    common sequencing, proteomics and metabolomics tools; a folder with a file per sample; BIOM,
-    10x Genomics, AnnData, netCDF and Zarr.
+    Reads wide and long tables as text (also compressed or zipped), Excel, Parquet or R data; the
+    exports of common sequencing, proteomics and metabolomics tools; a folder with a file per
+    sample; BIOM, 10x Genomics, AnnData, netCDF and Zarr.
 
     Parameters
     ----------
     path : str or path
-        The file, or a folder: 10x, Zarr, or the output of HTSeq, STAR, salmon, kallisto or RSEM.
+        The file, or a folder: 10x, Zarr, or one with a file per sample.
     samples : {"rows", "columns"}, optional
-        Where the samples are. By default the headers, the labels and the values tell, and a
-        warning says if they leave doubt.
+        Where the samples are. By default the headers, the labels or the values tell. If they do
+        not, that is an error.
     quantity : str, optional
         Which to read where there are several per sample: a family of columns, a column of a long
         table, a strand, an AnnData layer, ``"raw"``, or a feature type. By default the field's
@@ -217,38 +270,21 @@ def read(
         ``measurements(sample, feature)``, with annotations as coordinates. A correlation matrix
         comes as ``correlation(feature, feature_2)``.
     """
-    check_choice("samples", samples, (None, "rows", "columns"))
-    check_choice("duplicates", duplicates, REMEDIES)
-    check_choice("decimal", decimal, (None, ".", ","))
     if not isinstance(path, str | os.PathLike) or "://" in str(path):
         raise TypeError(
             "read() takes the path of a file on disk. Download or save the table first, or pass a "
             "DataFrame to nicex.from_pandas()."
         )
-    path = Path(path).expanduser()
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
-    for name, value in (("quantity", quantity), ("ids", ids)):
-        if not isinstance(value, str | None):
-            raise TypeError(f"{name} must be a name; got {value!r}.")
-    noted, measured = ([str(name) for name in as_names(v)] for v in (annotations, measurements))
-    hints = Hints(samples, noted, measured, quantity, ids, duplicates, decimal, as_names(missing))
-    found, repeats = _read_container(path, hints), tuple[str, ...]()
-    if found is not None:
-        ds, how = found
-    elif path.is_dir():
-        ds, how, repeats = _as_table(read_folder(path, hints, encoding))
-    else:
-        source = SourceFile(read_grid(path, encoding, sheet), path.name, hints)
-        ds, how, repeats = _as_table(without_totals(formats.parse(source)))
-    if "measurements" in ds:
-        for dim in ("feature", "sample"):
-            if dim in ds.dims and ds.get_index(dim).has_duplicates:
-                remedy = duplicates or ("rename" if dim in repeats else None)
-                ds = settle_duplicates(ds, dim, remedy)
-                how.append(f"duplicate {dim}s: {remedy}")
-    note_input(path)
-    ds.encoding["source"] = path.resolve().name  # where xarray's own readers note it
-    if not quiet:
-        say(_describe(path, ds, how))
-    return ds
+    hints = Hints.of(
+        samples=samples,
+        quantity=quantity,
+        ids=ids,
+        duplicates=duplicates,
+        annotations=annotations,
+        measurements=measurements,
+        missing=missing,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    return read_file(Path(path), hints, quiet=quiet)

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import nicex
 
@@ -20,6 +20,28 @@ UNASSIGNED = "N_unmapped\t9\t9\t9\nN_multimapping\t9\t9\t9\nN_noFeature\t9\t9\t9
 TOOLS = {
     "HTSeq": ("{}.htseq.counts.txt", "", "{gene}\t{n}", "__no_feature\t99\n"),
     "HTSeq with names": ("{}.counts.gz", "", "{gene}\tname\t{n}", "__no_feature\t\t99\n"),
+    "HTSeq with a header": ("{}.txt", "gene\tcount\n", "{gene}\t{n}.0", "__ambiguous\t9\n"),
+    "HTSeq with symbols": ("{}.tsv", "", "{gene}\t1700001K19Rik\tcoding\t{n}", ""),
+    "GEO": ("{}.txt.gz", "ID\tLength\t{sample}\n", "{gene}\t900\t{n}", ""),
+    "commas": ("{}.csv", "Gene,FPKM,Reads\n", "{gene},{n}.5,{n}", ""),
+    "RSEM": (
+        "{}.genes.results",
+        "gene_id\ttranscript_id(s)\tlength\teffective_length\texpected_count\tTPM\tFPKM\n",
+        "{gene}\tt1,t2\t{n}9\t{n}1\t{n}\t{n}.5\t2",
+        "",
+    ),
+    "featureCounts with attributes": (
+        "{}.txt",
+        "Geneid\tChr\tStart\tEnd\tStrand\tLength\tgene_name\t{sample}.bam\n",
+        "{gene}\t1;1\t5;7\t9;11\t+;+\t4\tname\t{n}",
+        "",
+    ),
+    "RCC": (
+        "{}.RCC",
+        "<Header>\nFileVersion,1.7\n</Header>\n\n<Code_Summary>\nCodeClass,Name,Accession,Count\n",
+        "Endogenous,{gene},NM_1,{n}",
+        "Positive,POS_A(128),ERCC_1,999\n</Code_Summary>\n\n<Messages>\n</Messages>\n",
+    ),
     "STAR": ("{}ReadsPerGene.out.tab", UNASSIGNED, "{gene}\t{n}\t20\t25", ""),
     "STAR, reverse": ("{}/star/ReadsPerGene.out.tab", UNASSIGNED, "{gene}\t70\t1\t{n}", ""),
     "STAR, forward": ("{}_ReadsPerGene.out.tab", UNASSIGNED, "{gene}\t70\t{n}\t1", ""),
@@ -49,7 +71,8 @@ def write(folder, tool, which=range(3), order=range(8)):
     for i in which:
         path = folder / name.format(SAMPLES[i])
         path.parent.mkdir(parents=True, exist_ok=True)
-        text = top + "".join(line.format(gene=GENES[j], n=COUNTS[i, j]) + "\n" for j in order) + end
+        body = "".join(line.format(gene=GENES[j], n=COUNTS[i, j]) + "\n" for j in order)
+        text = top.format(sample=SAMPLES[i]) + body + end
         path.write_bytes(gzip.compress(text.encode()) if path.suffix == ".gz" else text.encode())
 
 
@@ -61,6 +84,35 @@ def test_a_folder_of_samples(tmp_path, tool):
     ds = nicex.read(tmp_path)
     assert (ds["sample"].values.tolist(), ds.feature.values.tolist()) == (SAMPLES, GENES)
     assert_array_equal(ds.measurements, COUNTS)
+
+
+def test_other_output_of_each_sample_is_passed_over(tmp_path):
+    write(tmp_path, "HTSeq")
+    for name in SAMPLES:
+        (tmp_path / f"{name}.txt.summary").write_text(f"Status\t{name}\nAssigned\t9\nLost\t1\n")
+        (tmp_path / f"{name}_tpm.txt").write_text("".join(f"{g}\t1.23456\n" for g in GENES))
+        (tmp_path / f"{name}.bam").write_bytes(gzip.compress(b"BAM\1" + bytes(range(256)) * 999))
+    assert_array_equal(nicex.read(tmp_path).measurements, COUNTS)
+
+
+def test_kallistos_hdf5(tmp_path):
+    for name, counts in zip(SAMPLES, COUNTS, strict=True):
+        (tmp_path / name).mkdir()
+        with h5py.File(tmp_path / name / "abundance.h5", "w") as file:
+            file["est_counts"], file["aux/ids"] = counts * 1.0, np.array(GENES, dtype="S")
+            file["aux/lengths"], file["aux/eff_lengths"] = np.full(8, 90), np.arange(1.0, 9)
+    assert_array_equal(nicex.read(tmp_path).measurements, COUNTS)
+    rates = COUNTS / np.arange(1, 9)
+    tpm = nicex.read(tmp_path, quantity="tpm").measurements
+    assert_allclose(tpm, 1e6 * rates / rates.sum(axis=1, keepdims=True))
+
+
+def test_files_with_two_unnamed_columns_that_differ(tmp_path):
+    for name, counts in zip(SAMPLES, COUNTS, strict=True):
+        pd.DataFrame({"a": 2 * counts, "b": counts}, GENES).to_csv(tmp_path / name, header=False)
+    with pytest.raises(ValueError, match="unclear which was measured.*quantity="):
+        nicex.read(tmp_path)
+    assert_array_equal(nicex.read(tmp_path, quantity="column_3").measurements, COUNTS)
 
 
 def test_libraries_of_mixed_strandedness(tmp_path):
@@ -78,6 +130,9 @@ def test_a_samples_file_is_never_lost_in_silence(tmp_path):
         nicex.read(tmp_path)
     (tmp_path / "d_1.htseq.counts.txt").write_text("g0\t1\ng1\t2\n")
     with pytest.raises(ValueError, match="d_1.* has 2 features.*cut short"):
+        nicex.read(tmp_path)
+    (tmp_path / "d_1.htseq.counts.txt").write_text("g0\tname\t1\ng1\tname\t2\n")
+    with pytest.raises(ValueError, match="d_1.* has other columns"):
         nicex.read(tmp_path)
 
 
@@ -148,6 +203,33 @@ def test_an_r_workspace_with_its_sample_sheet():
         ds = nicex.read(R / "workspace.RData")
     assert_array_equal(ds.measurements, IN_R)
     assert_array_equal(ds.nice.annotate(R / "workspace.RData").dose, [0.5, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("name", "annotations"),
+    [
+        ("dge_list", {"group": ["1", "1", "2"], "symbol": [*"abcd"]}),
+        ("tximport", {}),
+        (
+            "phyloseq",
+            {"site": ["gut", "gut", "skin"], "taxonomy_genus": ["Blautia", "", "Dorea", "Dorea"]},
+        ),
+    ],
+)
+def test_the_counts_of_bioconductors_objects(name, annotations):
+    ds = nicex.read(R / f"{name}.rds")
+    assert_array_equal(ds.measurements.sel(sample=[*"uvw"]), IN_R.fillna(0))
+    assert {key: ds[key].values.tolist() for key in annotations} == annotations
+
+
+def test_a_function_beside_a_matrix_whose_dimnames_have_blank_names():
+    assert_array_equal(nicex.read(R / "function.RData").measurements, IN_R)
+
+
+def test_times_from_r_are_annotations():
+    ds = nicex.read(R / "times.rds")
+    assert_array_equal(ds.measurements, IN_R)
+    assert_array_equal(ds["at"], pd.date_range("2024-01-01 11:00", periods=3, freq="h"))
 
 
 def test_r_files_without_a_table(tmp_path):

@@ -7,6 +7,7 @@ from helpers import noise
 from numpy.testing import assert_allclose
 
 import nicex
+from nicex._cli import main
 
 
 def table(n, p, levels=2):
@@ -26,7 +27,9 @@ CLUES = {
     "scale, wide": table(12, 200),
     "scale, tall": table(200, 12),
     "totals": FLAT.div(FLAT.sum(axis=1), axis=0),
-    "standardised": (FLAT - FLAT.mean()) / FLAT.std(),
+    "rarefied": FLAT * 0 + np.random.default_rng(0).multinomial(900, [1 / 8] * 8, 40),
+    "shape": table(12, 1000, levels=0),
+    "conditions": FLAT[:6].set_axis(["WT_1", "WT_2", "WT_3", "drug_1", "drug_2", "drug_3"]),
     "accessions": FLAT.set_axis([f"ENSG{j:011}" for j in range(8)], axis=1),
     "species": FLAT[:8].set_axis(SPECIES, axis=1),
 }
@@ -44,18 +47,59 @@ def test_a_text_column_tells_where_the_samples_are(read):
     assert_read_as(read(FLAT[:8].T.assign(symbol=list("abcdefgh")).to_csv()), FLAT[:8])
 
 
-@pytest.mark.parametrize("shape", [(40, 8), (8, 2000)])
-def test_the_shape_alone_leaves_doubt_that_quiet_does_not_hide(read, shape):
-    content = table(*shape, levels=0).to_csv()
-    with pytest.warns(nicex.NiceWarning, match="settle where its samples are.*samples="):
-        read(content, quiet=True)
-    assert read(content, samples="rows").measurements.shape == shape
+PEOPLE = table(289, 127, levels=0) * 0 + 2 * noise(289, 1) + noise(289, 127, 1)
+SPARSE = np.log1p(PEOPLE * 0 + np.random.default_rng(0).poisson(np.exp(PEOPLE - 3)))
+MANY = table(2000, 20, levels=0)
+UNCLEAR = {
+    "a few times longer": FLAT,
+    "long, but not by far": table(400, 1000, levels=0),
+    "a factor in centred values": PEOPLE,
+    "a factor in scores": 50 + 5 * PEOPLE / 2 + 5 * noise(289, 127, 2),
+    "a factor in ratings": (3 + PEOPLE / 2).round().clip(1, 5),
+    "log ratios of sparse counts": SPARSE.sub(SPARSE.mean(axis=1), axis=0),
+    "many people, standardised features": (MANY - MANY.mean()) / MANY.std(),
+    "many people, features of other levels": table(2000, 20, levels=0.25),
+    "header against labels": FLAT.rename(index="gene_{}".format).rename_axis("Sample ID"),
+}
 
 
-def test_one_factor_in_centred_values_does_not_turn_the_table(read):
-    frame = table(20, 100) * 0 + noise(20, 1) + noise(20, 100, 1)
-    with pytest.warns(nicex.NiceWarning, match="settle where"):
-        assert_read_as(read(frame.to_csv()), frame)
+@pytest.mark.parametrize("case", UNCLEAR)
+def test_without_evidence_both_readings_are_offered(read, case):
+    frame = UNCLEAR[case]
+    n, p = (f"{size:,}" for size in frame.shape)
+    with pytest.raises(
+        ValueError, match=f"samples='rows' for {n} sa.*samples='columns' for {p} sa"
+    ):
+        read(frame.to_csv())
+    assert_read_as(read(frame.to_csv(), samples="rows"), frame)
+
+
+@pytest.mark.parametrize("flag", ["--sample-sheet", "--traits"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_command_finds_the_samples_by_the_sheet(tmp_path, capsys, flag, turned):
+    (FLAT.T if turned else FLAT).to_csv(tmp_path / "table.csv")
+    FLAT[["v0"]].rename(columns={"v0": "dose"}, index=str.upper).to_csv(tmp_path / "sheet.csv")
+    files = [tmp_path / "table.csv", flag, tmp_path / "sheet.csv", "--out", tmp_path / "out"]
+    main(["fit", *map(str, files), "--label", "none, to stop before the fit"])
+    assert "as 40 samples × 8 features" in capsys.readouterr().out
+
+
+def test_a_sheet_of_samples_that_matches_the_features(read):
+    ds = read(FLAT.to_csv(), samples="columns")
+    with pytest.raises(ValueError, match="wrong way round.*samples="):
+        ds.nice.annotate(pd.DataFrame({"patient": FLAT.index, "dose": range(40)}))
+
+
+def test_a_data_frame_has_samples_in_rows_unless_something_says_otherwise(capsys):
+    assert_read_as(nicex.from_pandas(FLAT), FLAT)
+    assert nicex.from_pandas(MANY.reset_index(drop=True)).sizes["sample"] == 2000
+    genes = CLUES["accessions"]
+    assert_read_as(nicex.from_pandas(genes.T), genes)
+    assert "columns as samples, since the rows have IDs" in capsys.readouterr().out
+    assert_read_as(nicex.from_pandas(FLAT.T.reset_index(names="gene")), FLAT)
+    for frame in (table(12, 200).T, MANY):
+        with pytest.raises(ValueError, match="samples='rows' for.*samples='columns' for"):
+            nicex.from_pandas(frame)
 
 
 def test_sample_as_the_title_of_the_header_row(read):
@@ -82,6 +126,8 @@ ENTREZ, NAMES = 497097 + 1013 * np.arange(30)[::-1], [f"NM_{j:06}" for j in rang
         ({"": np.arange(30)[::-1], "anything": NAMES}, NAMES),
         ({"X": 6 + np.arange(30), "gene_id": NAMES}, NAMES),
         ({"": 1 + np.arange(30), "GeneID": ENTREZ}, ENTREZ),
+        ({"": 1 + np.arange(30), "kind": ["a", "b"] * 15, "Name": NAMES}, NAMES),
+        ({"identifier": [""] * 30, "transcript": NAMES}, NAMES),
     ],
 )
 def test_ids_and_row_numbers(read, columns, ids):
@@ -93,7 +139,7 @@ def test_ids_and_row_numbers(read, columns, ids):
 def test_whole_numbers_under_an_unknown_header(read):
     content = table(30, 6).set_axis(ENTREZ).rename_axis("eid").to_csv()
     with pytest.warns(nicex.NiceWarning, match="'eid'.*read as the IDs"):
-        assert read(content)["sample"].values.tolist() == list(ENTREZ)
+        assert read(content, samples="rows")["sample"].values.tolist() == list(ENTREZ)
     assert read(content, measurements="eid").sizes["feature"] == 7
 
 
@@ -173,3 +219,66 @@ def test_a_sample_with_words_in_it_is_no_annotation(read, number, words):
     written.iloc[10 : 10 + len(words), 3] = words
     with pytest.raises(ValueError, match="column 'u3'.* is not a number"):
         read(written.to_csv())
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"TCGA-A{k}-267{k}" for k in range(7)] + ["TCGA-DM-A1HA"],
+        "liver heart lung gut skin brain spleen blood".split(),
+        [f"S{k}" for k in range(6)] + ["Blood_A", "Blood_B"],
+    ],
+    ids=lambda names: names[-1],
+)
+def test_a_sample_that_is_labelled_like_others_stays_whatever_its_values(read, names):
+    frame = table(8, 60).set_axis(names)
+    frame.iloc[-1] = frame.iloc[-1].to_numpy()[::-1]
+    assert_read_as(read(frame.T.rename_axis("gene").to_csv()), frame)
+
+
+def test_another_kind_of_numbers_under_a_label_like_the_others(read):
+    frame = table(5, 60).round().set_axis("liver heart lung gut skin".split())
+    content = frame.T.assign(tau=np.linspace(0.01, 0.99, 60)).rename_axis("gene").to_csv()
+    with pytest.raises(ValueError, match="'tau' is named like the samples.*annotations="):
+        read(content)
+    assert_read_as(read(content, annotations="tau"), frame)
+
+
+def test_numbers_among_the_columns_of_text_are_annotations(read):
+    frame = table(12, 60)
+    written = pd.concat(
+        [frame.T.assign(Boxplot=frame.iloc[0] + 1, Flags="x").iloc[:, 12:], frame.T], axis=1
+    )
+    with pytest.warns(nicex.NiceWarning, match="set aside.*'Boxplot'"):
+        assert_read_as(read(written.rename_axis("peak").to_csv()), frame)
+
+
+LOGS = np.log2(table(20, 60)).round(4)
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside")
+@pytest.mark.parametrize(
+    ("frame", "name", "values"),
+    [
+        (LOGS, "Weeks", np.arange(20) % 4),
+        (LOGS, "Body weight (g)", 11 + noise(1, 20)[0]),
+        (LOGS, "participant age", 11 + noise(1, 20)[0]),
+        (LOGS, "litter size", 7 + np.arange(20) % 5),
+        (LOGS, "wibble", 500 + noise(1, 20)[0]),
+        (table(20, 60).round(), "pH", 7 + noise(1, 20)[0]),
+        (LOGS.iloc[:, :8].set_axis([*"abcdefgh"], axis=1), "weight_kg", 70 + noise(1, 20)[0]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_column_that_differs_in_label_and_values_is_no_feature(read, frame, name, values):
+    ds = read(frame.assign(**{name: values}).rename_axis("mouse").to_csv())
+    assert_read_as(ds, frame)
+    assert_allclose(ds[name], values)
+
+
+@pytest.mark.parametrize(
+    "added", [{"v60": np.arange(20)}, {"Glucose": LOGS.v0 + 0.1234}], ids=["label", "values"]
+)
+def test_a_column_that_differs_in_one_way_only_is_a_feature(read, added):
+    frame = LOGS.assign(**added)
+    assert_read_as(read(frame.rename_axis("mouse").to_csv()), frame)

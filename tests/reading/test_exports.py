@@ -211,6 +211,32 @@ FILES = {
         ["SFH", "SMF_ID", *(f"abundance_assay[{i}]" for i, _ in NUMBERED)],
         *(["SMF", IDS[j], *2 * X[:, j]] for j in range(24)),
     ),
+    "olink long with controls": [
+        *long(
+            ["SampleID", "OlinkID", "AssayType", "NPX"],
+            lambda i, j: [SAMPLES[i], IDS[j], "assay", X[i, j]],
+        ),
+        *([s, kind, f"{kind}_ctrl", "0"] for s in SAMPLES for kind in ("ext", "inc", "amp")),
+    ],
+    "long without telling headers": long(
+        ["p", "q", "r"], lambda i, j: [IDS[j], SAMPLES[i], X[i, j]]
+    ),
+    "qualtrics": rows(
+        ["StartDate", "Progress", "ResponseId", *IDS],
+        [
+            "Start Date",
+            "Progress",
+            "Response ID",
+            *(f'"Item {j}\n\nHow often?"' for j in range(24)),
+        ],
+        [
+            "{ImportId:startDate}",
+            "progress",
+            "_recordId",
+            *(f'{{ImportId:"QID{j}"}}' for j in range(24)),
+        ],
+        *(["2024-01-01", 100 - i, SAMPLES[i], *X[i]] for i in range(5)),
+    ),
     "gene coordinates": wide(
         "gene_id",
         **{"{}": X},
@@ -316,6 +342,51 @@ def test_long_tables_with_clashing_rows_ask(tmp_path):
         nicex.read(write(tmp_path, FILES["olink long"]), ids="Assay")
 
 
+@pytest.mark.parametrize(
+    "header",
+    [["Run", "Channel", "Protein.Group", "PG.MaxLFQ"], ["mouse", "day", "cytokine", "pg"]],
+    ids=["plexDIA", "tidy"],
+)
+def test_a_long_table_with_a_compound_key(tmp_path, header):
+    lines = long(header, lambda i, j: [*SAMPLES[i], IDS[j], X[i, j]])
+    ds = nicex.read(write(tmp_path, lines))
+    assert_allclose(ds.measurements, X)
+    assert ds["sample"].values.tolist() == ["a 1", "a 2", "a 3", "b 1", "b 2"]
+    assert "".join(ds[header[0]].values) == "aaabb"
+
+
+def test_a_long_table_whose_further_key_could_be_anything(tmp_path):
+    path = write(
+        tmp_path,
+        long(["sample", "lot", "gene", "value"], lambda i, j: [*SAMPLES[i], IDS[j], X[i, j]]),
+    )
+    with pytest.raises(ValueError, match="They differ in 'lot'") as refusal:
+        nicex.read(path)
+    assert "mean" not in str(refusal.value)
+    assert_allclose(nicex.read(path, duplicates="rename").measurements, X)
+
+
+def test_a_long_table_that_does_not_say_which_column_has_the_features(tmp_path):
+    values = noise(5, 24)
+    path = write(tmp_path, long(["p", "q", "r"], lambda i, j: [SAMPLES[i], IDS[j], values[i, j]]))
+    with pytest.raises(ValueError, match="unclear which column.*ids='q' or ids='p'"):
+        nicex.read(path)
+    assert_allclose(nicex.read(path, ids="p").measurements, values.T)
+
+
+def test_mothurs_compressed_count_table(tmp_path):
+    lines = rows(
+        ["#Compressed Format: groupIndex,abundance. For example 1,6 would mean 6 for group a."],
+        ["#1,a", "3,c", "4,d", ""],
+        ["Representative_Sequence", "total", "a", "c", "d"],
+        ["r1", 112, "1,10", "3,100", "4,2"],
+        ["r2", 5, "4,5"],
+    )
+    assert_array_equal(nicex.read(write(tmp_path, lines)).measurements, [[10, 0], [100, 0], [2, 5]])
+    with pytest.raises(ValueError, match="line 6: the counts do not add up"):
+        nicex.read(write(tmp_path, [*lines, ["r3", "9", "1,2"]]))
+
+
 def test_repeated_visits_are_no_long_table(tmp_path):
     lines = rows(
         ["patient", "visit", "x", "y"], *([f"p{i // 2}", "ab"[i % 2], i, i * i] for i in range(20))
@@ -404,15 +475,7 @@ def test_orientation_and_ids_follow_the_labels(tmp_path):
     path = write(tmp_path, wide(symbol=[s.upper() for s in IDS], **{"{}": X}))
     ds = nicex.read(path, ids="symbol")
     assert (ds.feature[0], ds.protein[0]) == ("X0", "x0")
-    square = pd.DataFrame(noise(24, 25), IDS).add_prefix("y")
-    square.to_csv(path)
-    with pytest.warns(
-        nicex.NiceWarning, match="Neither the labels nor the shape.*samples='columns'"
-    ):
-        nicex.read(path)
     genes = pd.DataFrame(X.T, [f"ENSG{j:011}" for j in range(24)], SAMPLES)
-    with pytest.warns(nicex.NiceWarning, match="features in rows"):
-        assert_array_equal(nicex.from_pandas(genes).measurements, X)
     assert nicex.from_pandas(genes, samples="rows").sizes["sample"] == 24
 
 

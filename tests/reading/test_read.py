@@ -1,5 +1,6 @@
 import gzip
 import io
+import zipfile
 
 import anndata
 import numpy as np
@@ -29,12 +30,22 @@ def test_clean_table(read, capsys):
     assert "3 samples × 3 features; samples in columns (the header says 'gene')" in line
 
 
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in files.items():
+            archive.writestr(zipfile.ZipInfo(name), text)
+    return content.getvalue()
+
+
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 SAVED = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "zstd": decoding.zstd.compress(CLEAN.encode()),
+    "zip": zipped({"data/table.csv": CLEAN, "__MACOSX/._table.csv": ""}),
+    "line breaks in a cell": CLEAN.replace("name,", '"name\n\n\n\n\n\n\n",'),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "decimal commas": GERMAN,
@@ -111,11 +122,11 @@ def test_numbers_are_read_exactly(tmp_path_factory, values, decimal):
 @pytest.mark.parametrize(
     ("content", "samples", "features", "said"),
     [
-        ("a\tb\tc\ns1\t1\t2\t3\ns2\t4\t5\t7\n", ["s1", "s2"], ["a", "b", "c"], "a guess"),
-        ('"s1" "s2"\n"x" 1 2\n"y" 4 5\n"z" 6 9\n', ["s1", "s2"], ["x", "y", "z"], "a guess"),
+        ("a\tb\tc\ns1\t1\t2\t3\ns2\t4\t5\t7\n", ["s1", "s2"], ["a", "b", "c"], "named like"),
+        ('"s1" "s2"\n"x" 1 2\n"y" 4 5\n"z" 6 9\n', ["s1", "s2"], ["x", "y", "z"], "named like"),
         ("Details,Values,\ngene,a,b\nx,1,2\ny,3,5\n", ["a", "b"], ["x", "y"], "skipped 1"),
         (",Values\ngene,a\nx,1\ny,3\n", ["a"], ["x", "y"], "skipped 1"),
-        ("gene_1,gene_2\n-,-\n3,4\n5,7\n", [0, 1], ["gene_1", "gene_2"], "no labels"),
+        ("gene_1,gene_2\n-,-\n3,4\n5,7\n", [0, 1], ["gene_1", "gene_2"], "in rows"),
         (
             ",WT,,KO,\ngene,a,b,a,b\nx,1,2,3,4\ny,5,7,2,2\n",
             ["WT a", "WT b", "KO a", "KO b"],
@@ -126,12 +137,12 @@ def test_numbers_are_read_exactly(tmp_path_factory, values, decimal):
         ("m/z,a,b,c\n100,3,4,1\n101,5,7,2\n", ["a", "b", "c"], [100.0, 101.0], "'m/z'"),
         ("sample,1.10,1.1\na,3,4\nb,5,7\n", ["a", "b"], ["1.10", "1.1"], "'sample'"),
         ("left,right\n3.5,4\n5,7\n1,2\n", [0, 1, 2], ["left", "right"], "no labels"),
-        ("gene_1,gene_2\n3,4\n5,7\n1,2\n", [0, 1, 2], ["gene_1", "gene_2"], "no labels"),
+        ("gene_1,gene_2\n3,4\n5,7\n1,2\n", [0, 1, 2], ["gene_1", "gene_2"], "in rows"),
         (",gene,a,b\n1,x,3,4\n2,y,5,7\n", ["a", "b"], ["x", "y"], "'gene'"),
         ("Sample,a,b\nLabel,0,1\nx,3,4\ny,5,7\nz,1,1\n", ["a", "b"], ["x", "y", "z"], "'Label'"),
         ("Patient,a,b\nMuscle loss,ill,well\nx,3,4\n", ["a", "b"], ["x"], "'Muscle loss'"),
         (",mz,rt,a,b\nx,90,2,3,4\ny,80,1,5,7\n", ["a", "b"], ["x", "y"], "describe features"),
-        (",a\n2020-01-01,3\n2020-01-02,5\n", ["2020-01-01", "2020-01-02"], ["a"], "the labels"),
+        (",a\n2020-01-01,3\n2020-01-02,5\n", ["2020-01-01", "2020-01-02"], ["a"], "named like"),
         ("sample,1e+03,1.5e3\na,3,4\nb,5,7\n", ["a", "b"], [1000.0, 1500.0], "'sample'"),
         ("gene,a\n231009E13,3\n231009E14,5\n", ["a"], ["231009E13", "231009E14"], "'gene'"),
         ("gene,a,b\nx,3,4\n__no_feature,50,70\n", ["a", "b"], ["x"], "'__no_feature'"),
@@ -200,9 +211,15 @@ def test_only_files_on_disk_are_read(source):
         ("0.5,0.1,0.9\n0.3,0.2,0.4\n0.1,0.1,0.1\n", "no header"),
         ("a,b\nx,y\nz,w\n", "no numbers"),
         ("", "empty"),
+        (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "archive of 'a.csv', 'b.csv'. Unpack"),
+        ('gene,note,a\nx,"one,1\ny,two",2\nz,three,3\n', "line 2: a quotation mark"),
+        ("sample,x,y\n" + "ill,1,2\nwell,3,5\n" * 3, "name groups, so the samples have no IDs"),
+        ("gene,part,a\nx,l,1\nx,r,2\ny,l,3\ny,r,5\n", "a row per 'part', so these are not rep"),
+        ("gene,probe,a\nx,p1,1\nx,p2,2\ny,p3,3\n", "Duplicate feature.*ids='probe'"),
+        ("Gene,Start,Log2 Fold Change,P-value\nx,5,1.5,0.1\nx,9,2,0.2\n", "table of statistics"),
         ("gene,a,b\n", "no table"),
         (b"\x89PNG\r\n\x1a\n\x01\x02", "not a text table"),
-        (b"PK\x03\x04junk", "not an Excel workbook"),
+        (b"PK\x03\x04junk", "damaged"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         ("#1.2\n3\t2\nName\tDescription\ta\tb\nx\tna\t1\t2\n", "promises 3 rows"),
         ('!Series_title\t"t"\n!series_matrix_table_begin\nID_REF\tGSM1\n1\t2\n', "cut short"),
@@ -302,11 +319,17 @@ def test_maxquant_after_a_trip_through_r(read):
     assert ds.measurements.to_pandas().fillna(-1).T.to_dict() == {"A_1": {"P1": -1, "P3": 5}}
 
 
-@pytest.mark.parametrize("form", ["whole", "triangle", "no index"])
+@pytest.mark.parametrize("form", ["whole", "triangle", "no index", "no header", "bare"])
 def test_correlation_matrix(read, data, form):
     r = data.measurements.to_pandas().corr()
     r = r.where(np.tri(60, dtype=bool)) if form == "triangle" else r
-    ds = read(r.to_csv(index=form != "no index", float_format="%.4f"))
+    ds = read(
+        r.to_csv(
+            index=form not in ("no index", "bare"),
+            header=form not in ("no header", "bare"),
+            float_format="%.4f",
+        )
+    )
     assert_array_equal(ds.nice.fit(n_samples=80, n_permutations=19).membership, data.truth)
 
 
@@ -359,3 +382,22 @@ def test_an_intensity_of_zero_is_missing(tmp_path, text):
     values = nicex.read(tmp_path / "proteins.tsv").measurements
     assert_array_equal(values, [[np.nan, 200], [300, 400]])
     assert values.kind == "intensities"
+
+
+def test_a_subject_and_a_visit_name_a_sample_together(read):
+    ds = read("patient,visit,x,y\np1,a,1,2\np1,b,3,5\np2,a,2,2\np2,b,7,1\n")
+    assert ds["sample"].values.tolist() == ["p1 a", "p1 b", "p2 a", "p2 b"]
+    assert ds.patient.values.tolist() == ["p1", "p1", "p2", "p2"]
+
+
+def test_a_first_column_of_groups_is_no_id(read):
+    ds = read("arm,x,y\nDrug,1,2\ndrug,3,5\nsham,2,2\nsham,7,1\ndrug,1,1\nsham,4,4\n")
+    assert ds.arm.values.tolist() == ["drug", "drug", "sham", "sham", "drug", "sham"]
+
+
+def test_lineages_are_split_into_ranks(read):
+    ds = read("#OTU ID\ta\tb\nd__Bacteria;g__Dorea\t1\t2\nd__Archaea;__\t3\t5\n")
+    assert ds.taxonomy_genus.values.tolist() == ["Dorea", ""]
+    taxa = pd.DataFrame({"Taxon": ["k__Bacteria; p__Firmicutes", "Unassigned"]}, ["x", "y"])
+    ds = read("OTU,a,b\nx,1,2\ny,3,5\n").nice.annotate(taxa)
+    assert ds.taxonomy_phylum.values.tolist() == ["Firmicutes", ""]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import nicex
-from nicex._inputs.annotations import is_missing
+from nicex._inputs.annotations import design_columns, is_missing
 from nicex._reading.sheets.matching import match_loosely
 
 
@@ -23,6 +23,8 @@ SPELLINGS = [
     ("MCL-{}", "MCL.{}", "as R spells"),
     ("X{}..CD4.", "{} (CD4)", "as R spells"),
     ("0{}", "{}", "leading zeros"),
+    ("3951.{}30", "3951.{}3", "zeros that a number loses"),
+    ("m00{}", "m{}", "zeros that pad"),
     ("wt-{}", "WT_{}", "separators"),
     ("/data/run/S{}.sorted.bam", "S{}", "folders and file suffixes"),
     ("S{}", "D:\\raw\\S{}.mzML", "folders and file suffixes"),
@@ -139,3 +141,84 @@ def test_the_worksheet_is_found_or_named(tmp_path):
     assert ds.nice.annotate(path, worksheet="Peaks").mass.dims == ("feature",)
     with pytest.raises(ValueError, match="worksheet must be one of.*Did you mean 'Mice'"):
         ds.nice.annotate(path, worksheet="mice")
+
+
+def typed(tmp_path, labels, content, **options):
+    (tmp_path / "sheet.csv").write_text(content)
+    return measured(labels).nice.annotate(tmp_path / "sheet.csv", **options)
+
+
+@pytest.mark.parametrize("corner", ["", "X", "Unnamed: 0"])
+def test_row_numbers_are_not_the_key_of_numbered_samples(tmp_path, corner):
+    content = f"{corner},mouse,dose\n1,3,0.3\n2,1,0.1\n3,2,0.2\n4,9,0.9\n"
+    assert_array_equal(typed(tmp_path, [1, 2, 3], content).dose, [0.1, 0.2, 0.3])
+    with pytest.warns(nicex.NiceWarning, match="unmatched in the sheet: 4"):
+        assert_array_equal(typed(tmp_path, [1, 2, 3, 4], content).dose, [0.1, 0.2, 0.3, np.nan])
+    content = f"{corner},mouse,dose\n1,M3,0.3\n2,M1,0.1\n3,M2,0.2\n"
+    with pytest.raises(ValueError, match="may only count its rows, and not 'mouse'.*key="):
+        typed(tmp_path, [1, 2, 3], content)
+    assert typed(tmp_path, [1, 2, 3], content, key=corner or "column_1").dose[0] == 0.3
+
+
+def test_ids_that_look_like_decimals_keep_their_zeros(tmp_path):
+    assert_array_equal(typed(tmp_path, ["1.10", "1.1"], "id,dose\n1.1,5\n1.10,7\n").dose, [7, 5])
+    (tmp_path / "table.csv").write_text("sample,x,y\n3951.11305730,1,2\n3951.11305731,3,5\n")
+    assert nicex.read(tmp_path / "table.csv")["sample"][0] == "3951.11305730"
+
+
+@pytest.mark.parametrize("as_file", [True, False])
+@pytest.mark.parametrize(
+    ("cells", "levels"),
+    [
+        (["female", "Female ", "MALE", "female"], ["female", "female", "MALE", "female"]),
+        (["AA", "Aa", "aa", "Aa"], ["AA", "Aa", "aa", "Aa"]),
+        (["none", "10", "20", "10"], ["none", "10", "20", "10"]),
+        (["yes", "No", "None", "yes"], ["yes", "No", "", "yes"]),
+        (["mild", "None", "severe", "mild"], ["mild", "None", "severe", "mild"]),
+        (["a", "unknown", "b", "Unknown"], ["a", "", "b", ""]),
+    ],
+    ids=lambda cells: "-".join(cells),
+)
+def test_levels_as_people_type_them(tmp_path, as_file, cells, levels):
+    sheet = pd.DataFrame({"mouse": [*"pqrs"], "note": cells})
+    sheet.to_csv(tmp_path / "sheet.csv", index=False)
+    ds = measured([*"pqrs"]).nice.annotate(
+        tmp_path / "sheet.csv" if as_file else sheet, missing="unknown"
+    )
+    assert ds.note.values.tolist() == levels
+
+
+def test_none_among_measured_values_is_missing_unless_they_are_doses(tmp_path):
+    lines = "".join(f"m{i},{i}.5,{i}.5\n" for i in range(1, 8))
+    ds = typed(tmp_path, [f"m{i}" for i in range(8)], "mouse,length,dose\nm0,None,none\n" + lines)
+    assert np.isnan(ds.length[0])
+    assert ds.dose[0] == "none"
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y"]
+)
+def test_dates_are_dates_however_they_are_written(tmp_path, form):
+    days = pd.to_datetime(["2024-03-01", "2024-03-25", None])
+    content = pd.DataFrame({"mouse": [*"pqr"], "day": days.strftime(form)}).to_csv(index=False)
+    assert_array_equal(typed(tmp_path, [*"pqr"], content).day, days.to_numpy())
+
+
+def test_dates_that_could_be_read_two_ways_stay_text(tmp_path):
+    with pytest.warns(nicex.NiceWarning, match="'01/03/2024' could have the day or the month"):
+        ds = typed(tmp_path, [*"pq"], "mouse,day\np,01/03/2024\nq,02/03/2024\n")
+    assert ds.day[1] == "02/03/2024"
+
+
+def test_a_day_that_samples_share_is_a_batch():
+    days = pd.Series(pd.to_datetime(["2024-03-01", "2024-03-02", "2024-05-01"] * 2))
+    assert_array_equal(design_columns(days), design_columns(days.astype(str)))
+
+
+def test_a_column_that_the_table_has_already():
+    ds = measured([*"pqr"]).assign_coords(Idx=("sample", [1, 2, 3]), arm=("sample", ["a", "", "b"]))
+    sheet = pd.DataFrame({"Idx": [7, 8, 9], "arm": ["a", "c", ""], "feature": [*"xyz"]}, [*"pqr"])
+    with pytest.warns(nicex.NiceWarning, match="kept as '(Idx_before|feature_sheet)'"):
+        ds = ds.nice.annotate(sheet)
+    assert (ds.Idx.values.tolist(), ds.Idx_before.values.tolist()) == ([7, 8, 9], [1, 2, 3])
+    assert ("".join(ds.arm.values), "".join(ds.feature_sheet.values)) == ("acb", "xyz")

@@ -65,7 +65,7 @@ def _grouping(name: Hashable, column: pd.Series) -> Grouping | None:
         # Mice are often numbered 1, 2, 3 in each condition, and are then no repeated measures.
         few = found.count < MANY_GROUPS and len(column) < _MANY_ROWS * found.count
         return replace(found, role=OTHER) if few else found
-    elif _HOLDS_SAMPLES.fullmatch(words) or not is_continuous(column):
+    elif _HOLDS_SAMPLES.fullmatch(words) or column.dtype.kind == "M" or not is_continuous(column):
         found = Grouping(name, OTHER, level_codes(column.astype(str).mask(is_missing(column))))
     else:
         return None

@@ -18,21 +18,18 @@ from nicex._reading.convert import kept_sparse, labelled_table
 from nicex._reading.grids.decoding import first_bytes, read_bytes
 from nicex._reading.tables.cells import CellParser
 
-_RANKS = {"d": "domain", "k": "kingdom", "p": "phylum", "c": "class", "o": "order"}
-_RANKS |= {"f": "family", "g": "genus", "s": "species"}
 _DENSE = 20_000_000  # values; a larger table stays sparse
 
 
 def _annotations(records: Any) -> dict[str, Array]:
-    """Return one axis' metadata as columns. A lineage is joined, and also split by its ranks."""
-    rows = []
-    for record in records or ():
-        row = {
+    """Return one axis' metadata as columns. A lineage is joined."""
+    rows = [
+        {
             key: "; ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
             for key, value in (record or {}).items()
         }
-        ranks = re.findall(r"\b([dkpcofgs])__([^;]*)", row.get("taxonomy", ""))
-        rows.append({f"taxonomy_{_RANKS[letter]}": taxon.strip() for letter, taxon in ranks} | row)
+        for record in records or ()
+    ]
     keys = dict.fromkeys(key for row in rows for key in row)
     typed = CellParser.of(".").annotation
     return {key: typed(np.array([row.get(key, "") for row in rows])) for key in keys}

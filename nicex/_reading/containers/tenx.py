@@ -65,7 +65,7 @@ def read_matrix(matrix: Path, quantity: str | None) -> Read:
     columns = [np.array(column, dtype=object) for column in zip(*features, strict=False)]
     about = dict(zip(("id", "name", "feature_type"), columns, strict=False))
     try:
-        counts = coo_array(mmread(matrix))
+        counts = coo_array(mmread(matrix, spmatrix=False))
     except (ValueError, EOFError, OSError) as error:
         raise ValueError(
             f"{matrix.name} is cut short or damaged ({error}). Fetch it again."

@@ -8,6 +8,7 @@ import numpy as np
 
 from nicex._reading.formats import (
     adat,
+    bare_matrix,
     biocrates,
     conventions,
     diann,
@@ -24,6 +25,7 @@ from nicex._reading.formats import (
     olink,
     perseus,
     progenesis,
+    qualtrics,
     skyline,
 )
 from nicex._reading.tables.layout import parse_table
@@ -31,7 +33,7 @@ from nicex._reading.tables.parsed import Parsed, SourceFile
 from nicex._reading.tables.refusals import refuse_identifications, refuse_single_sample
 
 #: These have lines of their own above the table, so they are tried before a header is sought.
-_WITH_PREAMBLE = gct, geo, adat, mwtab, mztab, perseus, msdial, olink, mothur
+_WITH_PREAMBLE = gct, geo, adat, mwtab, mztab, perseus, msdial, olink, mothur, qualtrics
 #: These could pass for plain tables, and are read as such if the user says what their columns are.
 _NEARLY_PLAIN = illumina, metabolon, progenesis, biocrates
 _WITH_HEADER = maxquant, conventions, diann, skyline, long
@@ -63,7 +65,7 @@ def parse(source: SourceFile) -> Parsed:
     if not (source.hints.ids or source.hints.duplicates):
         refuse_identifications(source.grid, source.name)
     overruled = source.hints.annotations or source.hints.measurements
-    modules = *_WITH_PREAMBLE, *(() if overruled else _NEARLY_PLAIN), *_WITH_HEADER
+    modules = bare_matrix, *_WITH_PREAMBLE, *(() if overruled else _NEARLY_PLAIN), *_WITH_HEADER
     for module in modules:
         if (parsed := module.parse(source)) is not None:
             return _with_kind(parsed, _KINDS.get(module), source)

@@ -25,14 +25,24 @@ class Convention(NamedTuple):
     unidentified: tuple[str, ...] = ()  #: the columns that label a feature without an ID
 
 
+_MAF = (
+    "chemicalformula|smiles|inchi(key)?|fragmentation|modifications|charge|retentiontime|taxid"
+    "|species|database(version)?|reliability|uri|searchengine(score)?|multiplicity"
+    "|smallmoleculeabundance(stdev|stderror)?sub|masstocharge|chemicalshift"
+)
 CONVENTIONS = (
     Convention(
         "MetaboLights MAF",
         ("databaseidentifier", "metaboliteidentification"),
         ("databaseidentifier", "metaboliteidentification"),
-        "chemicalformula|smiles|inchi(key)?|fragmentation|modifications|charge|retentiontime|taxid"
-        "|species|database(version)?|reliability|uri|searchengine(score)?|multiplicity"
-        "|smallmoleculeabundance(stdev|stderror)?sub|masstocharge|chemicalshift",
+        _MAF,
+        ("masstocharge", "chemicalshift"),
+    ),
+    Convention(
+        "MetaboLights MAF",
+        ("identifier", "smallmoleculeabundancesub"),
+        ("identifier", "description"),
+        _MAF,
         ("masstocharge", "chemicalshift"),
     ),
     Convention(

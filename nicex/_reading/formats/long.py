@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from nicex._inputs import limits
 from nicex._messages import argument, listing, worded
 from nicex._method import Array
+from nicex._reading.duplicates import further_keys
 from nicex._reading.tables import quantities, vocabulary
 from nicex._reading.tables.cells import CellParser
 from nicex._reading.tables.header import HeadedTable
+from nicex._reading.tables.orientation import ROWS, Layout, evidence
 from nicex._reading.tables.parsed import (
     Axis,
     Parsed,
@@ -65,32 +65,40 @@ def _by_name(header: list[str], columns: _Columns, preferred: list[str], role: s
     return next((j for j in places if columns.repeats(j)), None)
 
 
-def _axes(source: SourceFile, columns: _Columns, numeric: list[int]) -> tuple[int, int, str] | None:
-    """Return the columns of samples and of features, and a remark if that is a guess."""
+def _axes(
+    source: SourceFile, columns: _Columns, numeric: list[int]
+) -> tuple[int, int, bool] | None:
+    """Return the columns of samples and of features, and whether a header says which is which."""
     header = source.table.header
     sample = _by_name(header, columns, _SAMPLES, "samples")
     feature = _by_name(header, columns, _FEATURES, "features")
     if source.hints.ids in header:
         feature = source.key(header, 0)
-    remark = ""
+    is_named = sample is not None or feature is not None
     if sample is None or feature is None:
         text = [j for j in range(len(header)) if j not in numeric and j not in (sample, feature)]
-        text = sorted(filter(columns.repeats, text), key=lambda j: len(columns[j][1]))
+        of_samples = [vocabulary.tells_samples_apart(title) for title in header]
+        text = sorted(
+            filter(columns.repeats, text), key=lambda j: (not of_samples[j], len(columns[j][1]))
+        )
         amounts = [j for j in numeric if j not in (sample, feature) and header[j]]
+        amounts = [j for j in amounts if not of_samples[j]]
         named = len(amounts) == 1 or any(
             vocabulary.simplified(header[j]) == "value" for j in amounts
         )
         if not named or len(text) < (sample is None) + (feature is None):
             return None
+        if feature is None and of_samples[text[-1]]:
+            return None  # repeated visits, in a wide table
         feature = text.pop() if feature is None else feature
         sample = text.pop() if sample is None else sample
-        remark = f"which column holds the features is a guess; if wrong, pass {argument('ids')}"
+
     if sample == feature or not columns.repeats(feature):
         return None
     size = len(columns[sample][1]) * len(columns[feature][1])
     pairs = len(np.unique(columns[sample][0] * len(columns[feature][1]) + columns[feature][0]))
     crossed = pairs > max(len(columns[sample][1]), len(columns[feature][1]), _FILLED * size)
-    return (sample, feature, remark) if crossed else None
+    return (sample, feature, is_named) if crossed else None
 
 
 def _quantity(source: SourceFile, offered: dict[str, int]) -> str:
@@ -108,21 +116,52 @@ def _quantity(source: SourceFile, offered: dict[str, int]) -> str:
     return (usual or ranked)[0]
 
 
+def _clashes(values: Array, *codes: Array) -> pd.Series:
+    """Mark the combinations of `codes` that have different `values`. All are (n_rows,)."""
+    groups = pd.Series(values).groupby(list(codes))
+    return groups.max() > groups.min()
+
+
+def _sample_key(
+    source: SourceFile, table: HeadedTable, values: Array, axes: tuple[int, int], rest: list[int]
+) -> tuple[str, ...]:
+    """Return the further columns, of the `rest`, by which samples differ; or refuse a clash."""
+    columns, header, remedy = _Columns(table), table.header, source.hints.duplicates
+    codes = [columns[j][0] for j in axes]
+    if remedy not in (None, "rename") or not (clashes := _clashes(values, *codes)).any():
+        return ()
+    others = {header[j]: columns[j][0] for j in rest}
+    keys = further_keys(others, len(values))
+    key = next((k for k in keys if not _clashes(values, *codes, *(others[n] for n in k)).any()), ())
+    if key and (remedy or all(map(vocabulary.tells_samples_apart, key))):
+        return key
+    if key:
+        cause = (
+            f"They differ in {listing(key)}. If that tells samples apart, pass "
+            f"{argument('duplicates', 'rename')}; if features, name their column with "
+            f"{argument('ids')}; if parts of one feature, pass {argument('duplicates', 'sum')}."
+        )
+    elif table.find("channelqvalue") is not None:
+        cause = "They are the channels of plexDIA. Add a column 'Channel', as later DIA-NN does."
+    else:
+        cause = (
+            f"Name a finer column of features with {argument('ids')}, or pass "
+            f"{argument('duplicates', 'mean')} if one sample was measured again. If it is a sample "
+            f"sheet, join it with {worded('.nice.annotate()', '--sample-sheet')}."
+        )
+    sample, feature = (columns[j][1][k] for j, k in zip(axes, clashes.idxmax(), strict=True))
+    raise ValueError(
+        f"{source.name} is a long table with several different values for the sample {sample!r} "
+        f"and the feature {feature!r}. {cause}"
+    )
+
+
 def _to_wide(
     source: SourceFile, values: Array, samples: tuple[Array, Array], features: tuple[Array, Array]
 ) -> Array:
     """Turn one value per row into ``(n_samples, n_features)``, by the codes of both axes."""
     (rows, names), (columns, ids), remedy = samples, features, source.hints.duplicates
     groups = pd.Series(values).groupby(rows * len(ids) + columns)
-    spread = groups.max() - groups.min()
-    if (spread > 0).any() and remedy in (None, "rename"):
-        i, j = divmod(int(spread.idxmax()), len(ids))
-        raise ValueError(
-            f"{source.name} has several different values for the sample {names[i]!r} and the "
-            f"feature {ids[j]!r}. Pass {argument('duplicates', 'mean')}, 'sum' or 'first', or name "
-            f"a finer column of features with {argument('ids')}. If it is a sample sheet, join it "
-            f"with {worded('.nice.annotate()', '--sample-sheet')}."
-        )
     cells = (
         groups.sum(min_count=1)
         if remedy == "sum"
@@ -147,9 +186,17 @@ def parse(source: SourceFile) -> Parsed | None:
         return None
     axes = _axes(source, _Columns(source.table), _numeric(source, source.table))
     parsed = axes and pivot(source, source.table, *axes[:2])
-    if axes and parsed and axes[2]:
-        return replace(parsed, remarks=(axes[2], *parsed.remarks))
-    return parsed
+    if not (axes and parsed) or axes[2]:
+        return parsed
+    # No header says which column is which, so the labels or the values must.
+    features, samples = parsed.rows, parsed.columns
+    layout = Layout(parsed.values, "", features.labels, samples.labels or [])
+    if len(clues := evidence(layout, source.hints.known_samples)) != 1:
+        raise ValueError(
+            f"{source.name} is a long table, and it is unclear which column names the features. "
+            f"Pass {argument('ids', features.title)} or {argument('ids', samples.title)}."
+        )
+    return pivot(source, source.table, axes[1], axes[0]) if clues[0].samples == ROWS else parsed
 
 
 def pivot(
@@ -177,18 +224,24 @@ def pivot(
                 "it in, delete such rows, or name another column of features with "
                 f"{argument('ids')}."
             )
-    used = _quantity(source, offered)
+    measured = {k: j for k, j in offered.items() if not vocabulary.tells_samples_apart(k)}
+    used = _quantity(source, measured or offered)
     block = cells[:, [offered[used]]]
     parser = source.parser(block)
     values, words = parser.numbers(block)
     refuse_words(table, words, np.arange(len(cells)), np.array([offered[used]]), None)
+    varying = [j for j in rest if j not in annotations and header[j] != used]
+    if key := _sample_key(source, table, values[:, 0], (sample, feature), varying):
+        parts = cells[:, [sample, *map(header.index, key)]].tolist()
+        table = table.with_column(" + ".join([header[sample], *key]), list(map(" ".join, parts)))
+        return pivot(source, table, 0, feature + 1, tool)
     limits.check_table(len(columns[sample][1]), len(columns[feature][1]))
     labelled = {j: Axis(columns[j][1].tolist(), title=header[j]) for j in (sample, feature)}
     for j, axis in annotations.items():
         labelled[axis].add_annotation(
             header[j], parser.annotation(cells[columns.first_rows(axis), j])
         )
-    unused = [header[j] for j in rest if j not in annotations and header[j] != used]
+    unused = [header[j] for j in varying]
     remarks = (f"set aside {listing(unused)} (quantity= takes another)",) * bool(unused)
     tool = tool or _TOOLS.get(vocabulary.simplified(used), "a")
     why = f"{tool} long table: {used!r} by {header[sample]!r} and {header[feature]!r}"

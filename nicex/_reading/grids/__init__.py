@@ -6,7 +6,8 @@ from pathlib import Path
 
 from nicex._messages import argument, listing, suggestion, warn
 from nicex._reading.grids import r_data, spreadsheets, text
-from nicex._reading.grids.grid import Grid, Worksheet
+from nicex._reading.grids.decoding import first_bytes
+from nicex._reading.grids.grid import Worksheet
 
 _WORKBOOKS = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
 #: Where Metabolon puts the measured values, among sheets of derived ones.
@@ -15,8 +16,7 @@ _METABOLON_SHEETS = "OrigScale", "Peak Area Data"
 
 def worksheets(path: Path, encoding: str | None = None) -> dict[str, Worksheet]:
     """Return a file's tables, known by its content and not its name. Text has one, named ''."""
-    with open(path, "rb") as file:
-        start = file.read(4)
+    start = first_bytes(path, 4)
     if start in _WORKBOOKS:
         return spreadsheets.read_excel(path, _WORKBOOKS[start])
     if r_data.is_r_data(path):
@@ -45,17 +45,20 @@ def named_worksheet(
     return sheets[name]
 
 
-def read_grid(path: Path, encoding: str | None = None, sheet: str | int | None = None) -> Grid:
-    """Read the worksheet that is named, or else the one likeliest to hold the measurements."""
+def measured_worksheet(path: Path, encoding: str | None, sheet: str | int | None) -> Worksheet:
+    """Return the worksheet that is named, or else the one likeliest to hold the measurements."""
     sheets = worksheets(path, encoding)
     if sheet is not None:
-        return named_worksheet(sheets, sheet, "sheet", path).read()
-    usual = next((name for name in _METABOLON_SHEETS if name in sheets), None)
-    chosen = usual or max(sheets, key=lambda name: sheets[name].size)
-    if sum(worksheet.size > 0 for worksheet in sheets.values()) > 1:
+        return named_worksheet(sheets, sheet, "sheet", path)
+    usual = [name for name in sheets if sheets[name].whole]
+    usual += [name for name in _METABOLON_SHEETS if name in sheets][:1]
+    chosen = max(usual or sheets, key=lambda name: sheets[name].size)
+    owner = chosen.removesuffix("counts") if sheets[chosen].whole else None
+    rivals = [n for n in sheets if sheets[n].size and (owner is None or not n.startswith(owner))]
+    if set(rivals) - {chosen}:
         warn(
             f"{path.name} has the sheets {listing(sheets)}. Read the "
             f"{'measured values' if usual else 'largest'}, {chosen!r}; pass {argument('sheet')} "
             "for another."
         )
-    return sheets[chosen].read()
+    return sheets[chosen]

@@ -6,21 +6,55 @@ import bz2
 import gzip
 import lzma
 import re
+import sys
 import unicodedata
+import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
-from nicex._messages import argument, warn
+from nicex._messages import argument, listing, warn
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 MAX_TEXT_BYTES = 500_000_000
+
+
+def is_litter(name: str) -> bool:
+    """Whether a path's part is a hidden file, or what macOS adds to an archive."""
+    return name.startswith((".", "__MACOSX"))
+
+
+def _open_zip(path: Path, _: str) -> IO[bytes]:
+    """Open the one file in an archive. A workbook is an archive too, and stays whole."""
+    with zipfile.ZipFile(path) as archive:
+        names = [item.filename for item in archive.infolist() if not item.is_dir()]
+        if any(name.startswith("xl/") for name in names):
+            return open(path, "rb")
+        names = [name for name in names if not any(map(is_litter, name.split("/")))]
+        if any("/provenance/" in name for name in names):  # an artifact of QIIME 2
+            names = [name for name in names if name.split("/")[1:2] == ["data"]]
+        if len(names) != 1:
+            raise ValueError(
+                f"{path.name} is an archive of {listing(names) or 'nothing'}. Unpack it, and read "
+                "the table, or the folder if each sample has a file."
+            )
+        return archive.open(names[0])
+
+
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
+    b"PK\x03\x04": _open_zip,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+_DAMAGE = EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile
 #: By preference. A few labels are too little text to tell further code pages from Windows-1252.
 _ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 #: Accents stand singly. Cyrillic, Chinese and Japanese look like this in a wrong encoding.
@@ -44,10 +78,12 @@ def first_bytes(path: Path, size: int) -> bytes:
     try:
         with opener(path, "rb") as file:
             data: bytes = file.read(size)
-    except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+    except _DAMAGE as error:
         raise ValueError(
             f"{path.name} is cut short or damaged ({error}). Fetch it again."
         ) from error
+    except RuntimeError as error:  # a password, or a method that zipfile lacks
+        raise ValueError(f"{path.name} cannot be unpacked ({error}). Unpack it first.") from error
     return data
 
 
@@ -82,6 +118,8 @@ def _detected(data: bytes, name: str) -> str:
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Read text, compressed or not."""
     data = read_bytes(path)
+    if data[257:262] == b"ustar":
+        raise ValueError(f"{path.name} is a tar archive. Unpack it, and read the folder.")
     try:
         text = data.decode(encoding) if encoding else _detected(data, path.name)
     except (LookupError, UnicodeDecodeError) as error:

@@ -33,11 +33,22 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class CountsObject:
+    """The parts of an object, such as a DGEList, whose class says what each of them is."""
+
+    name: str
+    counts: pd.DataFrame  #: features × samples
+    samples: pd.DataFrame | None = None
+    features: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
 class Worksheet:
     """One of the tables in a file: its number of cells, and the function that reads them."""
 
     size: int
     read: Callable[[], Grid]
+    whole: CountsObject | None = None  #: the object of which these are the counts
 
 
 def trimmed(cells: list[str]) -> Array:

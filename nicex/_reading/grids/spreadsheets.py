@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import io
 import unicodedata
 import warnings
 import zipfile
@@ -13,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from nicex._messages import require
-from nicex._reading.grids.decoding import MAX_TEXT_BYTES, too_large
+from nicex._reading.grids.decoding import MAX_TEXT_BYTES, first_bytes, too_large
 from nicex._reading.grids.grid import MAX_CELLS, Grid, Worksheet, from_frame, from_rows, trimmed
 
 MAX_EXCEL_BYTES = 50_000_000
@@ -34,10 +35,11 @@ def _cells(sheet: pd.DataFrame, name: str) -> Grid:
 
 def read_excel(path: Path, engine: Any) -> dict[str, Worksheet]:
     """Return a workbook's sheets by name."""
-    if path.stat().st_size > MAX_EXCEL_BYTES:
+    content = io.BytesIO(first_bytes(path, MAX_EXCEL_BYTES + 1))
+    if len(content.getbuffer()) > MAX_EXCEL_BYTES:
         raise too_large(path, MAX_EXCEL_BYTES)
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
+    if zipfile.is_zipfile(content):
+        with zipfile.ZipFile(content) as archive:
             if sum(item.file_size for item in archive.infolist()) > 2 * MAX_TEXT_BYTES:
                 raise too_large(path, 2 * MAX_TEXT_BYTES)
     require(engine, "Reading an Excel file")
@@ -46,12 +48,11 @@ def read_excel(path: Path, engine: Any) -> dict[str, Worksheet]:
             # openpyxl remarks on styles and extensions, which hold no values.
             warnings.filterwarnings("ignore", ".*(style|extension)", UserWarning, "openpyxl")
             sheets = pd.read_excel(
-                path, None, header=None, dtype=object, na_filter=False, engine=engine
+                content, None, header=None, dtype=object, na_filter=False, engine=engine
             )
     except Exception as error:  # the readers report damage in many types
         raise ValueError(
-            f"{path.name} is damaged or is not an Excel workbook ({error}). Unpack it if it is an "
-            "archive, or save it again."
+            f"{path.name} is damaged or is not an Excel workbook ({error}). Save it again."
         ) from error
     return {
         name: Worksheet(sheet.size, partial(_cells, sheet, path.name))

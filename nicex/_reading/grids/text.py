@@ -16,17 +16,20 @@ _DELIMITERS = "\t;,|"
 #: Formats that are tab-separated by definition, and that do not escape their quotation marks:
 #: GEO, ADAT, mwTab, mzTab and mothur.
 _UNESCAPED = re.compile(
-    r'^"?(!series_\w+"?\t|\^HEADER|#METABOLOMICS WORKBENCH|MTD"?\t|label\tGroup\tnum)', re.I | re.M
+    r'^"?(!series_\w+"?\t|\^HEADER|#METABOLOMICS WORKBENCH|MTD"?\t|label\tGroup\tnum'
+    r"|#Compressed Format)",
+    re.I | re.M,
 )
+_QUOTED = re.compile(r'(?<![^\t;,| \r\n])"(?:[^"]|"")*"')
 
 
 def _delimiter(text: str) -> str:
     """Choose the mark that cuts the most lines into one same number of fields."""
     middle = text[: 2_000_000 + text[2_000_000:].find("\n") + 1] if len(text) > 2e6 else text
-    lines = [line for line in re.split(r"\r\n|\r|\n", middle, maxsplit=400)[:400] if line.strip()]
-    if any(line.lstrip('"').startswith("!") and "\t" in line for line in lines[:5]):
+    if re.search(r'^"?!.*\t', middle[:2000], re.M):  # GEO
         return "\t"
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if not line.startswith("#")]
+    lines = re.split(r"\r\n|\r|\n", _QUOTED.sub("x", middle), maxsplit=400)[:400]
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
 
     def agreement(mark: str) -> float:
         counts = Counter(line.count(mark) for line in lines if mark in line)
@@ -62,9 +65,19 @@ def _unescaped_rows(text: str) -> list[tuple[int, Array]]:
     return [(number, trimmed([*map(unquoted, line.split("\t"))])) for number, line in lines]
 
 
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds a row's worth of fields, and so is no note."""
+    fields = (len(re.findall(f"{re.escape(delimiter)}(?! )", cell)) for cell in cells)
+    return max(fields) >= max(len(cells) - 1, 1)
+
+
 def read_delimited(path: Path, encoding: str | None) -> Grid:
     """Read delimited text."""
-    text = read_text(path, encoding)
+    return split_text(read_text(path, encoding), path)
+
+
+def split_text(text: str, path: Path) -> Grid:
+    """Cut the text of a file into cells."""
     declared = re.match(r'"?sep=(.)"?[\r\n]', text)  # Excel's hint
     unescaped = _UNESCAPED.search(text[:2000].replace("\r", "\n")) and "\t" in text[:2000]
     delimiter = "\t" if unescaped else declared.group(1) if declared else _delimiter(text)
@@ -79,10 +92,10 @@ def read_delimited(path: Path, encoding: str | None) -> Grid:
     rows, line = [], 1
     try:
         for cells in reader:
-            if reader.line_num - line > 5 or (
-                reader.line_num > line and "".join(cells).count(delimiter) > len(cells)
-            ):
-                raise csv.Error("a quotation mark is never closed")
+            if reader.line_num > line:
+                if _swallows_rows(cells, delimiter):
+                    raise csv.Error("a quotation mark is never closed")
+                cells = [" ".join(cell.split()) for cell in cells]
             if not (declared and line == 1):
                 rows.append((line, trimmed(cells)))
             line = reader.line_num + 1

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nicex._inputs.annotations import is_missing
 from nicex._inputs.table import Labelled, choose_dims, choose_variable, looks_like_matrix
-from nicex._messages import argument, counted, listing, say, suggestion, warn, worded
+from nicex._messages import argument, counted, listing, made_unique, say, suggestion, warn
+from nicex._method import Array
 from nicex._reading.convert import as_coordinate
-from nicex._reading.sheets.loading import as_frame
-from nicex._reading.sheets.matching import Matching, match_exactly, match_loosely
-from nicex._reading.tables.vocabulary import is_id_header
+from nicex._reading.descriptions import with_ranks
+from nicex._reading.sheets.keys import choose_key, matchings, share_matched
+from nicex._reading.sheets.levels import tidy_levels
+from nicex._reading.sheets.loading import Sheet, as_sheet
+from nicex._reading.sheets.matching import Matching
+from nicex._reading.tables import vocabulary
 from nicex._result.result import Result, as_keys
 from nicex._result.schema import LABEL
 from nicex._result.validation import is_result
-
-_MOST_KEY_COLUMNS = 100  # from the left, that are searched for keys spelt differently
 
 
 def _as_numbers_if_mostly(column: pd.Series, name: Hashable) -> pd.Series:
@@ -30,6 +33,8 @@ def _as_numbers_if_mostly(column: pd.Series, name: Hashable) -> pd.Series:
     words = given[numbers.isna()]
     if len(words) > 0.2 * len(given) or numbers.nunique() < max(5, len(given) / 2):
         return column
+    if vocabulary.is_dose(str(name)) and (words.str.lower() == "none").any():
+        return column
     if given.str.match(r"0\d").any():  # identifiers
         return column
     if len(words):
@@ -40,72 +45,15 @@ def _as_numbers_if_mostly(column: pd.Series, name: Hashable) -> pd.Series:
     return pd.to_numeric(column, errors="coerce")
 
 
-def _key_columns(frame: pd.DataFrame, labels: pd.Index) -> dict[Hashable, Any]:
-    """Return the columns that could hold the keys, and the index if it is more than row numbers."""
-    columns: dict[Hashable, Any] = {name: frame.iloc[:, j] for j, name in enumerate(frame)}
-    if not (columns and isinstance(frame.index, pd.RangeIndex)) or labels.equals(frame.index):
-        return {frame.index.name: frame.index, **columns}
-    return columns
-
-
-def _count_found(matching: Matching) -> int:
-    """Count the labels that a column holds, once or several times."""
-    return matching.count + len(matching.ambiguous)
-
-
-def _matchings(
-    frame: pd.DataFrame, key: Hashable | None, labels: pd.Index, *, loosely: bool = True
-) -> dict[Hashable, Matching]:
-    """Match the labels to each column that could be the key, and return the best columns."""
-    columns = _key_columns(frame, labels)
-    wanted = as_keys(labels).tolist()
-    keys = {name: as_keys(columns[name]).tolist() for name in columns if key in (None, name)}
-    found = {name: match_exactly(wanted, keys[name]) for name in keys}
-    most = max(map(_count_found, found.values()), default=0)
-    if loosely and most < len(wanted):
-        # A column that has half the labels as they are is the key, whatever others resemble.
-        tried = [
-            name for name in keys if _count_found(found[name]) == most or 2 * most < len(wanted)
-        ]
-        found |= {name: match_loosely(wanted, keys[name]) for name in tried[:_MOST_KEY_COLUMNS]}
-
-    def merit(name: Hashable) -> tuple[int, int, int]:
-        respelt = sum(map(len, found[name].by_rule.values()))
-        return _count_found(found[name]), found[name].count, -respelt
-
-    best = max(map(merit, found), default=None)
-    return {name: matching for name, matching in found.items() if merit(name) == best}
-
-
-def _share_matched(
-    frame: pd.DataFrame, key: Hashable | None, labels: pd.Index, *, loosely: bool = True
-) -> float:
-    found = _matchings(frame, key, labels, loosely=loosely)
-    return max(map(_count_found, found.values()), default=0) / max(len(labels), 1)
-
-
 def _described(
-    frame: pd.DataFrame, key: Hashable | None, axes: dict[Hashable, pd.Index]
+    sheet: Sheet, key: Hashable | None, axes: dict[Hashable, pd.Index]
 ) -> tuple[Hashable, float]:
     """Return the dimension with the greatest share of its labels in the sheet, and that share."""
     for loosely in (False, True):
-        shares = {dim: _share_matched(frame, key, axes[dim], loosely=loosely) for dim in axes}
+        shares = {dim: share_matched(sheet, key, axes[dim], loosely=loosely) for dim in axes}
         if max(shares.values()) >= 0.5:
             break
     return max(shares.items(), key=lambda pair: pair[1])
-
-
-def _choose_key(found: dict[Hashable, Matching]) -> Hashable:
-    """Choose among columns that match equally many labels, but never guess between two answers."""
-    named = [name for name in found if name is None or is_id_header(str(name))] or list(found)
-    first = found[named[0]]
-    rivals = [name for name in named if not np.array_equal(found[name].rows, first.rows)]
-    if rivals and first.count:
-        raise ValueError(
-            f"The sheet's columns {listing([named[0], *rivals])} match the labels equally well, "
-            f"but to different rows. Name the right one with {argument('key')}."
-        )
-    return named[0]
 
 
 def _report(matching: Matching, labels: pd.Index, keys: pd.Index, dim: Hashable) -> None:
@@ -143,26 +91,26 @@ def align_sheet(
     labels: pd.Index,
     dim: Hashable,
     worksheet: str | int | None = None,
+    missing: Collection[object] = (),
+    *,
+    of_samples: bool = True,
 ) -> pd.DataFrame:
     """Return a sheet's rows in the order of `labels`, and warn of labels that it lacks."""
-    frame = as_frame(sheet, dim, worksheet, lambda frame: _share_matched(frame, key, labels))
-    if frame.columns.has_duplicates:
+    sheet = as_sheet(sheet, dim, lambda one: share_matched(one, key, labels), worksheet, missing)
+    if not (found := matchings(sheet, key, labels)):
         raise ValueError(
-            f"The sheet repeats the columns {listing(frame.columns[frame.columns.duplicated()])}. "
-            "Rename them."
+            f"key must be a column of the sheet: {listing(sheet.frame.columns, 20)}; got {key!r}."
+            f"{suggestion(key, sheet.frame.columns)}"
         )
-    if not (found := _matchings(frame, key, labels)):
-        raise ValueError(
-            f"key must be a column of the sheet: {listing(frame.columns, 20)}; got {key!r}."
-            f"{suggestion(key, frame.columns)}"
-        )
-    key = _choose_key(found)
-    _report(found[key], labels, as_keys(_key_columns(frame, labels)[key]), dim)
-    frame = frame.drop(columns=[key], errors="ignore").reset_index(drop=True)
+    key = choose_key(sheet, found) if key is None else key
+    _report(found[key], labels, pd.Index(sheet.keys[key], dtype=object), dim)
+    frame = sheet.frame.drop(columns=[key], errors="ignore").reset_index(drop=True)
     frame = frame.reindex(found[key].rows).set_axis(labels)
-    return pd.DataFrame(
-        {name: _as_numbers_if_mostly(frame[name], name) for name in frame}, index=labels
-    )
+    columns = {name: _as_numbers_if_mostly(frame[name], name) for name in frame}
+    for name, column in columns.items() if of_samples else ():
+        if pd.api.types.is_string_dtype(column.dtype):
+            columns[name] = pd.Series(tidy_levels(column.to_numpy(object)), labels, object)
+    return pd.DataFrame(columns, index=labels)
 
 
 def axes_of(obj: Labelled) -> list[Hashable]:
@@ -189,41 +137,76 @@ def with_label(obj: Labelled, name: Hashable | None) -> Labelled:
     return out
 
 
+def _refuse_turned(sheet: Sheet, key: Hashable | None, features: pd.Index) -> None:
+    """Refuse a sheet of samples whose labels are those of the table's features."""
+    for name in matchings(sheet, key, features[:1000]):
+        if vocabulary.axis_of_header(str(name)) == "samples":
+            raise ValueError(
+                f"The sheet's column {name!r} has the labels of the table's features, so the table "
+                f"seems to be the wrong way round. Read it again with {argument('samples')}; or "
+                f"if the sheet does describe features, pass {argument('dim', features.name)}."
+            )
+
+
+def _pooled(old: Array, new: Array) -> Array | None:
+    """Fill an annotation's gaps from another; None if they disagree where both have a value."""
+    gaps = is_missing(pd.Series(new))
+    both = ~gaps & ~is_missing(pd.Series(old))
+    if not np.array_equal(as_keys(old[both]), as_keys(new[both])):
+        return None
+    return as_coordinate(pd.Series(new).astype(object).mask(gaps, pd.Series(old)).infer_objects())
+
+
+def _with_column(obj: Labelled, name: Hashable, column: Array, dim: Hashable) -> dict[Any, Any]:
+    """Return the coordinates that add a sheet's column, and lose nothing that the data has."""
+    taken = {*obj.coords, *obj.dims, *getattr(obj, "data_vars", ())}
+    if name not in taken:
+        return {name: (dim, column)}
+    old = obj[name].to_numpy()
+    if obj[name].dims == (dim,) and np.array_equal(as_keys(old), as_keys(column)):
+        return {}
+    # A corrected sheet must take effect. But a result's annotations are those of its fit.
+    replaces = name in obj.coords and obj[name].dims == (dim,) != (name,) and not is_result(obj)
+    if replaces and (pooled := _pooled(old, column)) is not None:
+        return {name: (dim, pooled)}
+    other = made_unique([f"{name}_{'before' if replaces else 'sheet'}"], map(str, taken))[0]
+    kept = "Those are" if replaces else "The sheet's are"
+    warn(f"The data has other values under {name!r} than the sheet. {kept} kept as {other!r}.")
+    return {name: (dim, column), other: (dim, old)} if replaces else {other: (dim, column)}
+
+
 def annotate(
     obj: Labelled,
     sheet: Any,
     key: Hashable | None,
     dim: Hashable | None,
     worksheet: str | int | None = None,
+    missing: Collection[object] = (),
 ) -> Labelled:
     """Add a sheet's columns as coordinates."""
+    axes = {name: obj.get_index(name) for name in axes_of(obj)} if dim is None else {}
     if dim is None:
-        axes = {name: obj.get_index(name) for name in axes_of(obj)}
         along = next(
             (name for name in axes if name in getattr(sheet, "dims", ())), next(iter(axes))
         )
 
-        def fit(frame: pd.DataFrame) -> float:
+        def fit(one: Sheet) -> float:
             # A workbook may describe the features as well, on another worksheet.
-            described, share = _described(frame, key, axes)
+            described, share = _described(one, key, axes)
             return share if described == along else share * 0.75
 
-        sheet, worksheet = as_frame(sheet, along, worksheet, fit), None
+        sheet = as_sheet(sheet, along, fit, worksheet, missing)
         dim = _described(sheet, key, axes)[0]
+        if dim != along and dim == list(axes)[-1]:
+            _refuse_turned(sheet, key, axes[dim])
     if dim not in obj.dims:
         raise ValueError(f"dim must be one of {tuple(obj.dims)}; got {dim!r}.")
-    frame = align_sheet(sheet, key, obj.get_index(dim), dim, worksheet)
-    new = {name: (dim, as_coordinate(frame[name])) for name in frame}
-    present = {*obj.coords, *obj.dims, *getattr(obj, "data_vars", ())}
-    clashes = [
-        name
-        for name in new
-        if name in present
-        and not np.array_equal(as_keys(np.ravel(obj[name])), as_keys(new[name][1]))
-    ]
-    if clashes:
-        raise ValueError(
-            f"The data already has other values under {listing(clashes)}. Rename those columns "
-            f"of the sheet{worded(', or remove the old ones with .drop_vars()', '')}."
-        )
-    return obj.assign_coords({name: coord for name, coord in new.items() if name not in present})
+    of_samples = (
+        dim != axes_of(obj)[-1] if axes else vocabulary.axis_of_header(str(dim)) != "features"
+    )
+    frame = align_sheet(
+        sheet, key, obj.get_index(dim), dim, worksheet, missing, of_samples=of_samples
+    )
+    added = [_with_column(obj, name, as_coordinate(frame[name]), dim) for name in frame]
+    obj = obj.assign_coords({name: coord for own in added for name, coord in own.items()})
+    return obj if of_samples else with_ranks(obj, dim)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,44 +15,61 @@ import xarray as xr
 from nicex._inputs.files import note_input
 from nicex._messages import NiceWarning, argument, listing, made_unique, say, warn
 from nicex._reading.grids import named_worksheet, worksheets
-from nicex._reading.grids.grid import Grid
+from nicex._reading.grids.grid import Grid, Worksheet
 from nicex._reading.tables.cells import CellParser, decimal_mark
 from nicex._reading.tables.header import find_header
+from nicex._result.result import as_keys
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet's values, and each of its columns as text, since any may hold the labels."""
+
+    frame: pd.DataFrame
+    keys: dict[Hashable, list[str]]  #: as the file spells them; a DataFrame's index comes first
+    is_positional: bool = False  #: whether that index is pandas' own count of the rows
+
 
 #: How well a sheet fits the data: the share of the labels that it has.
-Fit = Callable[[pd.DataFrame], float]
+Fit = Callable[[Sheet], float]
 
 
-def _typed(grid: Grid, name: str) -> pd.DataFrame:
+def _typed(grid: Grid, name: str, missing: Collection[object]) -> Sheet:
     table = find_header(grid, name, trimmed=True)
-    mark = decimal_mark(table.body.cells, grid.delimiter, name)
-    parser = CellParser.of(mark, dates=grid.delimiter is None)
+    parser = CellParser.of(decimal_mark(table.body.cells, grid.delimiter, name), missing)
     titles = made_unique([title or f"column_{j + 1}" for j, title in enumerate(table.header)])
-    frame = pd.DataFrame(
-        {
-            title: cells.astype(object) if title in grid.factors else parser.annotation(cells)
-            for title, cells in zip(titles, table.body.cells.T, strict=True)
-        }
-    )
-    return frame.set_index(titles[0]).rename_axis(None) if not table.header[0] else frame
+    columns = dict(zip(titles, table.body.cells.T, strict=True))
+    typed = {
+        title: cells.astype(object) if title in grid.factors else parser.annotation(cells, title)
+        for title, cells in columns.items()
+        if title != titles[0] or table.header[0]  # a column without a name holds the rows' names
+    }
+    keys: dict[Hashable, list[str]] = {t: as_keys(cells).tolist() for t, cells in columns.items()}
+    return Sheet(pd.DataFrame(typed, range(len(table.body.cells))), keys)
 
 
-def _read(path: Path, worksheet: str | int | None, fit: Fit) -> pd.DataFrame:
+def readable_sheets(sheets: dict[str, Worksheet], path: Path) -> dict[str, Sheet]:
+    """Return the worksheets that hold a table, largest first, without warning of their faults."""
+    found = {}
+    for name in sorted(sheets, key=lambda name: -sheets[name].size):
+        with warnings.catch_warnings(), suppress(ValueError):  # a page of notes, perhaps
+            warnings.simplefilter("ignore", NiceWarning)
+            found[name] = _typed(sheets[name].read(), path.name, ())
+    return found
+
+
+def _read(path: Path, worksheet: str | int | None, missing: Collection[object], fit: Fit) -> Sheet:
     """Read the worksheet that is named, or else the one that has the most labels."""
     note_input(path)
     sheets = worksheets(path)
     if worksheet is not None:
-        return _typed(named_worksheet(sheets, worksheet, "worksheet", path).read(), path.name)
-    names = sorted((name for name in sheets if sheets[name].size), key=lambda n: -sheets[n].size)
+        return _typed(
+            named_worksheet(sheets, worksheet, "worksheet", path).read(), path.name, missing
+        )
+    names = [name for name in sheets if sheets[name].size]
     scores = {}
-    for name in names if len(names) > 1 else ():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NiceWarning)  # only the chosen sheet's faults matter
-            try:
-                frame = _typed(sheets[name].read(), path.name)
-            except ValueError:  # a page of notes, perhaps
-                continue
-        scores[name] = fit(frame)
+    for name, sheet in readable_sheets(sheets, path).items() if len(names) > 1 else ():
+        scores[name], frame = fit(sheet), sheet.frame
         # A worksheet of measurements has every label too, but little besides numbers.
         if frame.select_dtypes("number").shape[1] > max(0.9 * frame.shape[1], 10):
             scores[name] /= 2
@@ -64,13 +83,17 @@ def _read(path: Path, worksheet: str | int | None, fit: Fit) -> pd.DataFrame:
         (warn if rivals and scores[chosen] else say)(
             f"Took the worksheet {chosen!r} of {path.name}.{also}"
         )
-    return _typed(sheets[chosen].read(), path.name)
+    return _typed(sheets[chosen].read(), path.name, missing)
 
 
-def as_frame(sheet: Any, dim: Hashable, worksheet: str | int | None, fit: Fit) -> pd.DataFrame:
-    """Return a path, a Series or xarray data along `dim` as a DataFrame."""
+def as_sheet(
+    sheet: Any, dim: Hashable, fit: Fit, worksheet: str | int | None, missing: Collection[object]
+) -> Sheet:
+    """Load a path, a DataFrame, a Series or xarray data along `dim`."""
+    if isinstance(sheet, Sheet):
+        return sheet
     if isinstance(sheet, str | Path):
-        return _read(Path(sheet).expanduser(), worksheet, fit)
+        return _read(Path(sheet).expanduser(), worksheet, missing, fit)
     if worksheet is not None:
         raise ValueError(f"{argument('worksheet')} is for the path of a workbook. Leave it out.")
     if isinstance(sheet, xr.Dataset | xr.DataArray) and tuple(sheet.dims) == (dim,):
@@ -85,4 +108,16 @@ def as_frame(sheet: Any, dim: Hashable, worksheet: str | int | None, fit: Fit) -
             f"The sheet must be a DataFrame, a path, or xarray data along {dim!r}; got "
             f"{type(sheet).__name__}."
         )
-    return frame
+    if frame.columns.has_duplicates:
+        raise ValueError(
+            f"The sheet repeats the columns {listing(frame.columns[frame.columns.duplicated()])}. "
+            "Rename them."
+        )
+    columns = {frame.index.name: frame.index, **dict(frame.items())}
+    keys = {name: as_keys(column).tolist() for name, column in columns.items()}
+    if missing:
+        words = as_keys(missing).str.lower()
+        frame = frame.mask(
+            pd.DataFrame({n: pd.Index(keys[n]).str.lower().isin(words) for n in frame}, frame.index)
+        )
+    return Sheet(frame, keys, isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)

@@ -35,6 +35,16 @@ def _loose(label: str) -> str:
     return label.lstrip("0") if label.isdigit() else re.sub(r"[-_. ]", ".", label).casefold()
 
 
+def _without_zeros(label: str) -> str:
+    """Spell an ID such as 3951.11305730 as it comes back from being a number; '' for any other."""
+    is_decimal = re.fullmatch(r"X?\d+[.,]\d+", label)
+    return label.lstrip("X0").replace(",", ".").rstrip("0") if is_decimal else ""
+
+
+def _without_padding(label: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", _loose(label))
+
+
 def _stem(label: str) -> str:
     return _loose(file_stem(label))
 
@@ -138,10 +148,15 @@ def match_loosely(labels: Sequence[str], keys: Sequence[str]) -> Matching:
     matching = match_exactly(labels, keys)
 
     def respelt(ours: Spelling, theirs: Spelling) -> dict[int, list[int]]:
+        if matching.count + len(matching.ambiguous) == len(labels):
+            return {}
         return _alike(list(map(ours, labels)), list(map(theirs, keys)))
 
     matching.add("as R spells names", respelt(_r_name, str) | respelt(str, _r_name))
     matching.add("ignoring case, separators and leading zeros", respelt(_loose, _loose))
+    matching.add("without the zeros that a number loses", respelt(_without_zeros, _without_zeros))
+    padded = respelt(_without_padding, _without_padding)
+    matching.add("without the zeros that pad a number", padded)
     matching.add("without folders and file suffixes", respelt(_stem, _stem))
     barcodes = _barcodes(list(map(_loose, labels)), list(map(_loose, keys)))
     matching.add("by TCGA barcodes of another length", barcodes, shared=True)

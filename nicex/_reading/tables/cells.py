@@ -13,6 +13,8 @@ from nicex._inputs.annotations import UNRECORDED
 from nicex._messages import argument, warn
 from nicex._method import Array
 from nicex._method.measures.standardise import bands
+from nicex._reading.tables.dates import as_dates
+from nicex._reading.tables.vocabulary import is_dose
 
 MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "nd"}
@@ -36,7 +38,7 @@ _TO_PLAIN = {
     ",": str.maketrans(",−", ".-", "." + _DIGIT_SEPARATORS),
 }
 _AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?")
+
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 # 2310009E13 is a gene, so an exponent needs its sign or a decimal mark before it.
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+([eE][+-]?\d+)?|[eE][+-]\d+)?", re.ASCII)
@@ -122,14 +124,13 @@ class CellParser:
 
     decimal: str
     missing: frozenset[str]
-    dates: bool = False  #: whether cells that look like dates are known to be
+    asked: frozenset[str] = frozenset()  #: those of the missing values that the user has named
 
     @classmethod
-    def of(
-        cls, decimal: str, more_missing: Iterable[object] = (), *, dates: bool = False
-    ) -> CellParser:
+    def of(cls, decimal: str, more_missing: Iterable[object] = ()) -> CellParser:
         """Add the user's own spellings of a missing value to the usual ones."""
-        return cls(decimal, MISSING | {str(word).strip().lower() for word in more_missing}, dates)
+        asked = frozenset(str(word).strip().lower() for word in more_missing)
+        return cls(decimal, MISSING | asked, asked)
 
     def number(self, cell: str) -> float | None:
         """Return a cell's value, NaN if it is missing, or None if it is a word."""
@@ -158,19 +159,21 @@ class CellParser:
             words[band][~easy] = np.array([value is None for value in parsed], dtype=bool)[which]
         return values, words
 
-    def annotation(self, cells: Array) -> Array:
+    def annotation(self, cells: Array, title: str = "") -> Array:
         """Type an annotation: integers, floats, dates, or text with '' where it is missing."""
         text = cells.tolist()
         given = [cell for cell in text if cell.lower() not in self.missing]
-        if self.dates and given and all(map(_DATE.fullmatch, given)):
-            days = pd.to_datetime(pd.Series(text), format="ISO8601", errors="coerce")
-            if days.count() == len(given):
-                return days.to_numpy("datetime64[ns]")
+        known = set(given)
+        if (dates := as_dates([cell if cell in known else "" for cell in text])) is not None:
+            return dates
         values = [self.number(cell) for cell in text]
-        if None in values or any(re.match(r"0\d", cell) for cell in text):
-            blanks = self.missing - _KEPT_AS_TEXT
+        # Among a few doses, 'none' is one more. Among measured values, it is Python's missing one.
+        has_none = "none" in map(str.lower, set(text) - known) and "none" not in self.asked
+        is_level = has_none and known and (is_dose(title) or len(known) <= max(2, len(given) / 2))
+        if None in values or is_level or any(re.match(r"0\d", cell) for cell in text):
+            blanks = (self.missing - _KEPT_AS_TEXT) | self.asked
             return np.array(["" if cell.lower() in blanks else cell for cell in text], dtype=object)
-        if all(_INTEGER.fullmatch(cell) for cell in text):
+        if len(given) == len(text) and all(map(_INTEGER.fullmatch, text)):
             return np.array(text, dtype=np.int64)
         numbers = np.array(values, dtype=float)
         whole = (np.abs(numbers) < 2**53).all() and (numbers == numbers.round()).all()

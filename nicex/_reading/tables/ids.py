@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from nicex._messages import argument, warn
 from nicex._method import Array
 from nicex._reading.tables import quantities, vocabulary
 from nicex._reading.tables.header import HeadedTable
-from nicex._reading.tables.strays import has_unpatterned_name
+from nicex._reading.tables.label_patterns import has_unpatterned_name
 
 _MOST_ROWS = 100_000  # in the table that a subset was taken from; Entrez IDs run far higher
 _FEWEST_ROWS = 20  # for whole numbers not to be distinct by chance
@@ -20,6 +21,11 @@ def is_complete_and_unique(cells: Array) -> bool:
     """Whether a column could label the rows."""
     labels = set(cells.tolist())
     return len(labels) == len(cells) and "" not in labels
+
+
+def _distinct(cells: Array) -> float:
+    """Return the number of different labels per row."""
+    return len(set(cells.tolist()) - {""}) / len(cells)
 
 
 def counts_rows(values: Array) -> bool:
@@ -49,8 +55,12 @@ def _after_row_numbers(table: HeadedTable, values: Array, text: Array) -> int | 
     if dense and text[1] and 1 in named:
         return 1
     places = [1] * bool(text[1] or (1 in named and _distinct_integers(values[:, 1])))
-    places += [j for j in named if text[j] and unnamed and vocabulary.axis_of_header(header[j])]
-    return next((j for j in places if is_complete_and_unique(cells[:, j])), None)
+    words = [j for j in named if text[j] and unnamed]
+    places += sorted(words, key=lambda j: not vocabulary.axis_of_header(header[j]))
+    places += np.flatnonzero(text).tolist() * bool(dense and unnamed)
+    # Names of which a few repeat are still the labels, and get the error that says so.
+    names = (j for j in words if dense and _distinct(cells[:, j]) > 0.9)
+    return next((j for j in places if is_complete_and_unique(cells[:, j])), next(names, None))
 
 
 def _unnamed_integer_ids(table: HeadedTable, values: Array) -> bool:
@@ -81,7 +91,7 @@ def _better_ids(table: HeadedTable, text: Array, key: int | None) -> int | None:
     ):
         if is_complete_and_unique(cells[:, j]):
             return j
-    return key
+    return key if any(own) else None
 
 
 def _first_choice(table: HeadedTable, values: Array, text: Array) -> int | None:
@@ -90,8 +100,11 @@ def _first_choice(table: HeadedTable, values: Array, text: Array) -> int | None:
         return after
     named = [int(j) for j in np.flatnonzero(text) if vocabulary.is_id_header(header[j])]
     if text[0] and not vocabulary.is_id_header(header[0]):
-        repeats = len(set(cells[:, 0].tolist())) < len(cells)
-        if repeats and (named or vocabulary.simplified(header[0]) in vocabulary.SAMPLE_ANNOTATIONS):
+        is_group = (
+            _distinct(cells[:, 0]) <= 0.5
+            or vocabulary.mark_annotation_names(header[:1], "samples")[0]
+        )
+        if _distinct(cells[:, 0]) < 1 and (named or is_group):
             return named[0] if named else None
     padded = any(len(c) > 1 and c[0] == "0" and c.isdigit() for c in cells[:, 0].tolist())
     peaks = vocabulary.is_mass_header(header[0]) and len(set(cells[:, 0].tolist())) < len(cells)
@@ -110,6 +123,10 @@ def id_column(
     `values` (n_rows, n_columns) has NaN for words, `text` (n_columns,) marks the columns of words,
     and `measured` names the columns that the user has called measurements.
     """
+    if len(table.header) > 1 and not (table.body.cells[:, 0] != "").any():
+        rest = HeadedTable(table.header[1:], replace(table.body, cells=table.body.cells[:, 1:]))
+        key = id_column(rest, values[:, 1:], text[1:], measured, name)
+        return None if key is None else key + 1
     key = _better_ids(table, text, _first_choice(table, values, text))
     if key is None and table.header[0] not in measured and _unnamed_integer_ids(table, values):
         warn(

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from nicex._messages import argument, warn
+from nicex._messages import argument
 from nicex._reading.tables import quantities, refusals, vocabulary
 from nicex._reading.tables.cells import CellParser
 from nicex._reading.tables.header import HeadedTable
-from nicex._reading.tables.orientation import is_matrix, orient
+from nicex._reading.tables.orientation import evidence, is_matrix, undecided
 from nicex._reading.tables.parsed import Parsed, SourceFile, refuse_quantity
 from nicex._reading.tables.roles import TableRoles
 
@@ -44,15 +44,21 @@ def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
     found = _families(table)
     numeric = table.columns
     numeric_names = table.labels()[1]
-    doubtful, quantity = False, ""
+    quantity = ""
+    if not (len(table.rows) and len(numeric)):
+        table.check()
+    if hints.samples is None:
+        _refuse_headless(headed, table.parser, table.key, name)
     if hints.samples is not None:
         samples, why = hints.samples, "as asked"
+    elif is_matrix(table.measurements(), *table.labels()):
+        samples, why = "matrix", ""
     else:
-        _refuse_headless(headed, table.parser, table.key, name)
-        if is_matrix(table.measurements(), *table.labels()):
-            samples, why = "matrix", ""
-        else:
-            samples, why, doubtful = orient(table.layout(several_quantities=len(found) > 1))
+        layout = table.layout(several_quantities=len(found) > 1)
+        if len(clues := evidence(layout, hints.known_samples)) != 1:
+            refusals.refuse_statistics(headed.header, numeric_names, layout.column_labels, name)
+            raise undecided(layout, clues, name)
+        samples, why = clues[0]
     if samples == "columns" and found:
         quantity = table.choose_quantity(found)
         why += f"; the {quantity!r} columns"
@@ -63,21 +69,17 @@ def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
         table.set_aside_known_names(samples)
     if samples == "rows":
         table.restore_sample_rows(numeric_rows)
+        table.set_aside_strays(samples, one_quantity=False)
     if samples == "columns":
         if not found:
             table.set_aside_statistics()
         table.restore_sample_columns(numeric)
-        table.set_aside_strays(one_quantity=bool(found))
+        table.set_aside_strays(samples, one_quantity=bool(found))
         if not (found or hints.measurements or hints.samples):
             refusals.refuse_statistics(headed.header, numeric_names, table.labels()[1], name)
+        if not found:
+            table.refuse_doubtful_samples()
     table.check()
-    if doubtful:
-        other = "rows" if samples == "columns" else "columns"
-        warn(
-            f"Neither the labels nor the shape or the values of {name} settle where its samples "
-            f"are. They were taken to be in {samples}; pass {argument('samples', other)} if that "
-            f"is wrong, or {argument('samples', samples)} to confirm."
-        )
     remarks = *table.remarks, *["decimal commas"] * (table.parser.decimal == ",")
     return Parsed(
         table.measurements(),

@@ -11,9 +11,11 @@ import numpy as np
 
 from nicex._messages import argument, listing, made_unique, suggestion, warn
 from nicex._method import Array
+from nicex._options import as_names, check_choice
 from nicex._reading.grids.grid import Grid
 from nicex._reading.tables.cells import CellParser, decimal_mark
 from nicex._reading.tables.header import HeadedTable, find_header
+from nicex._reading.tables.orientation import Recognition
 from nicex._reading.tables.vocabulary import simplified
 
 _TOP, _LEFT = 60, 80  # the rows and columns within which a format shows what it is
@@ -66,6 +68,23 @@ class Hints:
     duplicates: str | None = None
     decimal: str | None = None
     missing: Collection[object] = ()
+    encoding: str | None = None
+    sheet: str | int | None = None
+    known_samples: Recognition | None = None  #: from a sample sheet, where the command has one
+
+    @classmethod
+    def of(cls, **given: Any) -> Hints:
+        """Check the arguments, and make lists of single names."""
+        for name in ("annotations", "measurements", "missing"):
+            given[name] = [str(item) for item in as_names(given.get(name))]
+        hints = cls(**given)
+        check_choice("samples", hints.samples, (None, "rows", "columns"))
+        check_choice("duplicates", hints.duplicates, (None, "mean", "sum", "first", "rename"))
+        check_choice("decimal", hints.decimal, (None, ".", ","))
+        for name, value in (("quantity", hints.quantity), ("ids", hints.ids)):
+            if not isinstance(value, str | None):
+                raise TypeError(f"{name} must be a name; got {value!r}.")
+        return hints
 
 
 @dataclass(frozen=True)
@@ -96,7 +115,7 @@ class SourceFile:
     def parser(self, cells: Array) -> CellParser:
         """Judge how numbers are written by these cells, which should be the measurements."""
         mark = self.hints.decimal or decimal_mark(cells, self.grid.delimiter, self.name)
-        return CellParser.of(mark, self.hints.missing, dates=self.grid.delimiter is None)
+        return CellParser.of(mark, self.hints.missing)
 
     def fixed_layout(self, samples: str, *, quantities: bool = False) -> None:
         """Refuse the arguments that a format with a layout of its own leaves no room for."""

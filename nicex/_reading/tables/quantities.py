@@ -50,9 +50,14 @@ def _words(title: str) -> list[tuple[str, int, int]]:
 
 
 def is_statistic(title: str) -> bool:
-    """Whether a header is made of technical words alone, as 'NumberPSM' or 'Protein Length'."""
+    """Whether a header names what is said of a feature, as 'NumberPSM' or 'Protein Length'."""
     words = {word for word, *_ in _words(title)}
     return words <= _KNOWN and bool(words & _ABOUT or (words & _AMOUNTS.keys() and len(words) > 1))
+
+
+def is_technical(title: str) -> bool:
+    """Whether a header is made of technical words alone, and so holds no sample's name."""
+    return {word for word, *_ in _words(title)} <= _KNOWN
 
 
 def names_summary(title: str) -> bool:

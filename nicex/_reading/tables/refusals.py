@@ -8,6 +8,7 @@ from nicex._messages import argument, listing
 from nicex._reading.grids.grid import Grid
 from nicex._reading.tables import quantities, vocabulary
 
+_FEWEST_SAMPLES = 3  # that a test can have been computed from
 _MERGE = "Read a merged table, with a column per sample."
 _ONE_SAMPLE = {
     "salmon": {"effectivelength", "tpm", "numreads"},
@@ -68,6 +69,12 @@ def refuse_statistics(
         raise ValueError(
             f"{name} is a {tool} result: statistics per feature, with no samples. Read the table "
             "of counts or intensities from which it was computed."
+        )
+    tested = any(quantities.names_summary(title) and title not in left for title in numeric)
+    if tested and len(left) < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"{name} is a table of statistics, with no samples: its numbers are "
+            f"{listing(numeric)}. Read the table from which they were computed."
         )
     if len(numeric) > 1 and all(map(quantities.is_amount, left)):
         raise ValueError(

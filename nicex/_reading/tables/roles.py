@@ -6,18 +6,14 @@ import numpy as np
 
 from nicex._messages import argument, counted, listing, warn, worded
 from nicex._method import Array
-from nicex._reading.tables import quantities, refusals, vocabulary
+from nicex._reading.tables import quantities, refusals, strays, vocabulary
 from nicex._reading.tables.cells import is_failed_measurement, resembles_number
 from nicex._reading.tables.header import HeadedTable
 from nicex._reading.tables.ids import counts_rows, id_column
+from nicex._reading.tables.label_patterns import differ_in_label, has_unpatterned_name
 from nicex._reading.tables.orientation import Layout
 from nicex._reading.tables.parsed import Axis, SourceFile, refuse_words
-from nicex._reading.tables.strays import (
-    has_unpatterned_name,
-    misnamed_samples,
-    stray_columns,
-    summaries,
-)
+from nicex._reading.tables.summaries import summaries
 
 _MOST_CODES = 3  # different words that may all stand for a missing value in one column
 
@@ -89,6 +85,7 @@ class TableRoles:
                     f"{argument(option)} names no row or column of {name}: {listing(unknown)}."
                 )
         self.annotation_columns = self._overruled(self.text_columns, table.header)
+        self.annotation_columns[0] |= not (cells[:, 0] != "").any()
         if key is not None:
             self.annotation_columns[key] = True
             self.annotation_columns[0] |= key > 0 and (
@@ -128,19 +125,30 @@ class TableRoles:
 
     def layout(self, *, several_quantities: bool) -> Layout:
         """Return what tells where the samples are."""
-        header, key = self.table.header, self.key
-        text = [j for j in np.flatnonzero(self.text_columns) if j != key]
-        # Lengths and masses would pass for a scale that differs between the columns.
-        names = self.labels()[1]
-        described = vocabulary.mark_annotation_names(names, "features")
-        described |= np.array([quantities.is_statistic(name) for name in names], dtype=bool)
+        header, key, cells = self.table.header, self.key, self.table.body.cells
+        # Lengths and ages would pass for a scale that differs between the columns.
+        down, names = self.labels()
+        noted = [vocabulary.mark_annotation_names(names, role) for role in ("samples", "features")]
+        noted.append(np.array([quantities.is_statistic(name) for name in names], dtype=bool))
+        columns = self.columns[~np.any(noted, axis=0)]
+        # Each feature may have a description or a unit, but samples come in a few groups.
+        groups = [
+            label
+            for i, label in enumerate(self.ids[:3])
+            if vocabulary.mark_annotation_names([label], "samples")[0]
+            or (self.text_rows[i] and label and not label.lower().startswith("unit"))
+            if len(set(cells[i, columns].tolist())) <= max(2, len(columns) / 2)
+        ]
+        numbered = key is not None and counts_rows(self.values[self.rows, key][:, None])
         return Layout(
-            values=self.measurements()[:, ~described],
+            values=self.values[np.ix_(self.rows, columns)],
             corner="" if key is None else header[key],
-            row_labels=None if key is None else self.ids,
-            column_names=[name for j, name in enumerate(header) if j != key],
-            text_rows=dict(zip(self.ids[:3], self.text_rows.tolist(), strict=False)),
-            text_columns={header[j]: self.table.body.cells[:, j] for j in text},
+            row_labels=None if numbered else down,
+            column_labels=[header[j] for j in columns],
+            other_headers=[
+                header[j] for j in np.setdiff1d(range(len(header)), columns) if j != key
+            ],
+            text_rows=groups,
             several_quantities=several_quantities,
         )
 
@@ -180,7 +188,9 @@ class TableRoles:
         names, noted = [self.ids[i] for i in numeric], self.annotation_rows[numeric]
         if (doubted := noted & ~np.isin(names, list(self.hints.annotations))).any():
             values = self.values[np.ix_(numeric, self.columns)].T
-            self.annotation_rows[numeric[misnamed_samples(values, names, ~noted, doubted)]] = False
+            self.annotation_rows[
+                numeric[strays.misnamed_samples(values, names, ~noted, doubted)]
+            ] = False
 
     def restore_sample_columns(self, numeric: Array) -> None:
         """Do the same for columns. Among several quantities, such a column can only be named."""
@@ -189,7 +199,9 @@ class TableRoles:
         doubted &= ~np.isin(numeric, list(self.dropped))
         if not doubted.any():
             return
-        alike = misnamed_samples(self.values[np.ix_(self.rows, numeric)], names, ~noted, doubted)
+        alike = strays.misnamed_samples(
+            self.values[np.ix_(self.rows, numeric)], names, ~noted, doubted
+        )
         if not self.dropped:
             self.annotation_columns[numeric[alike]] = False
         elif alike.any():
@@ -199,8 +211,8 @@ class TableRoles:
                 f"sample among them in {argument('measurements')}."
             )
 
-    def set_aside_strays(self, *, one_quantity: bool) -> None:
-        """With samples in columns, set aside what their names or values show to be no sample."""
+    def set_aside_strays(self, samples: str, *, one_quantity: bool) -> None:
+        """Set aside the columns whose labels and values show them to be unlike the others."""
         columns = self.columns
         names = self.labels()[1]
         values = self.measurements()
@@ -212,16 +224,35 @@ class TableRoles:
         for k in np.flatnonzero(words.any(axis=0)):  # a spoilt number gets an error of its own
             kinds = set(cells[self.rows[words[:, k]], columns[k]].tolist())
             free[k] &= not any(resembles_number(c) or is_failed_measurement(c) for c in kinds)
-        blank = np.isnan(values).all(axis=0) & ~words.any(axis=0)
-        empty = free & blank & has_unpatterned_name(names) & ~blank.all() & (not one_quantity)
-        stray = free & (summaries if one_quantity else stray_columns)(values, names)
-        self.annotation_columns[columns] = empty | stray
-        if (empty | stray).any():
+        if one_quantity:
+            stray = summaries(values, names)
+        else:
+            stray = strays.among_annotations(names, np.cumsum(self.text_columns)[columns])
+            judge = strays.stray_features if samples == "rows" else strays.stray_samples
+            stray[~stray] = judge(values[:, ~stray], np.compress(~stray, names).tolist())
+            blank = np.isnan(values).all(axis=0) & ~words.any(axis=0)
+            stray |= blank & has_unpatterned_name(names) & ~blank.all() & (samples == "columns")
+        self.annotation_columns[columns] = free & stray
+        kind = "feature" if samples == "rows" else "sample"
+        if (free & stray).any():
             warn(
                 f"In {self.name}, set aside as annotations, since they are empty, summaries or "
-                f"unlike the samples: {listing(np.compress(empty | stray, names), 10)}. Name any "
-                f"sample among them in {argument('measurements')}."
+                f"unlike the {kind}s: {listing(np.compress(free & stray, names), 10)}. Name any "
+                f"{kind} among them in {argument('measurements')}."
             )
+
+    def refuse_doubtful_samples(self) -> None:
+        """Refuse a column of another kind of numbers, where no pattern in the labels can tell."""
+        names, values = self.labels()[1], self.measurements()[:2000]
+        alone = has_unpatterned_name(names) & ~differ_in_label(names)
+        alone &= ~np.isin(names, list(self.hints.measurements))
+        for j in np.flatnonzero(alone[:100]) if len(names) > 3 and len(values) >= 10 else ():
+            if strays.other_kind(values[:, j], np.delete(values[:, :100], j, axis=1)):
+                raise ValueError(
+                    f"In {self.name}, the column {names[j]!r} is named like the samples, but holds "
+                    f"another kind of numbers. Pass {argument('measurements', [names[j]])} if it "
+                    f"is a sample, or else {argument('annotations', [names[j]])}."
+                )
 
     def check(self) -> None:
         """Refuse measurements that are absent, hold words, or lack a label."""
@@ -255,7 +286,7 @@ class TableRoles:
         across = Axis(names)
         for j in np.flatnonzero(self.annotation_columns):
             if j != self.key and j not in self.dropped and (header[j] or self.text_columns[j]):
-                annotation = self.parser.annotation(body.cells[rows, j])
+                annotation = self.parser.annotation(body.cells[rows, j], header[j])
                 down.add_annotation(header[j] or f"column_{j + 1}", annotation)
         for i in np.flatnonzero(self.annotation_rows):
             header_again = body.cells[i, columns].tolist() == names

@@ -12,7 +12,7 @@ from nicex._method import Array
 
 _FEATURE_WORDS = FEATURE_NAMES | set(
     "symbol ensembl entrez uniprot probeset compound peptide mass otu asv taxon cpg locus tx "
-    "idref mirna lipid analyte taxa clade biochemical".split()
+    "representativesequence idref mirna lipid analyte taxa clade biochemical".split()
 )
 _SAMPLE_WORDS = SAMPLE_NAMES | set("participant donor animal specimen barcode scan".split())
 _ID_WORDS = {"id", "name", "index", "row", "rowname", "identifier", "accession", "unnamed", "no"}
@@ -33,10 +33,18 @@ SAMPLE_ANNOTATIONS = frozenset(
     "age sex gender bmi batch plate group class label condition treatment dose diagnosis "
     "phenotype outcome status replicate run runorder injectionorder visit day time timepoint "
     "id sampleid patientid subjectid patient subject total sum libsize librarysize "
+    "date datetime timestamp year years month months week weeks days hour hours "
     # HTSeq's and STAR's counts of the reads that belong to no gene
     "nofeature ambiguous toolowaqual notaligned alignmentnotunique nunmapped nmultimapping "
     "nnofeature nambiguous".split()
 )
+
+#: The words around such a name, as in participant_age or weight_kg.
+_AROUND = re.compile(
+    r"^(participant|patient|subject|donor|animal|mouse|sample|sampling|collection|acquisition|run"
+    r"|injection|body|initial|final|birth)+(?=.{3})|(?<=...)(in)?(years|yrs|months|weeks|days)$"
+)
+_BODY_MEASURE = re.compile(r"(weight|height|bodymass|bw)(in)?(k?g|grams|lbs?|c?m)?")
 
 _FEATURE_LIKE = re.compile(
     r"ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d|CHEBI:|OID\d{5}|FBgn\d|AT[1-5]G\d{5}|.*_at$"
@@ -44,9 +52,13 @@ _FEATURE_LIKE = re.compile(
     r"|(Bacteria|Archaea|Eukaryota|Fungi)[;|]|M\d+T\d+|[a-z]{3}-(miR|let)-|[0-9a-f]{32}$|[ACGT]{40}"
     r"|WBGene\d|UniRef\d|(?i:otu|asv)_?\d+$|IPI\d{8}|A_\d\d_P\d|LOC\d{5}"
 )
+_SAMPLE_ACCESSION = re.compile(
+    r"(.*[\W_])?(GSM|[SED]R[RSX]|SAM[NED][A-Z]?)\d{4}|(TCGA|GTEX|TARGET)[-.]|[ACGT]{12,18}(-\d+)?$"
+    r"|(?i:.*\.(bam|cel|raw|mzml|mzxml|wiff|fastq|d)\b)"
+)
 _SAMPLE_LIKE = re.compile(
-    r"(GSM|[SED]R[RSX]|SAM[NED][A-Z]?)\d|TCGA-|GTEX-|\d{4}-\d\d-\d\d|[ACGT]{12,18}(-\d+)?$"
-    r"|.*\.(bam|cel|raw|mzml|mzxml|wiff|fastq|d)\b|s_?\d+$|.*[\W_]rep(licate)?[\W_]?\d+$",
+    r"\d{4}-\d\d-\d\d|s_?\d+$|(.*[\W_\d])?(rep(licate)?|ctrl|control|wt|ko|(un)?treated|mock|vehicle"
+    r"|dmso|tumou?r|normal|healthy|case|qc|blank)([\W_]?\d+|[\W_][a-z])?$",
     re.IGNORECASE,
 )
 #: Species, chemicals and lipids. Samples are named so too, but seldom.
@@ -101,22 +113,41 @@ def mark_annotation_names(names: Sequence[str], subject: str) -> Array:
     """Mark the `names` of numeric annotations, such as age, of the 'samples' or 'features'."""
     plain = [simplified(name) for name in names]
     if subject == "samples":
-        return np.array([name in SAMPLE_ANNOTATIONS for name in plain], dtype=bool)
+        return np.array([bool({n, without_owner(n)} & SAMPLE_ANNOTATIONS) for n in plain], bool)
     return np.array(
         [bool({name, _OWNER.sub("", name)} & FEATURE_ANNOTATIONS) for name in plain], bool
     )
 
 
-def are_accessions(labels: Sequence[str]) -> bool:
-    """Whether most labels are a database's IDs of features."""
-    some = labels[:: max(1, len(labels) // 50)]
-    return sum(bool(_FEATURE_LIKE.match(label)) for label in some) > len(some) / 2
+def without_owner(name: str) -> str:
+    """Simplify the name of a samples' annotation further: 'Patient age (years)' to 'age'."""
+    return _AROUND.sub("", simplified(name))
 
 
-def look_like_substances(labels: Sequence[str]) -> bool:
-    """Whether many labels look like the names of species or chemicals."""
+def tells_samples_apart(name: str) -> bool:
+    """Whether a column, such as visit or channel, parts the samples of one subject or run."""
+    further = {"channel", "tissue", "organ", "site", "session", "rep", "wave", "timeh", "dpi"}
+    plain = without_owner(name)
+    return plain in SAMPLE_ANNOTATIONS | further or axis_of_header(name) == "samples"
+
+
+def is_dose(name: str) -> bool:
+    """Whether a header names a dose, of which a sample may have had none."""
+    return bool(re.search(r"dos(e|age)|conc|treat|drug|mg|µg", name, re.IGNORECASE))
+
+
+def is_body_measure(name: str) -> bool:
+    """Whether a name is that of a weight or a height, which may or may not be a feature."""
+    return any(_BODY_MEASURE.fullmatch(spell(name)) for spell in (simplified, without_owner))
+
+
+def axis_of_accessions(labels: Sequence[str]) -> str | None:
+    """Say whether the labels are databases' IDs of 'features' or of 'samples', if they are."""
     some = labels[:: max(1, len(labels) // 50)]
-    return sum(bool(_SUBSTANCE_LIKE.match(label)) for label in some) > max(2, len(some) / 3)
+    for role, form in (("samples", _SAMPLE_ACCESSION), ("features", _FEATURE_LIKE)):
+        if sum(bool(form.match(label)) for label in some) > len(some) / 2:
+            return role
+    return "features" if len(_COMMON_GENES.intersection(map(str.lower, labels))) > 2 else None
 
 
 def pattern(label: str) -> str:
@@ -130,15 +161,17 @@ def is_mass_header(name: str) -> bool:
 
 
 def axis_of_labels(labels: Sequence[str]) -> str | None:
-    """Say whether most labels look like 'features' or 'samples', if they do."""
-    some = labels[:: max(1, len(labels) // 50)]
+    """Say whether the labels are named like 'features' or like 'samples', if they are."""
 
     def role(label: str) -> str | None:
-        if _FEATURE_LIKE.match(label) or re.fullmatch(r"\d+[.,]\d+|[Gg]_?\d+", label):
+        if _SAMPLE_LIKE.match(label):
+            return "samples"
+        if _SUBSTANCE_LIKE.match(label) or re.fullmatch(r"[Gg]_?\d+|\d{2,4}[.,]\d{2,5}", label):
             return "features"
-        return "samples" if _SAMPLE_LIKE.match(label) else axis_of_header(label)
+        return axis_of_header(label)
 
-    if len(_COMMON_GENES.intersection(label.lower() for label in labels)) > 1:
+    if len(_COMMON_GENES.intersection(map(str.lower, labels))) > 1:
         return "features"
-    roles = [role(label) for label in some]
-    return next((r for r in ("features", "samples") if roles.count(r) > len(some) / 2), None)
+    roles = [role(label) for label in labels[:: max(1, len(labels) // 50)]]
+    found = [r for r in ("features", "samples") if roles.count(r) > max(1, 0.4 * len(roles))]
+    return found[0] if len(found) == 1 else None
