@@ -214,7 +214,10 @@ def test_only_files_on_disk_are_read(source):
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "archive of 'a.csv', 'b.csv'. Unpack"),
         ('gene,note,a\nx,"one,1\ny,two",2\nz,three,3\n', "line 2: a quotation mark"),
         ("sample,x,y\n" + "ill,1,2\nwell,3,5\n" * 3, "name groups, so the samples have no IDs"),
-        ("gene,part,a\nx,l,1\nx,r,2\ny,l,3\ny,r,5\n", "a row per 'part', so these are not rep"),
+        (
+            "gene,part,a,b\nx,l,1,1\nx,r,2,3\ny,l,3,9\ny,r,5,4\n",
+            "a row per 'part', so these are not rep",
+        ),
         ("gene,probe,a\nx,p1,1\nx,p2,2\ny,p3,3\n", "Duplicate feature.*ids='probe'"),
         ("Gene,Start,Log2 Fold Change,P-value\nx,5,1.5,0.1\nx,9,2,0.2\n", "table of statistics"),
         ("gene,a,b\n", "no table"),

@@ -222,3 +222,20 @@ def test_a_column_that_the_table_has_already():
         ds = ds.nice.annotate(sheet)
     assert (ds.Idx.values.tolist(), ds.Idx_before.values.tolist()) == ([7, 8, 9], [1, 2, 3])
     assert ("".join(ds.arm.values), "".join(ds.feature_sheet.values)) == ("acb", "xyz")
+
+
+@pytest.mark.parametrize(
+    ("top", "line"),
+    [
+        ("mouse,weight,date\n", "m{0},2{0}.5 g,2024-03-0{0}"),
+        ("mouse,weight,date\nID,g,day\n", "m{0},2{0}.5,2024-03-0{0}"),
+        ("mouse,weight,date\n", "m{0},2{0}.5,4535{1}"),
+        ("note,weight,date,mouse,\n", "NA,2{0}.5,2024-03-0{0},m{0},{0}"),
+    ],
+    ids=["units in cells", "a row of units", "Excel's count of days", "row numbers last"],
+)
+def test_other_ways_to_save_a_sheet(tmp_path, top, line):
+    content = top + "".join(line.format(i, i + 1) + "\n" for i in range(1, 7))
+    ds = typed(tmp_path, [f"m{i}" for i in range(1, 7)], content)
+    assert_array_equal(ds.weight, np.arange(21.5, 27))
+    assert_array_equal(ds.date, pd.date_range("2024-03-01", periods=6))

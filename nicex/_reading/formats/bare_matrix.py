@@ -16,7 +16,7 @@ def parse(source: SourceFile) -> Parsed | None:
     n = len(cells)
     if source.hints.samples or not n <= cells.shape[1] <= n + 2:
         return None
-    is_labelled = not resembles_number(cells[0, 0])
+    is_labelled = not any(map(resembles_number, cells[:, 0].tolist()))
     block, rest = np.split(cells[:, int(is_labelled) :], [n], axis=1)
     if (rest != "").any() or not all(map(resembles_number, filter(None, block[0].tolist()))):
         return None

@@ -29,6 +29,15 @@ def _as_numbers_if_mostly(column: pd.Series, name: Hashable) -> pd.Series:
     given = column[column.notna() & (column != "")]
     if not len(given) or not all(isinstance(cell, str) for cell in given):
         return column
+    # Measured values, each with the same unit after it. IDs such as 12a have no space or point.
+    units = given.str.extract(r"^-?\d+(?:\.\d+)? ?([a-zA-Zµ%/]{1,6})$")[0]
+    if (
+        units.notna().all()
+        and units.nunique() == 1
+        and given.nunique() >= max(5, len(given) / 2)
+        and given.str.contains(r"[. ]").any()
+    ):
+        return pd.to_numeric(column.str.removesuffix(units.iloc[0]).str.strip(), errors="coerce")
     numbers = pd.to_numeric(given, errors="coerce")
     words = given[numbers.isna()]
     if len(words) > 0.2 * len(given) or numbers.nunique() < max(5, len(given) / 2):
@@ -104,8 +113,7 @@ def align_sheet(
         )
     key = choose_key(sheet, found) if key is None else key
     _report(found[key], labels, pd.Index(sheet.keys[key], dtype=object), dim)
-    frame = sheet.frame.drop(columns=[key], errors="ignore").reset_index(drop=True)
-    frame = frame.reindex(found[key].rows).set_axis(labels)
+    frame = sheet.rows(found[key].rows, without=key).set_axis(labels)
     columns = {name: _as_numbers_if_mostly(frame[name], name) for name in frame}
     for name, column in columns.items() if of_samples else ():
         if pd.api.types.is_string_dtype(column.dtype):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -16,7 +17,8 @@ _TWO_ANSWERS = {"yes", "no"}, {"y", "n"}, {"true", "false"}, {"male", "female"},
 
 
 def _folded(level: str) -> str:
-    level = " ".join(level.split())
+    level = " ".join(unicodedata.normalize("NFKC", level).split())
+    level = re.sub(r"(?<=[a-zA-Z]{3})\.$", "", level)
     return level if _ALLELES.fullmatch(level) else level.casefold()
 
 

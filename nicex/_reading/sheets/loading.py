@@ -9,14 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from nicex._inputs.files import note_input
 from nicex._messages import NiceWarning, argument, listing, made_unique, say, warn
+from nicex._method import Array
 from nicex._reading.grids import named_worksheet, worksheets
 from nicex._reading.grids.grid import Grid, Worksheet
-from nicex._reading.tables.cells import CellParser, decimal_mark
+from nicex._reading.tables.cells import CellParser, decimal_mark, resembles_number
 from nicex._reading.tables.header import find_header
 from nicex._result.result import as_keys
 
@@ -25,27 +27,42 @@ from nicex._result.result import as_keys
 class Sheet:
     """A sheet's values, and each of its columns as text, since any may hold the labels."""
 
-    frame: pd.DataFrame
+    frame: pd.DataFrame  #: of text, if there is a `parser`
     keys: dict[Hashable, list[str]]  #: as the file spells them; a DataFrame's index comes first
     is_positional: bool = False  #: whether that index is pandas' own count of the rows
+    parser: CellParser | None = None
+
+    def rows(self, which: Array, without: Hashable) -> pd.DataFrame:
+        """Return these rows, and an empty one for −1. Others, such as of units, decide no type."""
+        frame = self.frame.drop(columns=[without], errors="ignore").reset_index(drop=True)
+        frame = frame.iloc[np.unique(which[which >= 0])]
+        if self.parser is not None:
+            typed = {
+                name: self.parser.annotation(frame[name].to_numpy(), name)
+                for name in frame.select_dtypes(exclude="category")
+            }
+            frame = pd.DataFrame(
+                {name: typed.get(name, frame[name]) for name in frame}, frame.index
+            )
+        return frame.reindex(which)
 
 
 #: How well a sheet fits the data: the share of the labels that it has.
 Fit = Callable[[Sheet], float]
 
 
-def _typed(grid: Grid, name: str, missing: Collection[object]) -> Sheet:
+def _of_grid(grid: Grid, name: str, missing: Collection[object]) -> Sheet:
     table = find_header(grid, name, trimmed=True)
     parser = CellParser.of(decimal_mark(table.body.cells, grid.delimiter, name), missing)
     titles = made_unique([title or f"column_{j + 1}" for j, title in enumerate(table.header)])
     columns = dict(zip(titles, table.body.cells.T, strict=True))
-    typed = {
-        title: cells.astype(object) if title in grid.factors else parser.annotation(cells, title)
-        for title, cells in columns.items()
-        if title != titles[0] or table.header[0]  # a column without a name holds the rows' names
-    }
+    frame = pd.DataFrame(table.body.cells.astype(object), columns=titles)
+    frame = frame.astype({title: "category" for title in titles if title in grid.factors})
+    frame = frame.iloc[
+        :, int(not table.header[0]) :
+    ]  # a first column without a name names the rows
     keys: dict[Hashable, list[str]] = {t: as_keys(cells).tolist() for t, cells in columns.items()}
-    return Sheet(pd.DataFrame(typed, range(len(table.body.cells))), keys)
+    return Sheet(frame, keys, parser=parser)
 
 
 def readable_sheets(sheets: dict[str, Worksheet], path: Path) -> dict[str, Sheet]:
@@ -54,7 +71,7 @@ def readable_sheets(sheets: dict[str, Worksheet], path: Path) -> dict[str, Sheet
     for name in sorted(sheets, key=lambda name: -sheets[name].size):
         with warnings.catch_warnings(), suppress(ValueError):  # a page of notes, perhaps
             warnings.simplefilter("ignore", NiceWarning)
-            found[name] = _typed(sheets[name].read(), path.name, ())
+            found[name] = _of_grid(sheets[name].read(), path.name, ())
     return found
 
 
@@ -63,15 +80,15 @@ def _read(path: Path, worksheet: str | int | None, missing: Collection[object], 
     note_input(path)
     sheets = worksheets(path)
     if worksheet is not None:
-        return _typed(
+        return _of_grid(
             named_worksheet(sheets, worksheet, "worksheet", path).read(), path.name, missing
         )
     names = [name for name in sheets if sheets[name].size]
     scores = {}
     for name, sheet in readable_sheets(sheets, path).items() if len(names) > 1 else ():
-        scores[name], frame = fit(sheet), sheet.frame
+        scores[name], last = fit(sheet), sheet.frame.iloc[-1].tolist()
         # A worksheet of measurements has every label too, but little besides numbers.
-        if frame.select_dtypes("number").shape[1] > max(0.9 * frame.shape[1], 10):
+        if sum(resembles_number(cell or "0") for cell in last) > max(0.9 * len(last), 10):
             scores[name] /= 2
     chosen = max(scores, key=scores.__getitem__, default=next(iter(names or sheets)))
     if scores:
@@ -83,7 +100,7 @@ def _read(path: Path, worksheet: str | int | None, missing: Collection[object], 
         (warn if rivals and scores[chosen] else say)(
             f"Took the worksheet {chosen!r} of {path.name}.{also}"
         )
-    return _typed(sheets[chosen].read(), path.name, missing)
+    return _of_grid(sheets[chosen].read(), path.name, missing)
 
 
 def as_sheet(

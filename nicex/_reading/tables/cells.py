@@ -164,7 +164,7 @@ class CellParser:
         text = cells.tolist()
         given = [cell for cell in text if cell.lower() not in self.missing]
         known = set(given)
-        if (dates := as_dates([cell if cell in known else "" for cell in text])) is not None:
+        if (dates := as_dates([cell if cell in known else "" for cell in text], title)) is not None:
             return dates
         values = [self.number(cell) for cell in text]
         # Among a few doses, 'none' is one more. Among measured values, it is Python's missing one.

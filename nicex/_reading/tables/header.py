@@ -94,7 +94,10 @@ def _one_cell_short(header: list[str], width: int, body: Grid) -> bool:
     last = int(np.flatnonzero((body.cells != "").any(axis=0))[-1])
     if not header[0] or any(header[last:]) or not header[last - 1] or (body.widths <= last).any():
         return False
-    return width <= last or not body.cells[0, 0].replace(".", "").isdigit()
+    # A spreadsheet pads that header. Row names are distinct, which tells it from a last name lost.
+    names = body.cells[:, 0].tolist()
+    are_names = not names[0].replace(".", "").isdigit() and len(set(names)) == len(names)
+    return width <= last or are_names
 
 
 def _heads_first_column(header: list[str], body: Grid) -> bool:

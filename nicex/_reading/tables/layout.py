@@ -15,9 +15,14 @@ from nicex._reading.tables.roles import TableRoles
 
 def _refuse_headless(table: HeadedTable, parser: CellParser, key: int | None, name: str) -> None:
     first = [parser.number(cell) for cell in table.header[key is not None :]]
-    if None in first or (key is not None and vocabulary.is_id_header(table.header[key])):
+    numbers = [number for number in first if number is not None]
+    # One spoilt cell does not make a header of a row of measurements.
+    are_names = len(numbers) < len(first) - (len(first) > 4) or (
+        None in first and not np.nansum(np.mod(numbers, 1))
+    )
+    if are_names or (key is not None and vocabulary.is_id_header(table.header[key])):
         return
-    if not (np.diff(np.array(first, dtype=float)) > 0).all():
+    if not (np.diff(numbers) > 0).all():
         raise ValueError(
             f"{name} seems to have no header: its first row holds numbers in no order. Add a row "
             "of names; or, if those numbers are the labels, confirm the layout with "
