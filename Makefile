@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
-CORE_TESTS := tests/checking tests/findings tests/preparing/test_specimens.py \
+CORE_TESTS := tests/checking tests/findings tests/reading tests/preparing/test_specimens.py \
 	$(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
 
 .PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials cytoscape table1 accuracy biology matrices levels shapes sweep traits speed

@@ -28,7 +28,7 @@ def further_keys(columns: dict[str, np.ndarray], rows: int) -> Iterator[tuple[st
 
 def _renamed(ds: xr.Dataset, dim: str, labels: list[str], title: str) -> xr.Dataset:
     """Give new labels. Samples keep the old ones too, which may say whose samples they are."""
-    name = made_unique([title or "subject"], map(str, ds.coords))[0]
+    name = made_unique([title], map(str, ds.coords))[0]
     kept = {name: (dim, ds[dim].values)} if dim == "sample" and title else {}
     return ds.assign_coords({**kept, dim: np.array(made_unique(labels), dtype=object)})
 
@@ -43,14 +43,8 @@ def _without_remedy(ds: xr.Dataset, dim: str, title: str) -> tuple[xr.Dataset, s
     key = next(keys, ()) if is_regular else ()
     if key and dim == "sample" and all(map(vocabulary.tells_samples_apart, key)):
         labels = [" ".join(map(as_text, row)) for row in frame[[dim, *key]].to_numpy(object)]
-        return _renamed(
-            ds, dim, labels, title or "subject"
-        ), f"samples named also by {listing(key)}"
-    unique = [
-        k
-        for k in about
-        if frame[k].is_unique and (about[k].dtype.kind == "O" or vocabulary.is_id_header(k))
-    ]
+        return _renamed(ds, dim, labels, title or "subject"), f"named also by {listing(key)}"
+    unique = [k for k in about if about[k].dtype.kind == "O" and frame[k].is_unique]
     rename = f"{argument('duplicates', 'rename')} to keep them apart"
     if key:
         cause = f"Each has a row per {listing(key)}, so these are not repeats. Pass {rename}"

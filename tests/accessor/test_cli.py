@@ -194,8 +194,8 @@ def test_advice_is_in_flags_and_the_users_text_is_left_alone(data, tmp_path, mon
     table = data.measurements.to_pandas().rename(columns={"f0": "top=5", "f1": "top=5"})
     table.to_csv("seed=1.csv")
     assert main(["fit", "seed=1.csv", "--out", "out"]) == 1
-    assert "'top=5'. Pass --duplicates mean" in capsys.readouterr().err
-    with pytest.raises(ValueError, match="'top=5'. Pass duplicates='mean'"):
+    assert "'top=5'. Pass --duplicates rename" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="'top=5'. Pass duplicates='rename'"):
         nicex.read("seed=1.csv")
 
 

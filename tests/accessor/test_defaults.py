@@ -29,5 +29,4 @@ def test_prepare(kind):
 
 def test_from_pandas():
     genes = pd.DataFrame(noise(30, 6)).rename_axis(index="gene", columns="sample")
-    with pytest.warns(nicex.NiceWarning, match="features in rows"):
-        assert nicex.from_pandas(genes, **defaults(nicex.from_pandas)).sizes["sample"] == 6
+    assert nicex.from_pandas(genes, **defaults(nicex.from_pandas)).sizes["sample"] == 6

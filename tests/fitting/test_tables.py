@@ -75,7 +75,6 @@ def test_feature_annotations_and_a_stray_word(data):
     [
         (lambda s: pd.concat([s, s[:1]]), "duplicate keys: 's0'"),
         (lambda s: s.rename(index=lambda label: "t" + label[1:]), "No sample label"),
-        (lambda s: s.rename(columns={"dose": "age"}), "other values under 'age'"),
     ],
 )
 def test_bad_sheets(data, change, message):

@@ -4,7 +4,6 @@ import gzip
 import json
 from pathlib import Path
 
-import biom
 import h5py
 import numpy as np
 import pandas as pd
@@ -153,6 +152,7 @@ def test_a_folder_of_other_things(tmp_path):
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "hdf5"])
 def test_biom(tmp_path, form):
+    biom = pytest.importorskip("biom")
     path = tmp_path / "table.biom"
     lineages = [{"taxonomy": ["k__Bacteria", f"g__genus{j // 2}"]} for j in range(8)]
     sites = [{"site": site} for site in ("gut", "gut", "skin")]

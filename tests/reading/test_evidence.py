@@ -264,14 +264,21 @@ LOGS = np.log2(table(20, 60)).round(4)
         (LOGS, "Body weight (g)", 11 + noise(1, 20)[0]),
         (LOGS, "participant age", 11 + noise(1, 20)[0]),
         (LOGS, "litter size", 7 + np.arange(20) % 5),
+        (
+            LOGS.rename(columns=lambda v: "".join(chr(17 + ord(c)) for c in v)),
+            "RIN",
+            (80 + np.arange(20)) / 10,
+        ),
         (LOGS, "wibble", 500 + noise(1, 20)[0]),
         (table(20, 60).round(), "pH", 7 + noise(1, 20)[0]),
         (LOGS.iloc[:, :8].set_axis([*"abcdefgh"], axis=1), "weight_kg", 70 + noise(1, 20)[0]),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_column_that_differs_in_label_and_values_is_no_feature(read, frame, name, values):
-    ds = read(frame.assign(**{name: values}).rename_axis("mouse").to_csv())
+@pytest.mark.parametrize("samples", ["rows", "columns"])
+def test_what_differs_in_label_and_values_is_no_feature(read, frame, name, values, samples):
+    written = frame.assign(**{name: values})
+    ds = read((written if samples == "rows" else written.T).to_csv(), samples=samples)
     assert_read_as(ds, frame)
     assert_allclose(ds[name], values)
 

@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 
-import anndata
 import h5py
 import numpy as np
 import pandas as pd
@@ -406,7 +405,7 @@ def test_olink_wide_with_dates(tmp_path):
         [],
         ["LOD", *range(24)],
     ]
-    pd.DataFrame(lines).to_excel(tmp_path / "npx.xlsx", header=False, index=False)
+    pd.DataFrame(map(pd.Series, lines)).to_excel(tmp_path / "npx.xlsx", header=False, index=False)
     ds = nicex.read(tmp_path / "npx.xlsx")
     assert_allclose(ds.measurements, X)
     assert_array_equal(ds["Run date"], days)
@@ -634,6 +633,7 @@ def test_tenx(tmp_path, capsys, form):
 @pytest.mark.filterwarnings("ignore:.*(Zarr|zarr|onsolidated|Transforming to str)")
 @pytest.mark.parametrize("suffix", ["h5ad", "zarr"])
 def test_anndata_with_layers_alone_and_read_lazily(tmp_path, suffix):
+    anndata = pytest.importorskip("anndata")
     obs, path = pd.DataFrame({"age": range(5)}, SAMPLES), tmp_path / f"cells.{suffix}"
     adata = anndata.AnnData(
         None,
@@ -651,6 +651,7 @@ def test_anndata_with_layers_alone_and_read_lazily(tmp_path, suffix):
 
 
 def test_anndata_with_counts_in_raw_and_antibodies(tmp_path, capsys):
+    anndata = pytest.importorskip("anndata")
     types = pd.DataFrame(
         {"feature_types": ["Gene Expression"] * 22 + ["Antibody Capture"] * 2}, IDS
     )

@@ -2,7 +2,6 @@ import gzip
 import io
 import zipfile
 
-import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -339,6 +338,7 @@ def test_correlation_matrix(read, data, form):
 @pytest.mark.filterwarnings("ignore:.*(Zarr|onsolidated)")
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".h5ad"])
 def test_containers(data, tmp_path, suffix):
+    anndata = pytest.importorskip("anndata")
     path = tmp_path / f"data{suffix}"
     if suffix == ".h5ad":
         anndata.AnnData(

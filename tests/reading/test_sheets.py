@@ -154,6 +154,8 @@ def test_row_numbers_are_not_the_key_of_numbered_samples(tmp_path, corner):
     assert_array_equal(typed(tmp_path, [1, 2, 3], content).dose, [0.1, 0.2, 0.3])
     with pytest.warns(nicex.NiceWarning, match="unmatched in the sheet: 4"):
         assert_array_equal(typed(tmp_path, [1, 2, 3, 4], content).dose, [0.1, 0.2, 0.3, np.nan])
+    with pytest.raises(ValueError, match="may only count its rows, and not 'Maus'"):
+        typed(tmp_path, [1, 2, 3, 4], content.replace("mouse", "Maus"))
     content = f"{corner},mouse,dose\n1,M3,0.3\n2,M1,0.1\n3,M2,0.2\n"
     with pytest.raises(ValueError, match="may only count its rows, and not 'mouse'.*key="):
         typed(tmp_path, [1, 2, 3], content)

@@ -152,7 +152,7 @@ def _refuse_turned(sheet: Sheet, key: Hashable | None, features: pd.Index) -> No
             raise ValueError(
                 f"The sheet's column {name!r} has the labels of the table's features, so the table "
                 f"seems to be the wrong way round. Read it again with {argument('samples')}; or "
-                f"if the sheet does describe features, pass {argument('dim', features.name)}."
+                f"if the sheet does describe features, pass dim={features.name!r}."
             )
 
 

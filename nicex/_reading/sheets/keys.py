@@ -11,11 +11,11 @@ import pandas as pd
 from nicex._messages import argument, listing
 from nicex._reading.grids import worksheets
 from nicex._reading.sheets.loading import Sheet, readable_sheets
-from nicex._reading.sheets.matching import Matching, match_exactly, match_loosely
+from nicex._reading.sheets.matching import Matching, match_exactly, match_loosely, quick_test
 from nicex._reading.tables import vocabulary
 from nicex._result.result import as_keys
 
-_MOST_KEY_COLUMNS = 30  # from the left, that are searched for keys spelt differently
+_MOST_KEY_COLUMNS = 50  # from the left, that are searched for keys spelt differently
 _SCREENED = 100  # labels, that show whether a column is worth matching in full
 #: What programs and people write over the numbers of the rows.
 _ROW_NUMBERS = {"", "none", "column1", "x", "1", "unnamed0", "index", "row", "no", "n", "nr"}
@@ -42,22 +42,17 @@ def matchings(
     """Match the labels to each column that could be the key, and return the best columns."""
     wanted = as_keys(labels).tolist()
     keys = {name: cells for name, cells in sheet.keys.items() if key in (None, name)}
-    if (
-        key is None
-        and sheet.is_positional
-        and (len(keys) > 1 and not labels.equals(sheet.frame.index))
-    ):
-        del keys[sheet.frame.index.name]
+    if key is None and sheet.is_positional and not labels.equals(sheet.frame.index):
+        keys = {name: cells for name, cells in keys.items() if name is not None} or keys
     found = {name: match_exactly(wanted, keys[name]) for name in keys}
     counting = [name for name in keys if not _names_ids(name) and _are_row_numbers(keys[name])]
     most = max((_count_found(found[name]) for name in keys if name not in counting), default=0)
     if loosely and most < len(wanted):
         # A column that has half the labels as they are is the key, whatever others resemble.
         tried = [n for n in keys if _count_found(found[n]) == most or 2 * most < len(wanted)]
-        tried = [name for name in tried if 2 * len(set(keys[name])) > len(keys[name]) or key]
-        some = wanted[:: max(1, len(wanted) // _SCREENED)]
+        may_match = quick_test(wanted[:: max(1, len(wanted) // _SCREENED)])
         for name in tried[:_MOST_KEY_COLUMNS]:
-            if len(some) == len(wanted) or _count_found(match_loosely(some, keys[name])):
+            if (key or 2 * len(set(keys[name])) > len(keys[name])) and may_match(keys[name]):
                 found[name] = match_loosely(wanted, keys[name])
     # Samples that are numbered 1, 2, 3 match the rows' numbers too, whoever they are.
     if any(_names_ids(name) and 2 * _count_found(found[name]) >= len(wanted) for name in found):
@@ -75,11 +70,10 @@ def share_matched(
     sheet: Sheet, key: Hashable | None, labels: pd.Index, *, loosely: bool = True
 ) -> float:
     """Return the share of the labels that the sheet has, judged by some hundreds of them."""
-    some = labels[:: max(1, len(labels) // (5 * _SCREENED))]
-    found = matchings(
-        sheet, key, labels if labels.equals(sheet.frame.index) else some, loosely=loosely
-    )
-    return max((_count_found(m) / max(len(m.rows), 1) for m in found.values()), default=0)
+    if not labels.equals(sheet.frame.index):
+        labels = labels[:: max(1, len(labels) // (5 * _SCREENED))]
+    found = matchings(sheet, key, labels, loosely=loosely)
+    return max(map(_count_found, found.values()), default=0) / max(len(labels), 1)
 
 
 def share_in_file(path: Path, key: Hashable | None, labels: Sequence[str]) -> float:
@@ -103,13 +97,17 @@ def choose_key(sheet: Sheet, found: dict[Hashable, Matching]) -> Hashable:
             f"The sheet's columns {listing([name, *rivals])} match the labels equally well, "
             f"but to different rows. Name the right one with {argument('key')}."
         )
-    if name is None or _names_ids(name) or not found[name].count:
+    keys = sheet.keys[name]
+    is_position = name is None and sheet.is_positional
+    if is_position or _names_ids(name) or not (found[name].count and _are_row_numbers(keys)):
         return name
-    ids = [other for other, keys in sheet.keys.items() if len(set(keys)) == len(keys)]
-    ids = [other for other in ids if other not in found and _names_ids(other)]
-    if ids and _are_row_numbers(sheet.keys[name]):
-        raise ValueError(
-            f"The labels match the sheet's column {name!r}, which may only count its rows, and "
-            f"not {ids[0]!r}. Correct that column, or confirm with {argument('key', name)}."
-        )
+    for other, own in sheet.keys.items():
+        rivals_it = _names_ids(other) or 2 * len(set(own) & set(keys)) >= len(keys)
+        is_count = other is None or own == keys
+        if other not in found and not is_count and rivals_it and len(set(own)) == len(own):
+            confirm = "name the index 'id'" if name is None else f"pass {argument('key', name)}"
+            raise ValueError(
+                f"The labels match numbers in the sheet that may only count its rows, and not "
+                f"{other!r}. Correct that column; or, if those numbers are the labels, {confirm}."
+            )
     return name

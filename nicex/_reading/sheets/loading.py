@@ -31,19 +31,17 @@ class Sheet:
     keys: dict[Hashable, list[str]]  #: as the file spells them; a DataFrame's index comes first
     is_positional: bool = False  #: whether that index is pandas' own count of the rows
     parser: CellParser | None = None
+    factors: Collection[str] = ()  #: the columns that stay text
 
     def rows(self, which: Array, without: Hashable) -> pd.DataFrame:
         """Return these rows, and an empty one for −1. Others, such as of units, decide no type."""
         frame = self.frame.drop(columns=[without], errors="ignore").reset_index(drop=True)
         frame = frame.iloc[np.unique(which[which >= 0])]
         if self.parser is not None:
-            typed = {
-                name: self.parser.annotation(frame[name].to_numpy(), name)
-                for name in frame.select_dtypes(exclude="category")
-            }
-            frame = pd.DataFrame(
-                {name: typed.get(name, frame[name]) for name in frame}, frame.index
-            )
+            columns = {name: cells.to_numpy(object) for name, cells in frame.items()}
+            for name in columns.keys() - set(self.factors):
+                columns[name] = self.parser.annotation(columns[name], str(name))
+            frame = pd.DataFrame(columns, frame.index)
         return frame.reindex(which)
 
 
@@ -55,14 +53,14 @@ def _of_grid(grid: Grid, name: str, missing: Collection[object]) -> Sheet:
     table = find_header(grid, name, trimmed=True)
     parser = CellParser.of(decimal_mark(table.body.cells, grid.delimiter, name), missing)
     titles = made_unique([title or f"column_{j + 1}" for j, title in enumerate(table.header)])
-    columns = dict(zip(titles, table.body.cells.T, strict=True))
     frame = pd.DataFrame(table.body.cells.astype(object), columns=titles)
-    frame = frame.astype({title: "category" for title in titles if title in grid.factors})
-    frame = frame.iloc[
-        :, int(not table.header[0]) :
-    ]  # a first column without a name names the rows
-    keys: dict[Hashable, list[str]] = {t: as_keys(cells).tolist() for t, cells in columns.items()}
-    return Sheet(frame, keys, parser=parser)
+    if not table.header[0]:  # the rows' names or numbers, which can only be the key
+        frame = frame.drop(columns=titles[0])
+    keys: dict[Hashable, list[str]] = {
+        title: as_keys(cells).tolist() if np.strings.endswith(cells, ".0").any() else cells.tolist()
+        for title, cells in zip(titles, table.body.cells.T, strict=True)
+    }
+    return Sheet(frame, keys, parser=parser, factors=grid.factors)
 
 
 def readable_sheets(sheets: dict[str, Worksheet], path: Path) -> dict[str, Sheet]:
@@ -80,9 +78,7 @@ def _read(path: Path, worksheet: str | int | None, missing: Collection[object], 
     note_input(path)
     sheets = worksheets(path)
     if worksheet is not None:
-        return _of_grid(
-            named_worksheet(sheets, worksheet, "worksheet", path).read(), path.name, missing
-        )
+        sheets = {"": named_worksheet(sheets, worksheet, "worksheet", path)}
     names = [name for name in sheets if sheets[name].size]
     scores = {}
     for name, sheet in readable_sheets(sheets, path).items() if len(names) > 1 else ():
@@ -134,7 +130,6 @@ def as_sheet(
     keys = {name: as_keys(column).tolist() for name, column in columns.items()}
     if missing:
         words = as_keys(missing).str.lower()
-        frame = frame.mask(
-            pd.DataFrame({n: pd.Index(keys[n]).str.lower().isin(words) for n in frame}, frame.index)
-        )
+        cells = pd.DataFrame({name: keys[name] for name in frame}, frame.index)
+        frame = frame.mask(cells.map(str.lower).isin(words))
     return Sheet(frame, keys, isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -135,9 +136,32 @@ def _folder(label: str) -> str:
     return _stem(re.split(r"[/\\]", f"/{label}")[-2])
 
 
+def _squashed(names: Sequence[str]) -> str:
+    """Join names by line, less all that any rule may change inside one."""
+    return re.sub(r"[^\w\n]|[_0]", "", "\n".join(names).casefold())
+
+
+def quick_test(labels: Sequence[str]) -> Callable[[Sequence[str]], bool]:
+    """Return a test that rules out, at a glance, most keys that no rule would match to the labels.
+
+    Every rule leaves a key inside its label, or a label's stem inside its key.
+    """
+    stems = {*_squashed([_library(x) or _stem(x) for x in labels]).split("\n")} - {""}
+    whole = [label[:200] for label in _squashed(labels).split("\n")]
+    parts = {x[i:j] for x in whole for j in range(len(x) + 1) for i in range(j)}
+
+    def may_match(keys: Sequence[str]) -> bool:
+        text = _squashed(keys)
+        return not parts.isdisjoint(text.split("\n")) or any(stem in text for stem in stems)
+
+    return may_match
+
+
 def match_exactly(labels: Sequence[str], keys: Sequence[str]) -> Matching:
     """Match the labels that a key equals. A label whose key is repeated is ambiguous."""
     matching = Matching(np.full(len(labels), -1))
+    if set(labels).isdisjoint(keys):
+        return matching
     matching.add("", _alike(labels, keys), shared=True)
     matching.by_rule.clear()
     return matching
@@ -147,10 +171,14 @@ def match_loosely(labels: Sequence[str], keys: Sequence[str]) -> Matching:
     """Match exactly, and then the rest by each rule in turn, from the strictest."""
     matching = match_exactly(labels, keys)
 
+    @cache
+    def spelt(spell: Spelling, of_keys: bool) -> list[str]:
+        return list(map(spell, keys if of_keys else labels))
+
     def respelt(ours: Spelling, theirs: Spelling) -> dict[int, list[int]]:
         if matching.count + len(matching.ambiguous) == len(labels):
             return {}
-        return _alike(list(map(ours, labels)), list(map(theirs, keys)))
+        return _alike(spelt(ours, False), spelt(theirs, True))
 
     matching.add("as R spells names", respelt(_r_name, str) | respelt(str, _r_name))
     matching.add("ignoring case, separators and leading zeros", respelt(_loose, _loose))
@@ -158,7 +186,7 @@ def match_loosely(labels: Sequence[str], keys: Sequence[str]) -> Matching:
     padded = respelt(_without_padding, _without_padding)
     matching.add("without the zeros that pad a number", padded)
     matching.add("without folders and file suffixes", respelt(_stem, _stem))
-    barcodes = _barcodes(list(map(_loose, labels)), list(map(_loose, keys)))
+    barcodes = _barcodes(spelt(_loose, False), spelt(_loose, True))
     matching.add("by TCGA barcodes of another length", barcodes, shared=True)
     libraries = respelt(_library, _stem) | respelt(_stem, _library)
     matching.add("without the instrument's suffix", libraries, shared=True)

@@ -17,9 +17,8 @@ def _refuse_headless(table: HeadedTable, parser: CellParser, key: int | None, na
     first = [parser.number(cell) for cell in table.header[key is not None :]]
     numbers = [number for number in first if number is not None]
     # One spoilt cell does not make a header of a row of measurements.
-    are_names = len(numbers) < len(first) - (len(first) > 4) or (
-        None in first and not np.nansum(np.mod(numbers, 1))
-    )
+    spoilt = len(first) > 4 and np.nansum(np.mod(numbers, 1)) > 0
+    are_names = len(numbers) < len(first) - spoilt
     if are_names or (key is not None and vocabulary.is_id_header(table.header[key])):
         return
     if not (np.diff(numbers) > 0).all():
@@ -41,29 +40,30 @@ def _families(table: TableRoles) -> dict[str, dict[int, str]]:
     return found if (measured and whole) or table.hints.quantity is not None else {}
 
 
+def _orientation(table: TableRoles, *, several_quantities: bool) -> tuple[str, str]:
+    """Return 'rows', 'columns' or 'matrix', and why; or refuse."""
+    if not (len(table.rows) and len(table.columns)):
+        table.check()
+    if table.hints.samples is not None:
+        return table.hints.samples, "as asked"
+    _refuse_headless(table.table, table.parser, table.key, table.name)
+    if is_matrix(table.measurements(), *table.labels()):
+        return "matrix", ""
+    layout = table.layout(several_quantities=several_quantities)
+    if len(clues := evidence(layout, table.hints.known_samples)) == 1:
+        return clues[0]
+    numeric = table.labels()[1]
+    refusals.refuse_statistics(table.table.header, numeric, layout.column_labels, table.name)
+    raise undecided(layout, clues, table.name)
+
+
 def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
     """Read the header and body of a table of no particular format."""
-    table = TableRoles(source, headed)
-    hints = source.hints
-    name = source.name
+    table, hints, name = TableRoles(source, headed), source.hints, source.name
     found = _families(table)
-    numeric = table.columns
-    numeric_names = table.labels()[1]
+    numeric, numeric_names = table.columns, table.labels()[1]
+    samples, why = _orientation(table, several_quantities=len(found) > 1)
     quantity = ""
-    if not (len(table.rows) and len(numeric)):
-        table.check()
-    if hints.samples is None:
-        _refuse_headless(headed, table.parser, table.key, name)
-    if hints.samples is not None:
-        samples, why = hints.samples, "as asked"
-    elif is_matrix(table.measurements(), *table.labels()):
-        samples, why = "matrix", ""
-    else:
-        layout = table.layout(several_quantities=len(found) > 1)
-        if len(clues := evidence(layout, hints.known_samples)) != 1:
-            refusals.refuse_statistics(headed.header, numeric_names, layout.column_labels, name)
-            raise undecided(layout, clues, name)
-        samples, why = clues[0]
     if samples == "columns" and found:
         quantity = table.choose_quantity(found)
         why += f"; the {quantity!r} columns"
@@ -82,6 +82,7 @@ def parse_table(source: SourceFile, headed: HeadedTable) -> Parsed:
         table.set_aside_strays(samples, one_quantity=bool(found))
         if not (found or hints.measurements or hints.samples):
             refusals.refuse_statistics(headed.header, numeric_names, table.labels()[1], name)
+        table.set_aside_stray_rows()
         if not found:
             table.refuse_doubtful_samples()
     table.check()

@@ -35,7 +35,7 @@ class Layout(NamedTuple):
 
     values: Array  #: (n_rows, n_columns), the numbers
     corner: str  #: the header over the labels of the rows
-    row_labels: list[str] | None  #: None if the rows have none, or are only numbered
+    row_labels: list[str] | None  #: None if the rows have none
     column_labels: list[str]  #: over the values
     other_headers: Sequence[str] = ()  #: over the columns that hold no measurements
     text_rows: Sequence[str] = ()  #: the labels of the rows under the header that hold groups
@@ -158,8 +158,9 @@ def _from_values(sides: list[_Side]) -> Iterator[Clue]:
 
 def _from_custom(table: Layout, sides: list[_Side]) -> Iterator[Clue]:
     """Judge by what is merely usual. It counts only where nothing at all speaks against it."""
-    if table.row_labels is None:
-        yield Clue(ROWS, "the rows have no labels")
+    labels = table.row_labels
+    if labels is None or labels[1:] in ([*map(str, range(k, k + len(labels) - 1))] for k in (1, 2)):
+        yield Clue(ROWS, "the rows have no labels, or only their numbers")
     for name in [*table.other_headers, *table.column_labels]:
         if vocabulary.simplified(name) in _CLASSES:
             yield Clue(ROWS, f"the column {name!r} describes them")

@@ -13,8 +13,9 @@ from nicex._reading.tables.ids import counts_rows, id_column
 from nicex._reading.tables.label_patterns import differ_in_label, has_unpatterned_name
 from nicex._reading.tables.orientation import Layout
 from nicex._reading.tables.parsed import Axis, SourceFile, refuse_words
-from nicex._reading.tables.summaries import summaries
+from nicex._reading.tables.summaries import row_of_totals, summaries
 
+_ENDS = 500  # rows at either end, that show what the features are like
 _MOST_CODES = 3  # different words that may all stand for a missing value in one column
 
 
@@ -139,11 +140,11 @@ class TableRoles:
             or (self.text_rows[i] and label and not label.lower().startswith("unit"))
             if len(set(cells[i, columns].tolist())) <= max(2, len(columns) / 2)
         ]
-        numbered = key is not None and counts_rows(self.values[self.rows, key][:, None])
+
         return Layout(
             values=self.values[np.ix_(self.rows, columns)],
             corner="" if key is None else header[key],
-            row_labels=None if numbered else down,
+            row_labels=down,
             column_labels=[header[j] for j in columns],
             other_headers=[
                 header[j] for j in np.setdiff1d(range(len(header)), columns) if j != key
@@ -233,12 +234,29 @@ class TableRoles:
             blank = np.isnan(values).all(axis=0) & ~words.any(axis=0)
             stray |= blank & has_unpatterned_name(names) & ~blank.all() & (samples == "columns")
         self.annotation_columns[columns] = free & stray
-        kind = "feature" if samples == "rows" else "sample"
-        if (free & stray).any():
+        self._warn_of_strays(
+            np.compress(free & stray, names), "feature" if samples == "rows" else "sample"
+        )
+
+    def set_aside_stray_rows(self) -> None:
+        """With samples in columns, do the same for the first and the last rows."""
+        rows = np.union1d(self.rows[:_ENDS], self.rows[-_ENDS:])
+        if self.key is None or not (len(rows) and len(self.columns)):
+            return
+        names = [self.ids[i] for i in rows]
+        stray = strays.stray_features(self.values[np.ix_(rows, self.columns)].T, names)
+        stray &= ~np.isin(names, list(self.hints.measurements))
+        if stray.any() and (place := row_of_totals(self.measurements())) is not None:
+            stray &= rows != self.rows[place]  # which is dropped later, in every format alike
+        self.annotation_rows[rows[stray]] = True
+        self._warn_of_strays(np.compress(stray, names), "feature")
+
+    def _warn_of_strays(self, names: Array, kind: str) -> None:
+        if len(names):
             warn(
                 f"In {self.name}, set aside as annotations, since they are empty, summaries or "
-                f"unlike the {kind}s: {listing(np.compress(free & stray, names), 10)}. Name any "
-                f"{kind} among them in {argument('measurements')}."
+                f"unlike the {kind}s: {listing(names, 10)}. Name any {kind} among them in "
+                f"{argument('measurements')}."
             )
 
     def refuse_doubtful_samples(self) -> None:

@@ -114,7 +114,7 @@ def among_annotations(names: Sequence[str], runs: Array) -> Array:
     """
     outside = runs != np.bincount(runs).argmax()
     is_control = np.array([bool(_CONTROLS.search(name)) for name in names])
-    return outside & (outside.mean() < 0.2) & has_unpatterned_name(names) & ~is_control
+    return outside & (outside.mean() < 0.2) & differ_in_label(names) & ~is_control
 
 
 def stray_samples(values: Array, names: Sequence[str]) -> Array:
@@ -145,12 +145,13 @@ def _unlike_features(column: Array, features: Array) -> bool:
         return False
     some = features[:, :: max(1, features.shape[1] // (10 * _COLUMNS))]
     steps = [last_place(own[np.isfinite(own)]) for own in some.T if len(set(own)) > 2] or [1]
-    low, high = np.quantile(np.abs(np.nanmedian(some, axis=0)), [0.1, 0.9])
     # Where features share a scale, as ratings or logs do, that scale has ends.
-    shared = high <= 10 * low or (some < 0).mean() > 0.25
-    beyond = not np.nanmin(features) <= np.median(column) <= np.nanmax(features)
-    rounded = last_place(column) > 10 * max(steps) or (last_place(column) == 1 > max(steps))
-    return bool((shared and beyond) or rounded or last_place(column) < 1 == min(steps))
+    low, high = np.nanmin(features), np.nanmax(features)
+    shared = high <= 3 * np.quantile(np.nanmedian(some, axis=0), 0.9) or (some < 0).mean() > 0.25
+    beyond = abs(np.median(column) - (low + high) / 2) > 0.75 * (high - low)
+    (finest, coarsest), step = np.quantile(steps, [0.02, 0.98]), last_place(column)
+    rounded = step > 10 * coarsest or step == 1 > coarsest or step < 1 == finest
+    return bool((shared and beyond) or rounded)
 
 
 def stray_features(values: Array, names: Sequence[str]) -> Array:
@@ -160,8 +161,11 @@ def stray_features(values: Array, names: Sequence[str]) -> Array:
     """
     of_body = np.array([vocabulary.is_body_measure(name) for name in names], dtype=bool)
     alone = has_unpatterned_name(names)
-    stray = of_body & (len(names) >= _MANY_FEATURES)
-    doubted = of_body | (alone & (alone.sum() <= max(2, len(names) / 10)) & (alone.mean() < 0.5))
+    stray = of_body & alone & (len(names) >= _MANY_FEATURES)
+    are_few = alone.sum() <= max(2, len(names) / 10) and alone.mean() < 0.5
+    doubted = of_body | (
+        alone & (are_few | np.array([*map(vocabulary.may_describe_samples, names)]))
+    )
     at_ends = np.minimum.accumulate(doubted) | np.minimum.accumulate(doubted[::-1])[::-1]
     if len(values) >= _FEWEST_ROWS // 2:
         for j in np.flatnonzero(at_ends & ~stray):

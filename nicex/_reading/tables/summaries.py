@@ -101,23 +101,24 @@ def summaries(values: Array, names: Sequence[str], doubted: Array | None = None)
     return found
 
 
-def without_totals(parsed: Parsed) -> Parsed:
-    """Drop a first or last row that is the sum of the other rows."""
-    values, labels = parsed.values, parsed.rows.labels
-    if (
-        labels is None
-        or len(values) < 4
-        or values.shape[1] < 2
-        or parsed.samples in ("matrix", "long")
-    ):
-        return parsed
+def row_of_totals(values: Array) -> int | None:
+    """Return the last or the first row of `values` (n_rows, n_columns), if it sums the others."""
     totals = np.nansum(values, axis=0)
-    for place in (len(values) - 1, 0):
+    for place in (len(values) - 1, 0) if len(values) > 3 else ():
         row = np.nan_to_num(values[place])
-        if np.count_nonzero(row) >= max(2, len(row) / 2) and np.allclose(
-            2 * row, totals, rtol=1e-4, atol=0
-        ):
-            remarks = *parsed.remarks, f"set aside the row of totals, {labels[place]!r}"
-            rest = np.delete(values, place, axis=0)
-            return replace(parsed, values=rest, rows=parsed.rows.without(place), remarks=remarks)
-    return parsed
+        is_filled = np.count_nonzero(row) >= max(2, len(row) / 2)
+        if is_filled and np.allclose(2 * row, totals, rtol=1e-4, atol=0):
+            return place
+    return None
+
+
+def without_totals(parsed: Parsed) -> Parsed:
+    """Drop a row of totals, and say so."""
+    labels = parsed.rows.labels
+    if labels is None or parsed.samples in ("matrix", "long"):
+        return parsed
+    if (place := row_of_totals(parsed.values)) is None:
+        return parsed
+    remarks = *parsed.remarks, f"set aside the row of totals, {labels[place]!r}"
+    rest = np.delete(parsed.values, place, axis=0)
+    return replace(parsed, values=rest, rows=parsed.rows.without(place), remarks=remarks)

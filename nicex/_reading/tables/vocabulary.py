@@ -12,7 +12,7 @@ from nicex._method import Array
 
 _FEATURE_WORDS = FEATURE_NAMES | set(
     "symbol ensembl entrez uniprot probeset compound peptide mass otu asv taxon cpg locus tx "
-    "representativesequence idref mirna lipid analyte taxa clade biochemical".split()
+    "parcel voxel representativesequence idref mirna lipid analyte taxa clade biochemical".split()
 )
 _SAMPLE_WORDS = SAMPLE_NAMES | set("participant donor animal specimen barcode scan".split())
 _ID_WORDS = {"id", "name", "index", "row", "rowname", "identifier", "accession", "unnamed", "no"}
@@ -46,10 +46,16 @@ _AROUND = re.compile(
 )
 _BODY_MEASURE = re.compile(r"(weight|height|bodymass|bw)(in)?(k?g|grams|lbs?|c?m)?")
 
+#: Words that are as likely to describe a sample as to name one of its features.
+_MAY_DESCRIBE = frozenset(
+    "weight wt bw height length volume size litter cage rin ph temperature temp time age dose "
+    "score order depth reads count duration stage grade".split()
+)
+
 _FEATURE_LIKE = re.compile(
     r"ENS[A-Z]*[GTP]\d|cg\d{8}|[NX][MRP]_\d|ILMN_|HMDB\d|CHEBI:|OID\d{5}|FBgn\d|AT[1-5]G\d{5}|.*_at$"
     r"|Y[A-P][LR]\d{3}[WC]|[OPQ]\d[A-Z\d]{3}\d(;|-\d|$)|A0A[A-Z\d]{7}|(sp|tr)\||[kdpgs]__|K\d{5}$"
-    r"|(Bacteria|Archaea|Eukaryota|Fungi)[;|]|M\d+T\d+|[a-z]{3}-(miR|let)-|[0-9a-f]{32}$|[ACGT]{40}"
+    r"|(Bacteria|Archaea|Eukaryota|Fungi)[;|]|M[\d.]+T\d+|[a-z]{3}-(miR|let)-|[0-9a-f]{32}$|[ACGT]{40}"
     r"|WBGene\d|UniRef\d|(?i:otu|asv)_?\d+$|IPI\d{8}|A_\d\d_P\d|LOC\d{5}"
 )
 _SAMPLE_ACCESSION = re.compile(
@@ -134,6 +140,11 @@ def tells_samples_apart(name: str) -> bool:
 def is_dose(name: str) -> bool:
     """Whether a header names a dose, of which a sample may have had none."""
     return bool(re.search(r"dos(e|age)|conc|treat|drug|mg|µg", name, re.IGNORECASE))
+
+
+def may_describe_samples(name: str) -> bool:
+    """Whether a name, such as 'Tumour volume' or 'RIN', is unlike those of molecules and taxa."""
+    return not re.search(r"\d", name) and bool(_words(name) & _MAY_DESCRIBE)
 
 
 def is_body_measure(name: str) -> bool:
