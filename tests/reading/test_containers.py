@@ -91,7 +91,25 @@ def test_other_output_of_each_sample_is_passed_over(tmp_path):
         (tmp_path / f"{name}.txt.summary").write_text(f"Status\t{name}\nAssigned\t9\nLost\t1\n")
         (tmp_path / f"{name}_tpm.txt").write_text("".join(f"{g}\t1.23456\n" for g in GENES))
         (tmp_path / f"{name}.bam").write_bytes(gzip.compress(b"BAM\1" + bytes(range(256)) * 999))
-    assert_array_equal(nicex.read(tmp_path).measurements, COUNTS)
+    with pytest.warns(nicex.NiceWarning, match="'a_1_tpm.txt'.*other amounts"):
+        assert_array_equal(nicex.read(tmp_path).measurements, COUNTS)
+
+
+def test_half_of_the_samples_are_never_taken_for_other_output(tmp_path):
+    for k, name in enumerate(["norm_1", "norm_2", "tumour_1", "tumour_2"]):
+        pd.Series(COUNTS[0] + k, GENES).to_csv(tmp_path / f"{name}.csv", header=False)
+    assert nicex.read(tmp_path).sizes["sample"] == 4
+    for name in ("norm_1", "norm_2"):
+        pd.Series(COUNTS[0], GENES, name="count").rename_axis("id").to_csv(tmp_path / f"{name}.csv")
+    with pytest.raises(ValueError, match="has other columns"):
+        nicex.read(tmp_path)
+
+
+def test_salmons_genes_are_preferred_to_its_transcripts(tmp_path):
+    write(tmp_path, "salmon")
+    for path in list(tmp_path.glob("*/quant.sf")):
+        path.with_name("quant.genes.sf").write_text(path.read_text().replace("\ng", "\ngene"))
+    assert nicex.read(tmp_path).feature[0] == "gene0"
 
 
 def test_kallistos_hdf5(tmp_path):

@@ -59,7 +59,7 @@ def _strand(values: dict[str, Array], samples: list[str]) -> tuple[str, str]:
 def _usual_quantity(offered: list[str], folder: Path) -> str:
     """Return the one column that holds amounts, or the one that the field prefers."""
     ranked = sorted(offered, key=quantities.preference, reverse=True)
-    ranks = [*map(quantities.preference, ranked), -1]
+    ranks = [*map(quantities.preference, ranked), -1, -1]
     if ranks[0] <= 0 and not ranks[0] > ranks[1] == -1:
         raise ValueError(
             f"Of the columns that differ between the files in {folder.name} "

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from nicex._messages import listing, warn
+from nicex._messages import NiceWarning, listing, warn
 from nicex._reading.containers.one_sample import OneSample, read_sample
 from nicex._reading.grids.decoding import is_litter
 from nicex._reading.labels import file_stem
-from nicex._reading.tables import quantities
 from nicex._reading.tables.label_patterns import has_unpatterned_name
 
 _DEPTH = 3  # folders below the one that is named
 _MOST_FILES = 100_000
 _PEEK = 20_000  # bytes that show what a file is
 #: The words by which a tool's files for one sample differ, although their layout is the same.
-_CONTENT = re.compile(r"(?<![a-z])(genes?|[tc]pm|[fr]pkm|norm(ali[sz]ed)?)(?![a-z])")
+_CONTENT = re.compile(
+    r"(?<![a-z])(genes?|transcripts?|[tc]pm|[fr]pkm|norm(ali[sz]ed)?)(?![a-z])", re.I
+)
 
 
 def _files(folder: Path, depth: int = _DEPTH) -> Iterator[Path]:
@@ -31,7 +33,9 @@ def _files(folder: Path, depth: int = _DEPTH) -> Iterator[Path]:
 
 def _peek(path: Path) -> OneSample | None:
     try:
-        return read_sample(path, None, _PEEK)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NiceWarning)  # only the samples' own faults matter
+            return read_sample(path, None, _PEEK)
     except ValueError:  # a log, reads or the like; or damaged, which `_report_left_out` sees to
         return None
 
@@ -68,34 +72,53 @@ def _report_left_out(folder: Path, files: list[Path], others: list[Path]) -> Non
         )
 
 
+def _owner(path: Path) -> str:
+    """Return a file's path, less the words in its name that say what it holds."""
+    return str(path.with_name(file_stem(_CONTENT.sub("", path.name)).strip("._- ") or path.name))
+
+
+def _one_per_sample(files: list[Path]) -> list[Path]:
+    """Of a sample's files with one layout, keep that of genes, and that of raw counts."""
+
+    def merit(path: Path) -> tuple[bool, bool, bool]:
+        words = {match[1].lower().rstrip("s") for match in _CONTENT.finditer(path.name)}
+        return words <= {"gene", "transcript"}, "gene" in words, path.suffix != ".h5"
+
+    owned: dict[str, list[Path]] = {}
+    for path in files:
+        owned.setdefault(_owner(path), []).append(path)
+    best = [max(own, key=merit) for own in owned.values()]
+    if unread := [path.name for path in files if path not in best and not merit(path)[0]]:
+        warn(f"Took {listing(unread, 2)} for other amounts of the same samples, and left them out.")
+    return best
+
+
 def sample_files(folder: Path) -> list[Path]:
-    """Return the largest set of files that are laid out alike; of several, the usual to analyse."""
+    """Return the largest set of files that are laid out alike; of several, that of the genes."""
     paths = list(islice(_files(folder), _MOST_FILES + 1))
     if len(paths) > _MOST_FILES:
         raise ValueError(f"{folder} holds over {_MOST_FILES:,} files. Name a folder inside it.")
-    kinds: dict[tuple[tuple[str, ...], str], list[Path]] = {}
+    kinds: dict[tuple[str, ...], list[Path]] = {}
     for path in paths:
         if sample := _peek(path):
-            content = " ".join(m[0] for m in _CONTENT.finditer(path.name.lower()))
-            kinds.setdefault((sample.layout, content), []).append(path)
+            kinds.setdefault(sample.layout, []).append(path)
 
-    def merit(kind: tuple[tuple[str, ...], str]) -> tuple[int, bool, float, bool, int]:
-        layout, content = kind
-        of_genes = "gene" in f"{content} {layout[0].lower()}"
-        amount = quantities.preference(re.sub("genes?", "", content).strip() or "counts")
-        first = kinds[kind][0]
-        return len(kinds[kind]), of_genes, amount, first.suffix != ".h5", first.stat().st_size
+    def merit(layout: tuple[str, ...]) -> tuple[int, bool, int]:
+        own = kinds[layout]
+        return len(set(map(_owner, own))), "gene" in layout[0].lower(), own[0].stat().st_size
 
     chosen = max(kinds, key=merit, default=None)
-    if chosen is None or len(kinds[chosen]) < 2:
+    if chosen is None or merit(chosen)[0] < 2:
         raise ValueError(
             f"{folder} is a folder, but not one of 10x, of Zarr, or with a table of IDs and values "
             "for each of several samples. Name the table in it."
         )
-    # A kind of which every sample has a file is other output, and no sign of a fault.
-    whole = {p for files in kinds.values() if len(files) == len(kinds[chosen]) for p in files}
-    _report_left_out(folder, kinds[chosen], [path for path in paths if path not in whole])
-    return kinds[chosen]
+    files = _one_per_sample(kinds[chosen])
+    # What begins with a sample's name is more of its output. S10 does not begin with S1.
+    further = re.compile(f"({'|'.join(re.escape(_owner(path)) for path in files)})" r"[\W_]")
+    others = [path for path in paths if path not in kinds[chosen] and not further.match(str(path))]
+    _report_left_out(folder, files, others)
+    return files
 
 
 def sample_names(files: list[Path], folder: Path) -> list[str]:

@@ -39,7 +39,7 @@ def _open_zip(path: Path, _: str) -> IO[bytes]:
         names = [name for name in names if not any(map(is_litter, name.split("/")))]
         if any("/provenance/" in name for name in names):  # an artifact of QIIME 2
             names = [name for name in names if name.split("/")[1:2] == ["data"]]
-        if len(names) != 1:
+        if len(names) != 1 or names[0].endswith((".gz", ".zip", ".parquet", ".h5", ".h5ad")):
             raise ValueError(
                 f"{path.name} is an archive of {listing(names) or 'nothing'}. Unpack it, and read "
                 "the table, or the folder if each sample has a file."

@@ -158,8 +158,8 @@ def _from_values(sides: list[_Side]) -> Iterator[Clue]:
 
 def _from_custom(table: Layout, sides: list[_Side]) -> Iterator[Clue]:
     """Judge by what is merely usual. It counts only where nothing at all speaks against it."""
-    labels = table.row_labels
-    if labels is None or labels[1:] in ([*map(str, range(k, k + len(labels) - 1))] for k in (1, 2)):
+    counting = list(map(str, range(len(table.values) + 1)))
+    if table.row_labels in (None, counting[:-1], counting[1:]):
         yield Clue(ROWS, "the rows have no labels, or only their numbers")
     for name in [*table.other_headers, *table.column_labels]:
         if vocabulary.simplified(name) in _CLASSES:
