@@ -130,9 +130,14 @@ def _sides(values: Array) -> list[_Side]:
 
 
 def _is_rescaled(side: _Side) -> bool:
-    """Whether most of these rows or columns were brought to one range, or to a median of 1."""
-    ends = (side.lines.min() == 0) & (side.lines.max() == 1)
-    return bool(max(ends.mean(), np.isclose(side.lines.median(), 1, atol=0.01).mean()) > 0.5)
+    """Whether most of these rows or columns were centred, or brought to one range or median."""
+    lines = side.lines
+    kinds = (
+        abs(lines.mean()) < 0.01 * lines.std(),
+        (lines.min() == 0) & (lines.max() == 1),
+        abs(lines.median() - 1) < 0.01,
+    )
+    return any(kind.mean() > 0.5 for kind in kinds)
 
 
 def _from_values(sides: list[_Side]) -> Iterator[Clue]:
