@@ -100,7 +100,7 @@ def write_run(
     files["results.xlsx"] = in_memory(write_workbook, supplement(study, further), study.notes())
     listed, overview = ", ".join(files), Overview.of(study)
     files["report.html"] = in_memory(write_report, study, overview, REPORT_EDGES)
-    for panel in [*overview.panels, *paper_panels(study, arguments.effects or ())]:
+    for panel in [*overview.panels, overview.matrix, *paper_panels(study, arguments.effects or ())]:
         files |= {f"figures/{panel.name}.{kind}": panel.as_bytes(kind) for kind in _FIGURE_FORMATS}
     summary = summarise(result, None, study.tight.explanation)
     files |= {**checks, "result.nc": as_netcdf(packed_result(fit))}

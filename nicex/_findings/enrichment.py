@@ -87,7 +87,10 @@ def matching_names(result: Annotated, sets: KnownSets, preferred: Hashable | Non
         match, _ = _Names.of(result, name).match(known)
         return match.own[match.found].nunique()
 
-    return max([preferred or result.label or result.feature, result.feature, *text], key=matches)
+    first, *others = dict.fromkeys(
+        [preferred or result.label or result.feature, result.feature, *text]
+    )
+    return max(first, *others, key=matches) if others else first
 
 
 def _large_sets(names: _Names, known: csr_array, min_size: int) -> Array:

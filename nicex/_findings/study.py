@@ -62,6 +62,7 @@ class LevelFindings:
     chosen: Chosen | None
     traits: xr.Dataset | None
     enrichment: pd.DataFrame | None
+    matched_on: Hashable | None  #: the coordinate whose names the enrichment's `members` are
     explanation: pd.DataFrame | None
     topology: Topology
 
@@ -69,7 +70,7 @@ class LevelFindings:
     def of(cls, result: Result, label: Hashable | None, asked: FollowUps) -> LevelFindings:
         """Follow up on all the sets of a level, and keep the selected ones."""
         whole, terms = result.whole, {}
-        scores = chosen = traits = enriched = None
+        scores = chosen = traits = enriched = on = None
         if whole.has_samples or asked.traits:
             scores = eigenfeatures(whole, "A test of traits")
             try:
@@ -101,6 +102,7 @@ class LevelFindings:
             chosen,
             traits,
             enriched,
+            on,
             explained,
             shapes.picked(result),
         )
@@ -148,9 +150,10 @@ class Study:
         result = result.with_shown_labels()
         tight = broad = LevelFindings.of(result, label, asked)
         if result.level == "community":
+            same = replace(asked, on=tight.matched_on)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NiceWarning)  # the first level has given the same
-                broad = LevelFindings.of(result.at_module_level(), label, asked)
+                broad = LevelFindings.of(result.at_module_level(), label, same)
         untitled = f"{result.model.n_features:,} features in {result.n_samples:,} samples"
         title = str(title or result.fit.attrs.get("title") or untitled)
         return cls(tight, broad, label, asked, title, numbered)

@@ -153,6 +153,7 @@ def _model(table: Table, problem: Problem, found: Detection, plan: Plan) -> Mode
         n_permuted_features=plan.n_searched,
         decisions=problem.record.decisions,
         **_for_new_samples(table, problem.record),
+        dropped_features=str(table.data.attrs.get(schema.DROPPED, "")),
         preparation_prose=str(table.data.attrs.get(schema.PREPARATION_PROSE, "")),
         **_edge_fields(problem, found.edges),
     )

@@ -83,6 +83,21 @@ def _along_edges(graph: csr_array) -> Array:
     return places @ np.array([1, 1j]) / max(float(np.median(nearest)), 1e-3)
 
 
+def _lengths(i: Array, j: Array, size: int) -> csr_array:
+    """Return the graph of the edges from `i` to `j`. A hub's are longer, to leave it room."""
+    i, j = i.astype(np.int32), j.astype(np.int32)  # SciPy 1.15 takes no wider ones
+    degree = np.bincount(np.concatenate([i, j]), minlength=size)
+    return csr_array((np.sqrt(degree[i] + degree[j]) / 2, (i, j)), shape=(size, size))
+
+
+def layout_of_one(i: Array, j: Array, sides: Array) -> Array:
+    """Place one set's members, the most central first: along their edges, or by their `sides`."""
+    if len(sides) > 3 and len(i) and not sides.any():
+        return _along_edges(_lengths(i, j, len(sides)))
+    order = np.argsort(sides, kind="stable")
+    return _disc(sides[order])[np.argsort(order)]
+
+
 def layout(result: Result, chosen: Subnetwork, sides: Array, largest: int) -> Array:
     """Place the chosen nodes: each community on its own, and each module in a disc of those.
 
@@ -93,10 +108,8 @@ def layout(result: Result, chosen: Subnetwork, sides: Array, largest: int) -> Ar
     membership, loading, modules, sides = (
         x[chosen.nodes] for x in (result.membership, result.network.loading, result.modules, sides)
     )
-    i, j = (end.astype(np.int32) for end in chosen.ends())  # SciPy 1.15 takes no wider ones
-    degree = np.bincount(np.concatenate([i, j]), minlength=len(sides))
-    # A hub's edges are longer, to leave room around it.
-    graph = csr_array((np.sqrt(degree[i] + degree[j]) / 2, (i, j)), shape=(len(sides),) * 2)
+    i, j = chosen.ends()
+    graph = _lengths(i, j, len(sides))
 
     def follows_edges(nodes: Array, most: int) -> bool:
         return bool(chosen.rule) and 3 < len(nodes) <= most and not sides[nodes].any()

@@ -15,6 +15,7 @@ from nicex._tiles.edges import count_edges, listed_edges, pair_keys
 from nicex._tiles.runner import Runner
 from nicex._tiles.thinning import backbone, capped_edges, is_readable, readable_edges
 
+_COUNTED_UP_TO = 2_000_000  # edges; to say how many more there are, the fit's estimate will do
 FEW_FEATURES = 300  # can be drawn as one picture, even if most are in no community
 
 
@@ -64,7 +65,14 @@ class Subnetwork:
     def contents(self, result: Result) -> str:
         """Say what a file holds of a result, and what it leaves out."""
         kept, absent = len(self.edges), len(result.labels) - len(self.nodes)
-        of_all = f"{kept:,} of " * bool(self.left_out) + counted(kept + self.left_out, "edge")
+        total = kept + self.left_out
+        is_many = self.left_out and total > _COUNTED_UP_TO
+        every = (
+            f"about {round(total, 2 - len(str(total))):,} edges"
+            if is_many
+            else counted(total, "edge")
+        )
+        of_all = f"{kept:,} of " * bool(self.left_out) + every
         rule = f": {self.rule}" * bool(self.rule)
         others = f". It leaves out {counted(absent, 'feature')} in no {result.level}" * bool(absent)
         return f"holds {of_all}{rule}{others}"
@@ -122,7 +130,8 @@ def readable_subnetwork(result: Result) -> Subnetwork:
     """Choose a network that can be read when it is drawn. A small one stays whole."""
     nodes = np.arange(len(result.labels))
     with Runner("auto") as runner:
-        total = count_edges(runner, result.network).total
+        total = result.model.n_edges_approx * result.has_all_features
+        total = total if total > _COUNTED_UP_TO else count_edges(runner, result.network).total
         if is_readable(len(nodes), int((result.membership > 0).sum()), total):
             return Subnetwork.of(nodes, listed_edges(runner, result.ranked(runner)), total)
         among = members_if_large(result) if result.positions is None else None

@@ -2,7 +2,10 @@
 
 from importlib.resources import files
 
-VIEW_SCRIPTS = "elements.js", "figures.js", "sets.js", "detail.js", "view.js"
+VIEW_SCRIPTS = [
+    f"{name}.js"
+    for name in "elements takeaway figures network findings search sets detail view".split()
+]
 
 
 def asset(*names: str) -> str:

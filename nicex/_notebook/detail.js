@@ -2,88 +2,115 @@
 const LISTED = 200; // members, at first
 const ANNOTATIONS = 3; // above the members' heatmap
 
-function membersTable(context, set) {
-  const { ids, notes, state } = context;
-  const [kme, part] = [context.kme[set.key[0]], partReader(set)];
-  const hubs = new Set(unpack(set.hubs, Uint32Array));
-  const others = Array.from({ length: set.size }, (_, k) => set.start + k).filter((place) => !hubs.has(place));
-  const members = [...hubs, ...others.sort((a, b) => Math.abs(kme[b]) - Math.abs(kme[a]))];
-  const partName = (place) => (set.shape === "partite" ? `side ${part(place)}` : part(place) === 1 ? "core" : "periphery");
-  const extra = [...(set.shape === "clique" ? [] : [["part", partName]]),
-    ...[...(ids ? [["ID", ids]] : []), ...notes].map(([name, cells]) => [name, (place) => cells[place]])];
-  const table = grid(["member", "kME", ...extra.map(([name]) => name)], []);
-  const more = make("button", { onclick: () => extend(4 * table.tBodies[0].rows.length) }, `Show more of the ${count(members.length)}`);
-  function extend(total) {
-    for (const place of members.slice(table.tBodies[0].rows.length, total)) {
-      table.tBodies[0].append(line({}, featureButton(context, place), hundredths(kme[place]), ...extra.map(([, cell]) => cell(place))));
+const section = (name, ...parts) => make("section", { class: name.toLowerCase() }, make("h4", {}, name), parts);
+
+function memberColumns({ names, ids, notes, kme, featureLink }, set) {
+  const rank = new Map(set.members.map((place, k) => [place, k]));
+  const part = (place) => set.parts[rank.get(place)];
+  return [{ title: "member", text: (place) => names[place], cell: (place) => featureLink(place, "member", false, set) },
+    { title: "kME", class: "number", text: (place) => decimal(kme[set.key[0]][place] / 100) },
+    { title: "hub", text: (place) => (rank.get(place) < hubCount(set) ? "hub" : "") },
+    set.shape !== "clique" && { title: "part", text: (place) => (set.shape === "partite" ? `side ${part(place)}` : part(place) === 1 ? "core" : "periphery") },
+    ...[ids && ["ID", ids], ...notes].map((note) => note && { title: note[0], text: (place) => note[1][place] })].filter(Boolean);
+}
+
+function membersTable(context, set, view) {
+  const { names, state, update, partnersOf, featureLink } = context;
+  const columns = memberColumns(context, set);
+  const listed = set.members.slice(0, state.isPrinting ? Infinity : Math.max(view.listed, set.members.indexOf(state.place) + 1));
+  const partners = (place) => make("tr", { class: "partners" }, make("td", { colspan: columns.length }, "Closest: ",
+    joined(partnersOf(place).map(([other, r]) => [featureLink(other, "closest"), ` ${decimal(r)}`]))));
+  const rows = listed.map((place) => [make("tr", { class: place === state.place && "chosen" }, cellsOf(columns, place)), place === state.place && partners(place)]);
+  const more = () => ((view.listed = 4 * listed.length), update({}, { isStep: false }));
+  return [scrolling("Members", grid(columns, rows), listed.length < set.size && button(`Show more of the ${count(set.size)}`, more, { "data-focus": "more" })),
+    takeaway(`${title(set)} members`, columns, () => set.members, () => set.members.map((place) => names[place]))];
+}
+
+function traitsTable({ traits, state, update, testsOf }, set) {
+  if (!traits.length) return hint("The samples have no traits. A sample sheet adds them.");
+  const columns = [
+    { title: "trait", text: (test) => test.trait.name, cell: ({ trait }) => link(trait.name, () => update({ trait, sort: "" }), { "data-focus": `trait ${trait.name}` }) },
+    { title: "this set", text: (test) => (test.significant ? test.direction : "none shown") },
+    { title: "strength", class: "number", text: (test) => test.strength }, { title: "q", class: "number", text: (test) => test.q }];
+  const row = (test) => make("tr", { class: [test.significant && "significant", test.trait === state.trait && "chosen"].filter(Boolean).join(" ") }, cellsOf(columns, test));
+  return [scrolling("Traits", grid(columns, testsOf(set).map(row))), takeaway(`${title(set)} traits`, columns, () => testsOf(set))];
+}
+
+function meansTable(set, { name, groups, means }) {
+  const own = unscale(means).slice(3 * groups.length * set.row);
+  const at = (end, k) => (Number.isNaN(own[end * groups.length + k]) ? "" : own[end * groups.length + k].toPrecision(2).replace("-", "−"));
+  const columns = [{ title: name, text: (k) => groups[k][0] }, { title: "n", class: "number", text: (k) => count(groups[k][1]) },
+    { title: "mean, as tested", class: "number", text: (k) => at(0, k) }, { title: "95% interval", class: "number", text: (k) => at(1, k) && `${at(1, k)} to ${at(2, k)}` }];
+  return make("div", { class: "means" }, grid(columns, groups.map((_, k) => make("tr", {}, cellsOf(columns, k)))));
+}
+
+function pathways(context, set, view) {
+  const { names, enriched, state, featureLink } = context;
+  if (!set.terms.length) return hint(enriched ? "No pathway is enriched." : "No gene sets were given.");
+  const membersOf = (term) => [...unpack(term.members, Uint32Array)];
+  const namesOf = (term) => [...new Set(membersOf(term).map((place) => names[place]))];
+  function opening(term, k) {
+    const list = make("div");
+    const show = () => fill(list, make("p", {}, joined(membersOf(term).map((place) => featureLink(place, `term ${k}`, false, set)))),
+      takeaway(`${title(set)} in ${term.name}`, memberColumns(context, set), () => membersOf(term), () => namesOf(term)));
+    function ontoggle({ target }) {
+      if (state.isPrinting || !target.isConnected) return;
+      view.opened[target.open ? "add" : "delete"](k);
+      if (!list.firstChild) show();
     }
-    more.hidden = total >= members.length;
+    if (view.opened.has(k) || state.isPrinting) show();
+    return make("details", { open: Boolean(list.firstChild), ontoggle }, make("summary", { "data-focus": `term ${k}` }, term.name), list);
   }
-  extend(Math.max(LISTED, members.indexOf(state.place) + 1));
-  return make("div", { class: "scroll" }, table, more);
+  const columns = [{ title: "pathway", text: (term) => term.name, cell: (term) => opening(term, set.terms.indexOf(term)) },
+    { title: "overlap", class: "number", text: (term) => term.overlap }, { title: "fold", class: "number", text: (term) => term.fold }, { title: "q", class: "number", text: (term) => term.q }];
+  return [hint(set.terms[0].significant ? "Open a pathway for its members in this set." : "None of these is significant after correction.",
+    set.moreTerms > 0 && ` The workbook has ${count(set.moreTerms)} more that are significant.`),
+  grid(columns, set.terms.map((term) => make("tr", { class: term.significant && "significant" }, cellsOf(columns, term)))),
+  takeaway(`${title(set)} pathways`, [...columns, { title: "members", text: (term) => namesOf(term).join("; ") }], () => set.terms)];
 }
 
-function traitsTable({ traits, redraw }, set) {
-  if (!traits.length) return [hint("The samples have no traits. A sample sheet adds them.")];
-  const rows = set.traits.map(({ trait, r, q, direction, significant }) => {
-    return line({ class: significant ? "significant" : "" },
-      make("button", { onclick: () => redraw({ trait }) }, traits[trait].name), r, q, direction);
-  });
-  const unsigned = set.traits.some(({ r }) => r.startsWith("|")) ? " |r| has no sign: a date, or several groups." : "";
-  return [make("div", { class: "scroll" }, grid(["trait", "r", "q", "direction"], rows)), hint(`Choose a trait to draw it.${unsigned}`)];
-}
-
-function enrichmentParts({ enriched }, set) {
-  if (!set.terms.length) return [hint(enriched ? "No known set is enriched." : "No gene sets were given.")];
-  const significant = set.terms.filter((term) => term.significant);
-  const rows = set.terms.map((term) =>
-    line({ class: term.significant ? "significant" : "" }, term.name, `${term.overlap} of ${term.size}`, term.q, term.members));
-  return [significant.length ? savable(set, enrichmentFigure(set, significant)) : hint("None of these is significant after correction."),
-    make("div", { class: "scroll" }, grid(["set", "overlap", "q", "members"], rows))];
-}
-
-const section = (name, ...parts) => make("section", { class: name.toLowerCase() }, make("h4", {}, name), ...parts);
-
-// The sections that need samples. They follow the chosen trait, at first the strongest.
+// The sections that need samples. They follow the chosen trait, or else the set's strongest.
 function sampleSections(context, set) {
-  const { traits, state, redraw } = context;
-  const drawable = set.traits.filter((test) => traits[test.trait].drawable);
-  const chosen = state.trait ?? drawable[0]?.trait ?? -1;
-  const trait = traits[chosen]?.drawable ? traits[chosen] : undefined;
-  const test = drawable.find((one) => one.trait === chosen);
-  const select = make("select", { "aria-label": "Against", onchange: () => redraw({ trait: select.selectedIndex - 1 }) },
-    ...["no trait", ...traits.map((t) => t.name)].map((name) => make("option", {}, name)));
-  select.selectedIndex = chosen + 1;
-  const followed = drawable.filter((one) => one.significant).map((one) => traits[one.trait]);
-  const annotations = trait ? [...new Set([trait, ...followed])].slice(0, ANNOTATIONS) : [];
+  const { traits, state, testsOf, testOf } = context;
+  const drawable = testsOf(set).filter((test) => test.trait.values);
+  const trait = state.trait ?? drawable[0]?.trait;
+  const drawn = trait?.values ? trait : undefined;
+  const above = [...new Set([drawn, ...drawable.filter((test) => test.significant).map((test) => test.trait)])].filter(Boolean);
   return [
-    section("Eigenfeature", savable(set, eigenfeatureFigure(context, set, trait, test)), ...(traits.length ? [make("label", {}, "Against ", select)] : [])),
-    ...(test?.means ? [section("Effects", savable(set, effectsFigure(set, trait, test)))] : []),
-    section("Traits", ...traitsTable(context, set)),
-    section("Samples", savable(set, membersFigure(context, set, annotations))),
-  ];
+    section("Eigenfeature", traits.length > 0 && make("div", { class: "tools" }, traitChooser(context, "Against", "its strongest trait")),
+      trait && !drawn && hint(`${trait.name} has too many groups to draw, or is an interaction.`),
+      savable(set, eigenfeatureFigure(context, set, drawn, drawn && testOf(set, drawn))), trait?.means && meansTable(set, trait)),
+    section("Traits", traitsTable(context, set)),
+    section("Samples", savable(set, membersFigure(context, set, above.slice(0, ANNOTATIONS))))];
+}
+
+function setFacts({ sets, isContrast, sampleCount, setLink }, set) {
+  const module = !holdsSets(set) && sets.find(({ key }) => key === `m${set.module}`);
+  const inside = holdsSets(set) ? sets.filter((other) => !holdsSets(other) && other.module === set.id) : [];
+  return [make("p", {}, `${count(set.total)} members${set.size < set.total ? ` (${count(set.size)} shown)` : ""}, mean ${isContrast ? "change in r" : "r"} ${set.r}, ${equals("p", set.p)}. `,
+    { "rich club": "It has a core and a periphery. ", partite: "It has several sides. " }[set.shape],
+    set.carrying > 0 && `Carried by about ${count(set.carrying)} of ${count(sampleCount)} samples. `,
+    set.coordinate && `Taking out ${set.coordinate} removes ${set.share}% of its correlation. `,
+    module && ["It lies in ", setLink(module), "."], inside.length > 0 && `It holds ${several(inside.length, "community", "communities")}.`),
+  set.restsOn && make("p", { class: "warning" }, `It rests on ${set.restsOn}. Check for contamination, or a rare subtype.`)];
 }
 
 function detailPanel(context) {
-  const { sets, state, watch, choose } = context;
+  const { state, watch } = context;
   const panel = make("div", { class: "detail" });
+  let view = {}; // what the reader has done within the set: zoomed, opened and scrolled
   watch(() => {
-    const set = sets.find(({ key }) => key === state.key);
-    if (!set) return panel.replaceChildren();
-    const module = !holdsSets(set) && sets.find(({ key }) => key === `m${set.module}`);
-    panel.replaceChildren(
-      make("h3", { style: `border-left: 12px solid ${set.colour}` }, `${title(set)}: ${set.name}`),
-      make("p", { class: "facts" }, `${count(set.total)} members${set.size < set.total ? ` (${count(set.size)} shown)` : ""}, ${context.measure} ${set.r}, p = ${set.p}. `,
-        { "rich club": "It has a core and a periphery. ", partite: "It has several sides. " }[set.shape] ?? "",
-        set.carrying ? `Carried by about ${count(set.carrying)} of ${count(context.sampleCount)} samples. ` : "",
-        set.coordinate ? `Taking out ${set.coordinate} removes ${set.share}% of its correlation. ` : "",
-        module ? make("button", { class: "link", onclick: () => choose(module.key) }, `In module ${module.id}: ${module.name}`) : ""),
-      set.restsOn ? make("p", { class: "facts warning" }, `It rests on ${set.restsOn}. Check for contamination, or a rare subtype.`) : "",
-      make("div", { class: "columns" }, ...(set.scores ? sampleSections(context, set) : []),
-        section("Network", savable(set, networkFigure(context, set))), section("Members", membersTable(context, set))),
-      section("Enrichment", make("div", { class: "beside" }, ...enrichmentParts(context, set))));
-    const [box, marked] = [".members .scroll", ".members .chosen"].map((selector) => panel.querySelector(selector));
-    if (marked) box.scrollTop = marked.closest("tr").offsetTop - 100;
+    const { set } = state;
+    if (!set) return fill(panel);
+    const scrolled = view.set === set ? [...panel.querySelectorAll(".scroll")].map((box) => box.scrollTop) : [];
+    if (view.set !== set) view = { set, zoom: 1, centre: [0, 0], everyName: Boolean(view.everyName), listed: LISTED, opened: new Set() };
+    fill(panel, make("h3", { style: `--colour: ${set.colour}`, tabindex: -1 }, fullName(set)), setFacts(context, set),
+      make("div", { class: "columns" }, set.scores && sampleSections(context, set),
+        section("Network", networkFigure(context, set, view)), section("Members", membersTable(context, set, view)),
+        section("Pathways", pathways(context, set, view))));
+    panel.querySelectorAll(".scroll").forEach((box, k) => (box.scrollTop = scrolled[k] ?? 0));
+    const [box, marked] = [".members .scroll", ".members tr.chosen"].map((selector) => panel.querySelector(selector));
+    if (marked && Math.abs(marked.offsetTop - box.scrollTop - box.clientHeight / 2) > box.clientHeight / 2 - 20) box.scrollTop = marked.offsetTop - 100;
   });
   return panel;
 }

@@ -2,11 +2,11 @@
 const SIDE = 880;
 const STRIP = 26;
 
-function bitmap({ pixels, values }) {
+function bitmap({ pixels, values }, scale) {
   const image = new ImageData(pixels, pixels);
   for (let k = 0; k < pixels * pixels; k++) {
     const r = values.getInt16(2 * k, true) / 10000;
-    const shade = r < -2 ? [190, 190, 190] : blend(SHADES, (r + 1) / 2);
+    const shade = r < -2 ? [190, 190, 190] : shadeAt(scale, (r + 1) / 2);
     image.data.set([...shade, 255], 4 * k);
   }
   const canvas = make("canvas", { width: pixels, height: pixels });
@@ -14,8 +14,8 @@ function bitmap({ pixels, values }) {
   return canvas;
 }
 
-function heatmapPanel({ model, on, names, sets, choose }) {
-  const canvas = make("canvas", { width: SIDE + STRIP, height: SIDE + STRIP, "aria-label": "Correlation heatmap" });
+function heatmapPanel({ model, on, names, sets, scales, choose }) {
+  const canvas = make("canvas", { width: SIDE + STRIP, height: SIDE + STRIP, role: "img", "aria-label": "Correlation heatmap" });
   const readout = make("div", { class: "readout", role: "status" });
   let view = model.get("_view");
   let picture, drag, pair, viewTimer, pairTimer;
@@ -52,7 +52,7 @@ function heatmapPanel({ model, on, names, sets, choose }) {
   }
 
   function receive() {
-    picture = { view: model.get("_picture").view, image: bitmap(model.get("_picture")) };
+    picture = { view: model.get("_picture").view, image: bitmap(model.get("_picture"), scales.r) };
     canvas.dataset.view = picture.view.join(",");
     draw();
   }
@@ -125,8 +125,8 @@ function heatmapPanel({ model, on, names, sets, choose }) {
     const c = sets.find(({ key }) => key === model.get("_choice")[0]);
     if (c) move(c.start - 0.1 * c.size, c.start - 0.1 * c.size, 1.2 * c.size);
   };
-  const gradient = SHADES.map((shade) => `rgb(${shade})`).join(",");
-  const bar = make("div", { class: "bar" },
+  const gradient = scales.r.map((shade) => `rgb(${shade})`).join(",");
+  const bar = make("div", { class: "tools" },
     make("button", { onclick: () => zoom(0.5), "aria-label": "Zoom in" }, "+"),
     make("button", { onclick: () => zoom(2), "aria-label": "Zoom out" }, "−"),
     make("button", { onclick: focus }, "Chosen"),
@@ -145,6 +145,7 @@ export default {
       model,
       names: data.names,
       sets: data.sets,
+      scales: data.scales,
       on(event, listener) {
         model.on(event, listener);
         listeners.push([event, listener]);
@@ -154,9 +155,15 @@ export default {
         model.save_changes();
       },
     };
-    const show = showView(el, data, (key, place) => context.choose("_choice", [key, place]), heatmapPanel(context));
-    context.on("change:_choice", () => show(...model.get("_choice")));
-    show(...model.get("_choice"));
+    const tell = ({ set, place }) => context.choose("_choice", [set?.key ?? null, place]);
+    const { sets, state, show } = showView(el, data, tell, heatmapPanel(context));
+    function follow() {
+      const [key, place] = model.get("_choice");
+      if (key !== (state.set?.key ?? null) || place !== state.place) show({ set: sets.find((set) => set.key === key), place });
+    }
+    context.on("change:_choice", follow);
+    show({});
+    follow();
     return () => listeners.forEach((pair) => model.off(...pair));
   },
 };

@@ -17,18 +17,11 @@ from nicex._notebook.view import view_data
 from nicex._plots import evidence
 from nicex._plots.gallery import Overview, Panel
 from nicex._plots.network import network
-from nicex._plots.overview import SIZE, overview
 
 
 def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:
     """Return the figures of what the fit decided on."""
     result, label = study.tight.result, study.label
-    yield Panel(
-        "overview",
-        overview(result, Figure(SIZE, layout="compressed"), label),
-        f"The correlation as given (a) and ordered by {result.level} (b), the two groups of "
-        "pairs that set the cut-offs (c), and the edges that pass them (d).",
-    )
     figure = Figure((9, 8), layout="constrained")
     network(result, figure.subplots(), max_edges, 3, label)
     caption = (
@@ -44,8 +37,9 @@ def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:
 
 
 def _embedded(panel: Panel) -> str:
-    source = "data:image/png;base64," + base64.b64encode(panel.as_bytes("png", 120)).decode()
-    image = f'<img src="{source}" alt="{panel.caption}">'
+    picture = panel.as_bytes("png", 120 if panel.figure.get_figwidth() > 6 else 200)
+    source = "data:image/png;base64," + base64.b64encode(picture).decode()
+    image = f'<img src="{source}" alt="Figure: {panel.name}">'
     return f"<figure>{image}<figcaption>{panel.caption}</figcaption></figure>"
 
 
@@ -62,11 +56,11 @@ def write_report(study: Study, opening: Overview, max_edges: int | None, file: B
     data, _ = view_data(study, opening)
     page = Template(asset("report.html")).substitute(
         title=escape(study.title),
-        figures="".join(map(_embedded, _evidence(study, max_edges))),
+        figures="".join(map(_embedded, [opening.matrix, *_evidence(study, max_edges)])),
         # Escaped, so that no label can end the script element.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         style=asset("view.css"),
         options=options,
-        script=asset(*VIEW_SCRIPTS),
+        script=asset(*VIEW_SCRIPTS, "report.js"),
     )
     file.write(page.encode("utf-8", "backslashreplace"))

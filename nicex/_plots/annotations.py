@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,13 @@ from matplotlib.colors import to_rgba_array
 
 from nicex._findings.traits.coding import is_grouping, levels_of
 from nicex._graphs.style import NO_COMMUNITY, colour
-from nicex._inputs.annotations import as_numbers, is_continuous, is_missing
+from nicex._inputs.annotations import as_numbers, is_continuous, is_missing, of_one_type
 from nicex._messages import as_text
 from nicex._method import Array
-from nicex._plots.canvas import short
+from nicex._plots.canvas import TRAIT_VALUES, short
 
 _MOST_ENTRIES = 16  # of a key; more colours could not be told apart
-_RAMP = colormaps["viridis"]
+_RAMP = colormaps[TRAIT_VALUES]
 
 
 def value_text(value: Any) -> str:
@@ -43,6 +44,16 @@ def reading_order(column: pd.Series, levels: pd.Index) -> Array:
         r"(?<![\d.])\d+", lambda m: m[0].zfill(20), regex=True
     )
     return np.argsort(padded.to_numpy(dtype=object), kind="stable")
+
+
+def first_colours(annotations: pd.DataFrame) -> dict[Hashable, int]:
+    """Return where in the palette each grouping starts, so that no two groups share a colour."""
+    starts, used = {}, 0
+    for name, column in annotations.infer_objects().items():
+        groups = of_one_type(column)[~is_missing(column)].nunique()
+        if 1 < groups <= _MOST_ENTRIES and is_grouping(of_one_type(column)):
+            starts[name], used = used, used + groups
+    return starts
 
 
 @dataclass(frozen=True)

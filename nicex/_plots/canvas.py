@@ -18,7 +18,8 @@ from nicex._messages import printable
 from nicex._method import Array
 
 COLUMN = 3.5  #: inches: one column of a journal
-DIVERGING = "RdBu_r"
+#: Each colour scale has one meaning, in every figure and in the report.
+CORRELATIONS, Z_SCORES, TRAIT_VALUES = "RdBu_r", "PuOr_r", "viridis"
 #: Users' text is drawn as it is, never as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 #: Matplotlib's markers as characters, for a key.
@@ -132,7 +133,7 @@ def image_of(
     limit: float = 1,
 ) -> AxesImage:
     """Draw correlations on the diverging scale, from −`limit` to `limit`, with its bar."""
-    shades = colormaps[DIVERGING].with_extremes(bad="0.75")
+    shades = colormaps[CORRELATIONS].with_extremes(bad="0.75")
     extent = (-0.5, width - 0.5, height - 0.5, -0.5)
     image = ax.imshow(values, cmap=shades, vmin=-limit, vmax=limit, extent=extent, origin="upper")
     bar = colour_bar(ax, image, title, bar_from)

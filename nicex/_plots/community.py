@@ -26,12 +26,12 @@ from nicex._inputs.annotations import as_numbers, is_missing
 from nicex._messages import NiceWarning, p_text, r_text
 from nicex._method import Array
 from nicex._method.measures.standardise import indicator, random_positions, z_scores
-from nicex._plots.annotations import Shading, groups_of
+from nicex._plots.annotations import Shading, first_colours, groups_of
 from nicex._plots.canvas import (
     COLUMN,
-    DIVERGING,
     LETTER,
     LITERAL,
+    Z_SCORES,
     axes,
     colour_bar,
     font_size,
@@ -225,10 +225,9 @@ def members(
     rows = np.argsort(-kme * signs, kind="stable")[:top]
     rows = rows[np.argsort(-signs[rows], kind="stable")]
     x, samples = result.held_values(rows, "This plot")
-    strips, used = {}, 0
+    strips, starts = {}, first_colours(result.annotations(score.dims[0]))
     for trait in best_traits(result, score) if traits is None else traits:
-        strips[trait] = Shading.of(result.sample_column(trait, "trait"), used)
-        used += len(strips[trait].entries)
+        strips[trait] = Shading.of(result.sample_column(trait, "trait"), starts.get(trait, 0))
     some = random_positions(len(samples), _MOST_DRAWN)
     keys = [score.values[:, 0], *(strip.keys for strip in reversed(strips.values()))]
     order = some[np.lexsort([key[samples[some]] for key in keys])]
@@ -239,7 +238,7 @@ def members(
     shown = z_scores(x)[:, order]
     image = ax.imshow(
         shown if n <= _MANY else _column_means(shown),
-        colormaps[DIVERGING].with_extremes(bad="0.75"),
+        colormaps[Z_SCORES].with_extremes(bad="0.75"),
         Normalize(-_Z_LIMIT, _Z_LIMIT),
         extent=(*edges, count - 0.5, -0.5),
         **style,

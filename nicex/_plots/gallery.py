@@ -46,6 +46,10 @@ class Panel:
         unstamped = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[kind]
         settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "nicex"}
         with rc_context(settings), io.BytesIO() as buffer:
+            if engine := self.figure.get_layout_engine():  # once, however often it is saved
+                engine.execute(self.figure)
+                self.figure.set_layout_engine("none")
+                self.figure.set_layout_engine(None)
             self.figure.savefig(buffer, format=kind, dpi=dpi, metadata={unstamped: None})
             return buffer.getvalue()
 
@@ -99,6 +103,7 @@ class Overview:
 
     checked: xr.Dataset | None  #: None for a matrix, and for a streamed table, which takes a pass
     panels: list[Panel]
+    matrix: Panel
 
     @classmethod
     def of(cls, study: Study) -> Overview:
@@ -106,17 +111,17 @@ class Overview:
         result, checked = study.tight.result, None
         if result.has_samples and not result.streamed:
             checked = check(fitted_samples(result))
-        return cls(checked, list(_overview_panels(study, checked)))
+        ax = heatmap(result, _axes(COLUMN, 3.2), True, study.label, edges_only=False)
+        matrix = _panel("heatmap", ax, f"The correlation, ordered by {result.level}.")
+        return cls(checked, list(_overview_panels(study, checked)), matrix)
 
 
 def paper_panels(study: Study, preferred: Sequence[Hashable] = ()) -> Iterator[Panel]:
-    """Return the matrix, and the figures of the community that follows a trait best.
+    """Return the figures of the community that follows a trait best.
 
     That trait is one of those `preferred`, if any of them was tested.
     """
     findings, label = study.tight, study.label
-    ax = heatmap(findings.result, _axes(COLUMN, 3.2), True, label, edges_only=False)
-    yield _panel("heatmap", ax, "The correlation, ordered by module and community.")
     if not findings.names:
         return
     place, trait, tests = 0, None, findings.traits

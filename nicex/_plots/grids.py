@@ -20,8 +20,8 @@ from nicex._method.measures.standardise import indicator
 from nicex._plots.annotations import groups_of
 from nicex._plots.canvas import (
     COLUMN,
-    DIVERGING,
     LITERAL,
+    Z_SCORES,
     axes,
     colour_bar,
     font_size,
@@ -139,7 +139,7 @@ def groups(result: Result, by: Hashable, ax: Axes | None, names: Mapping[int, st
         y,
         side**2 * above[:, chosen].ravel(),
         mean[:, chosen].ravel(),
-        cmap=DIVERGING,
+        cmap=Z_SCORES,
         norm=Normalize(-limit, limit),
         edgecolors="0.35",
         linewidths=0.3,

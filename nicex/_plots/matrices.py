@@ -16,7 +16,7 @@ from nicex._graphs.style import colour, ink_on
 from nicex._inputs.design import check_groups
 from nicex._method import Array
 from nicex._plots.canvas import (
-    DIVERGING,
+    CORRELATIONS,
     LITERAL,
     axes,
     font_size,
@@ -193,7 +193,7 @@ def side_by_side(
     values = np.hstack([p for one in pictures for p in (gap, one)][1:])
     step = size * (1 + gap.shape[1] / len(gap))
     image = image_of(ax, values, size * values.shape[1] / len(values), size, "correlation")
-    image.set(interpolation="nearest", cmap=colormaps[DIVERGING].with_extremes(bad="w"))
+    image.set(interpolation="nearest", cmap=colormaps[CORRELATIONS].with_extremes(bad="w"))
     titles = [f"{short(level)} (n = {(groups == g).sum()})" for g, level in enumerate(levels)]
     ax.set_xticks(
         (size - 1) / 2 + step * np.arange(len(levels)), titles, size=font_size(ax), **LITERAL

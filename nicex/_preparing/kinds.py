@@ -38,6 +38,13 @@ class Step(NamedTuple):
     sentence: str
 
 
+class Filter(NamedTuple):
+    """A step that drops features: why one goes, and the positions of those that stay."""
+
+    reason: str
+    kept: Array
+
+
 def most_variable(top: int) -> Step:
     """Word the choice of the `top` features."""
     return Step(f"kept the {top:,} most variable", f"The {top:,} most variable features were kept.")
@@ -51,6 +58,7 @@ class Treated:
     values: Any
     steps: list[Step]
     recipe: Recipe
+    filters: list[Filter]  #: in their order
     depths: Array | None = None  #: (n_samples,) totals, of counts
 
 
@@ -91,7 +99,7 @@ def _check_raw(
         )
 
 
-def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Array, Step]:
+def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Filter, Step]:
     """Return the features `detected` in enough of the n samples, and what became of the rest."""
     positions = np.flatnonzero((1 - detected / n <= max_missing + 1e-12) & (detected > 0))
     if len(positions) < 2:
@@ -101,7 +109,7 @@ def _detected_features(detected: Array, n: int, max_missing: float) -> tuple[Arr
         )
     least = max(int(np.ceil((1 - max_missing) * n - 1e-9)), 1)
     rare = f"detected in under {counted(least, 'sample')}"
-    return positions, Step(
+    return Filter(f"it was {rare}", positions), Step(
         f"dropped {len(detected) - len(positions):,} {rare}",
         f"Features {rare} were removed, which left {len(positions):,} of {len(detected):,}.",
     )
@@ -241,9 +249,10 @@ def _cells(
     lows, highs, whole = zip(*extremes, strict=True)
     _check_raw(x, "cells", min(lows), max(highs), all(whole), depths)
     least = np.clip(_SHARE_OF_CELLS * n, *_NUMBER_OF_CELLS)
-    genes, dropped = _detected_features(
+    rare, dropped = _detected_features(
         detected, n, 1 - least / n if max_missing is None else max_missing
     )
+    genes = rare.kept
     shares = by_gene / depths.sum()
     depth = da.from_array(depths[:, None], (blocks.chunks[0], 1))
 
@@ -267,7 +276,7 @@ def _cells(
     lazy = x.chunks is not None or hasattr(x.data, "todense")
     recipe = step_of("cells", x.get_index(x.dims[1]), shares=shares, cells=n)
     values = residuals(genes) if lazy else residuals(genes).compute()
-    return Treated(genes, values, steps, recipe, depths)
+    return Treated(genes, values, steps, recipe, [rare], depths)
 
 
 def treat(
@@ -291,12 +300,15 @@ def treat(
     totals, _, detected, extremes = _margins(values)
     _check_raw(x, kind, *extremes, totals)
     usual = min(_MOSTLY_ABSENT, max(1 - MIN_SAMPLES / len(x), 0.5))
-    positions, dropped = _detected_features(
+    rare, dropped = _detected_features(
         detected, len(x), usual if max_missing is None else max_missing
     )
+    positions = rare.kept
     _check_raw(x, kind, *extremes, np.nansum(values[:, positions], axis=1))
     if kind == "composition":
         _check_parts(values[:, positions], x.get_index(x.dims[1])[positions])
     values, step, recipe = _IN_MEMORY[kind](values, positions, x.get_index(x.dims[1]))
     are_counts = kind != "intensities" and (kind == "counts" or extremes[2])
-    return Treated(positions, values, [dropped, step], recipe, totals if are_counts else None)
+    return Treated(
+        positions, values, [dropped, step], recipe, [rare], totals if are_counts else None
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -26,9 +26,11 @@ from nicex._method.measures.standardise import median
 from nicex._options import KINDS, check_between, check_choice, check_integer
 from nicex._preparing import collapse
 from nicex._preparing.controls import without_controls, without_marked_controls
-from nicex._preparing.kinds import Step, Treated, most_variable, treat
+from nicex._preparing.kinds import Filter, Step, Treated, most_variable, treat
 from nicex._preparing.recipe import Recipe, step_of
 from nicex._result import schema
+from nicex._result.dropped import with_dropped
+from nicex._result.names import SYMBOLS
 from nicex._tiles.runner import Runner
 
 _MAX_MISSING = 0.5  # of the samples, where no kind says otherwise
@@ -139,7 +141,8 @@ def _treat_without_kind(x: xr.DataArray, options: PrepareOptions) -> Treated:
         x, sentence = x.where(~x.isin(codes)), f"Values of {shown} were taken as missing."
         steps.append(Step(f"took {shown} as missing, being far from all other values", sentence))
         recipe += step_of("missing", x.get_index(x.dims[1]), codes=np.array(codes))
-    return Treated(np.flatnonzero(keep), x.data, steps, recipe)
+    kept = np.flatnonzero(keep)
+    return Treated(kept, x.data, steps, recipe, [Filter(f"it was {rare}", kept)])
 
 
 def _unprepared_unit(x: xr.DataArray) -> Unit | None:
@@ -233,7 +236,10 @@ def _one_table(x: xr.DataArray, kind: str | None, options: PrepareOptions) -> Tr
         best = np.sort(np.argsort(-values.var(x.dims[:1]).values, kind="stable")[: options.top])
         positions, values = positions[best], values[:, best]
         steps.append(most_variable(options.top))
-    return Treated(positions, values.data, steps, recipe, done.depths)
+    filters = [Filter("it is of a higher rank, and so a sum of other taxa", leaves)]
+    filters += [Filter(reason, leaves[kept]) for reason, kept in done.filters]
+    filters.append(Filter(f"it was not among the {len(positions):,} most variable", positions))
+    return Treated(positions, values.data, steps, recipe, filters, done.depths)
 
 
 def _summed_up(done: Treated, size: int) -> Step:
@@ -257,6 +263,7 @@ def _joined_parts(x: xr.DataArray, tables: Array, kind: Any) -> list[_Part]:
 
 def _each_table(x: xr.DataArray, parts: list[_Part], options: PrepareOptions) -> Treated:
     out, kept, lines, recipe = np.full(x.shape, np.nan), [], [], Recipe()
+    filters = list[Filter]()
     for name, kind, rows, columns in parts:
         try:
             done = _one_table(x[rows, columns], kind, options)
@@ -264,13 +271,15 @@ def _each_table(x: xr.DataArray, parts: list[_Part], options: PrepareOptions) ->
             raise ValueError(f"In the table {name!r}: {error}") from error
         out[np.ix_(rows, columns[done.positions])] = done.values
         kept.append(columns[done.positions])
+        others = np.setdiff1d(np.arange(x.shape[1]), columns)
+        filters += [Filter(why, np.union1d(others, columns[own])) for why, own in done.filters]
         recipe += done.recipe
         phrase, sentences = _summed_up(done, len(columns))
         lines.append(
             Step(f"{name}: {phrase}", f"The table {name!r} was prepared thus. {sentences}")
         )
     positions = np.sort(np.concatenate(kept))
-    return Treated(positions, out[:, positions], lines, recipe)
+    return Treated(positions, out[:, positions], lines, recipe, filters)
 
 
 def _how_to_combine(kind: Any, options: PrepareOptions) -> str:
@@ -325,6 +334,27 @@ def _blanks(tables: list[tuple[xr.DataArray, str | None]], attrs: Any) -> dict[s
     return {schema.RAW_BLANKS: json.dumps(blanks)} if blanks else {}
 
 
+def _dropped(given: Table, table: Table, filters: list[Filter]) -> Iterator[tuple[str, list[str]]]:
+    """Yield each reason with the labels and symbols of the features that went for it.
+
+    `table` is what was left of the `given` one before the `filters`.
+    """
+
+    def names(own: Table, gone: Array) -> list[str]:
+        symbols = [
+            c for n, c in own.coords.items() if c.dims == (own.feature,) and SYMBOLS.search(str(n))
+        ]
+        columns = [own.labels.to_flat_index().to_numpy(), *(coord.values for coord in symbols[:1])]
+        return [" ".join(as_text(name).split()) for column in columns for name in column[gone]]
+
+    early = ~given.labels.isin(table.labels)
+    yield "it was combined with others, or was no higher than in the blanks", names(given, early)
+    left = np.arange(table.size)
+    for reason, kept in filters:
+        yield reason, names(table, np.setdiff1d(left, kept))
+        left = np.intersect1d(left, kept)
+
+
 def prepare(
     obj: Labelled, table: Table, kind: Any, options: PrepareOptions
 ) -> tuple[Labelled, str]:
@@ -333,6 +363,7 @@ def prepare(
         check_choice("kind", one, ("auto", *KINDS, None))
     if table.sample is None:
         raise ValueError("prepare() works on samples; a correlation matrix needs none.")
+    given = table
     obj, table, lines, collapsing = _select_and_collapse(
         _with_labels(obj, table.feature), table, kind, options
     )
@@ -356,6 +387,8 @@ def prepare(
     prose = f"{x.attrs.get(schema.PREPARATION_PROSE, '')} {prose}".lstrip()
     new.attrs = new.attrs | record | _blanks(raw, x.attrs) | {schema.PREPARATION_PROSE: prose}
     new.attrs[schema.RECIPE] = (Recipe.of_table(x) + collapsing + done.recipe).as_text()
+    gone = _dropped(given, table, done.filters)
+    new.attrs[schema.DROPPED] = with_dropped(x.attrs.get(schema.DROPPED, ""), gone)
     new.attrs.pop(schema.KIND, None)
     return (
         obj.assign({x.name: new}).assign_attrs(record) if isinstance(obj, xr.Dataset) else new

@@ -114,6 +114,7 @@ class Model:
     n_permuted_features: int = 0  #: in that part
     decisions: Sequence[str] = ()  #: what the plan did to the table, and why
     preparation_prose: str = ""  #: what `prepare` did, for a paper
+    dropped_features: str = ""  #: those that `prepare` left out, packed with the reasons
 
     # What new samples need, each packed as text; '' if there is none of it.
     preparation_recipe: str = ""

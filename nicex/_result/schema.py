@@ -20,6 +20,7 @@ PREPARATION_PROSE = "preparation_methods"  # an attribute of a table: the same, 
 KIND = "kind"  # an attribute of a table whose file says what its raw values are
 RAW_BLANKS = "blank_samples"  # an attribute of a prepared table: their labels, as JSON
 
+DROPPED = "nicex_dropped"  # an attribute of a prepared table: the features that went, and why
 RECIPE = "nicex_recipe"  # an attribute of a prepared table: how to prepare new samples alike
 DEPTH = "nice_depth"  # a coordinate of prepared counts, and of their fit, but no trait
 

@@ -42,7 +42,12 @@ def _is_saved_result(path: Path) -> bool:
 def _is_workbook(path: Path) -> bool:
     with zipfile.ZipFile(path) as book:
         sheets = re.findall(rb'<sheet [^>]*name="([^"]*)"', book.read("xl/workbook.xml"))
-        edited = b"lastModifiedBy" in book.read("docProps/core.xml")
+        about = book.read("docProps/core.xml")
+    # A spreadsheet that saves the file records who did that, or at least when.
+    times = set(re.findall(rb'W3CDTF">([^<]*)', about))
+    edited = re.search(rb"lastModifiedBy>[^<]", about) or (
+        b"lastModifiedBy" in about and len(times) > 1
+    )
     return not edited and {b"Members", b"Methods"} <= set(sheets)
 
 

@@ -40,9 +40,11 @@ def _is_native(variable: xr.Variable) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "fiu" and dtype != np.float16
 
 
-def _describe(name: Hashable, variable: xr.Variable) -> dict[str, Any]:
+def _describe(name: Hashable, variable: xr.Variable, *, is_rebuilt: bool) -> dict[str, Any]:
     entry: dict[str, Any] = {"name": name, "dims": variable.dims, "attrs": variable.attrs}
     dtype: Any = variable.dtype
+    if is_rebuilt:  # whose values would take a pass over all pairs
+        return entry
     if isinstance(dtype, pd.CategoricalDtype):
         entry |= {"categories": dtype.categories.to_numpy(), "ordered": bool(dtype.ordered)}
         entry["values"] = np.asarray(pd.Categorical(variable.to_index(), dtype=dtype).codes)
@@ -65,10 +67,9 @@ def _pack(fit: xr.Dataset, result: Result) -> xr.Dataset:
     arrays = {ATTRIBUTE: np.asarray(fit.variables[CARRIER].attrs.pop(ATTRIBUTE), np.int8)}
     for number, (name, variable) in enumerate(fit.variables.items()):
         try:
-            entry: dict[str, Any] = _describe(name, variable) | {"coordinate": name in fit.coords}
-            if name in rebuilt:
-                entry.pop("values", None)
-            elif "values" not in entry:
+            entry = _describe(name, variable, is_rebuilt=name in rebuilt)
+            entry["coordinate"] = name in fit.coords
+            if name not in rebuilt and "values" not in entry:
                 tame = isinstance(name, str) and name.isidentifier() and name.isascii()
                 entry["array"] = f"data_{name}" if tame else f"other_{number}"
                 arrays[entry["array"]] = variable.values

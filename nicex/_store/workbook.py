@@ -5,15 +5,12 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment, Font
-from openpyxl.utils import get_column_letter
+from xlsxwriter import Workbook
 
 from nicex._messages import as_text, printable, warn
 
@@ -21,7 +18,7 @@ _MOST_ROWS, _MOST_COLUMNS, _LONGEST = 1_048_576, 16_384, 32_767  # Excel's limit
 _MOST_CELLS = 3_000_000  # per sheet; more take minutes to write, and to open
 _LARGEST_INTEGER = 10**15  # Excel keeps 15 digits
 _CUT = "… (cut at Excel's limit)"
-_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # Excel would read _x0041_ as A
+
 
 #: How columns are shown; the cells keep every digit.
 _FORMATS = {
@@ -45,52 +42,46 @@ def _plain(value: Any) -> Any:
     dated = isinstance(value, dt.datetime) and value.tzinfo is None and value.year >= 1900
     if exact or dated or (isinstance(value, float) and math.isfinite(value)):
         return value
-    text = _ESCAPE.sub("_x005F_", printable(as_text(value)))
+    text = printable(as_text(value))
     return text if len(text) <= _LONGEST else text[: _LONGEST - len(_CUT)] + _CUT
 
 
-def _writer(sheet: Any, number_format: str = "General", **style: Any) -> Callable[[Any], Any]:
-    """Return a function from a value to its cell. Styling is slow, so a column reuses two cells."""
-    text, number = WriteOnlyCell(sheet), WriteOnlyCell(sheet)
-    text.number_format = "@"  # or SEPT2 turns into a date as soon as it is edited
-    number.number_format = number_format
-    for name, setting in style.items():
-        setattr(text, name, setting)
-        setattr(number, name, setting)
+def _write(sheet: Any, row: int, column: int, value: Any, formats: Mapping[str, Any]) -> None:
+    value = _plain(value)
+    if isinstance(value, str):  # never by its content, or "=1" would be a formula
+        sheet.write_string(row, column, value, formats["text"])
+    elif isinstance(value, dt.datetime):
+        sheet.write_datetime(row, column, value)
+    elif value is not None:
+        sheet.write(row, column, value, formats["number"])
 
-    def cell(value: Any) -> Any:
-        value = _plain(value)
-        if isinstance(value, str):
-            text.value, text.data_type = value, "s"  # or "=1" would be a formula
-            return text
-        if isinstance(value, int | float):
-            number.value = value
-            return number
-        return value
 
-    return cell
+def _formats(book: Workbook, number: str = "General", **style: Any) -> dict[str, Any]:
+    """Return a column's formats. Without that of text, SEPT2 turns into a date once edited."""
+    forms = {"text": "@", "number": number}
+    return {kind: book.add_format(style | {"num_format": form}) for kind, form in forms.items()}
 
 
 def _add_table(book: Workbook, name: str, table: pd.DataFrame) -> None:
-    sheet, writers = book.create_sheet(name), []
-    for k, (title, column) in enumerate(table.items(), 1):
+    sheet, bold = book.add_worksheet(name), _formats(book, bold=True)
+    for k, (title, column) in enumerate(table.items()):
         shown = [form for names, form in _FORMATS.items() if re.fullmatch(names, str(title))]
-        writers.append(_writer(sheet, *shown))
         texts = [len(value) for value in column.iloc[:200] if isinstance(value, str)]
-        width = max([len(str(title)) + 4, 11, *(min(length + 2, 45) for length in texts)])
-        sheet.column_dimensions[get_column_letter(k)].width = width
-    sheet.freeze_panes = "A2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(table.shape[1])}{len(table) + 1}"
-    sheet.append([_writer(sheet, font=Font(bold=True))(str(title)) for title in table])
-    for row in table.itertuples(index=False, name=None):
-        sheet.append([cell(value) for cell, value in zip(writers, row, strict=True)])
+        sheet.set_column(k, k, max([len(str(title)) + 4, 11, *(min(n + 2, 45) for n in texts)]))
+        _write(sheet, 0, k, str(title), bold)
+        formats, cells = _formats(book, *shown), column.reset_index(drop=True).dropna()
+        for row, value in cells.items():
+            _write(sheet, row + 1, k, value, formats)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
 
 
 def write_workbook(
     tables: Mapping[str, pd.DataFrame], notes: Sequence[tuple[str, Any]], file: BinaryIO
 ) -> None:
     """Write a sheet per table, and the `notes` as a last one. Warn of a table too large."""
-    book, notes = Workbook(write_only=True), list(notes)
+    book = Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"})
+    notes = list(notes)
     for name, table in tables.items():
         rows, columns = table.shape
         if rows < _MOST_ROWS and columns <= _MOST_COLUMNS and table.size <= _MOST_CELLS:
@@ -99,11 +90,12 @@ def write_workbook(
         why = f"The sheet {name} is left out: {rows:,} × {columns:,} cells are too many for it."
         warn(f"{why} Choose some communities with community=, or write that table as CSV.")
         notes.insert(0, ("Left out", why))
-    sheet = book.create_sheet("Methods")
-    top = Alignment("left", "top", wrap_text=True)
-    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 24, 120
-    heading = _writer(sheet, font=Font(bold=True), alignment=top)
-    body = _writer(sheet, alignment=top)
-    for topic, text in notes:
-        sheet.append([heading(topic), body(text)])
-    book.save(file)
+    sheet = book.add_worksheet("Methods")
+    top: dict[str, Any] = {"align": "left", "valign": "top", "text_wrap": 1}
+    sheet.set_column(0, 0, 24)
+    sheet.set_column(1, 1, 120)
+    heading, body = _formats(book, bold=True, **top), _formats(book, **top)
+    for row, (topic, text) in enumerate(notes):
+        _write(sheet, row, 0, topic, heading)
+        _write(sheet, row, 1, text, body)
+    book.close()

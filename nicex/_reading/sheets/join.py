@@ -17,8 +17,9 @@ from nicex._method import Array
 from nicex._method.measures.standardise import MIN_SAMPLES
 from nicex._preparing.recipe import Recipe
 from nicex._reading.convert import as_coordinate, from_pandas, labelled_table
+from nicex._result.dropped import dropped_features, with_dropped
 from nicex._result.result import as_keys
-from nicex._result.schema import DEPTH, JOINED, PREPARATION, PREPARATION_PROSE, RECIPE
+from nicex._result.schema import DEPTH, DROPPED, JOINED, PREPARATION, PREPARATION_PROSE, RECIPE
 
 
 def _table(name: str, obj: Any) -> Table:
@@ -133,6 +134,9 @@ def join(**tables: Any) -> xr.Dataset:
     ds = labelled_table(values, samples.to_numpy(), features, per_sample, about)
     if recipe.steps:
         ds["measurements"].attrs[RECIPE] = recipe.as_text()
+    gone = dropped_features(*(table.data.attrs.get(DROPPED, "") for table in parts.values()))
+    if gone:
+        ds["measurements"].attrs[DROPPED] = with_dropped("", gone.items())
     ds["table"].attrs[JOINED] = 1
     for key, start in (
         (PREPARATION, "{}:"),

@@ -1,0 +1,32 @@
+// What did the study find? A few sentences, each with a link to the evidence.
+const [TOLD_TRAITS, TOLD_PATHWAYS] = [4, 3];
+
+function traitFindings({ sets, traits, noun, testOf, setLink }) {
+  const followed = traits.map((trait) => [trait, sets.map((set) => ({ set, ...testOf(set, trait) })).filter((test) => test.significant).sort((a, b) => b.evidence - a.evidence)])
+    .filter(([, tests]) => tests.length).sort(([, a], [, b]) => b[0].evidence - a[0].evidence);
+  const told = followed.slice(0, TOLD_TRAITS).map(([trait, [best, ...others]]) => [
+    make("strong", {}, `${trait.name}. `), setLink(best.set, trait), best.direction.startsWith("higher") ? " is " : /^(rises|falls)/.test(best.direction) ? " " : ": ",
+    `${best.direction} (${equals("q", best.q)}).`, others.length > 0 && ` ${several(others.length, "other set responds", "other sets respond")} too.`]);
+  const listing = (own) => own.slice(0, 6).map((trait) => trait.name).join(", ") + (own.length > 6 ? ` and ${own.length - 6} more` : "");
+  const [further, silent] = [followed.slice(TOLD_TRAITS).map(([trait]) => trait), traits.filter((trait) => !followed.some(([own]) => own === trait))];
+  const rest = [further.length > 0 && `Sets also respond to ${listing(further)}. `, silent.length > 0 && `No ${noun} was shown to respond to ${listing(silent)}.`].filter(Boolean);
+  return rest.length ? [...told, rest] : told;
+}
+
+function pathwayFindings({ sets, enriched, noun, setLink }) {
+  const best = sets.filter((set) => set.terms[0]?.significant).sort((a, b) => b.terms[0].evidence - a.terms[0].evidence);
+  const told = [...grouped(best, (set) => set.terms[0].name)].slice(0, TOLD_PATHWAYS)
+    .map(([name, [set]]) => [name, " in ", setLink(set, undefined, title(set)), ` (${equals("q", set.terms[0].q)})`]);
+  return enriched && [make("strong", {}, "Pathways. "), told.length ? ["The most enriched: ", joined(told, "; "), "."] : `None is enriched in any ${noun}.`];
+}
+
+function findingsPanel(context) {
+  const { sets, overview, key, setLink } = context;
+  const doubtful = sets.filter((set) => set.restsOn);
+  const lines = sets.length ? [...traitFindings(context), pathwayFindings(context), doubtful.length > 0 && [make("strong", {}, "Take care. "),
+    joined(doubtful.slice(0, 6).map((set) => setLink(set, undefined, title(set)))), doubtful.length > 6 && " and others", ` ${doubtful.length > 1 ? "rest" : "rests"} on very few samples.`]] : [];
+  return make("section", { class: "findings" }, make("h2", {}, "What the study found"), make("p", {}, overview.found),
+    lines.some(Boolean) && make("ul", {}, lines.filter(Boolean).map((line) => make("li", {}, line))),
+    overview.warnings.map((text) => make("p", { class: "warning" }, `Warning: ${text}`)),
+    make("details", { class: "key", open: true }, make("summary", {}, "Key to the terms"), definitions(key)));
+}
