@@ -100,10 +100,10 @@ def export(
             cap = REPORT_EDGES if isinstance(max_edges, str) else max_edges
             write_report(study, Overview.of(study), cap, file)
         elif suffix == ".xlsx":
-            from nicex._store.workbook import write_workbook
+            from nicex._store.workbook import fitting_in_workbook, workbook_bytes
 
             study = Study.of(result, label, asked, title)
-            write_workbook(supplement(study, {}), study.notes(), file)
+            file.write(workbook_bytes(*fitting_in_workbook(supplement(study, {}), study.notes())))
         elif suffix == ".gmt":
             writers.write_gmt(result, file, label)
         else:

@@ -13,6 +13,7 @@ from typing import Any
 import xarray as xr
 
 import nicex
+from nicex._cli.helper import helper_process
 from nicex._cli.outputs import Files, folder_of, names_of_run, write_checks, write_run
 from nicex._cli.tables import check_requests
 from nicex._findings.known_sets import KnownSets
@@ -149,5 +150,6 @@ def run(arguments: argparse.Namespace) -> None:
             stack.enter_context(
                 require("distributed", "--scheduler").Client(arguments.scheduler, timeout=10)
             )
+        helper = stack.enter_context(helper_process())
         fit = ds.nice.fit(n_samples=arguments.n_samples, **options)
-        write_run(fit, asked, arguments, folder, checks)
+        write_run(fit, asked, arguments, folder, checks, helper)

@@ -3,42 +3,49 @@
 from __future__ import annotations
 
 import argparse
+import pickle
 from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import xarray as xr
 from matplotlib.figure import Figure
 
 from nicex._accessor.export import REPORT_EDGES, network_to_draw
-from nicex._cli.tables import TABLES, asked_tables, usual_tables
+from nicex._cli.tables import TABLES, FeatureTests, asked_tables, usual_tables
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import Study
 from nicex._findings.tables import supplement
 from nicex._graphs.drawing import draw
 from nicex._graphs.nodes import Nodes
+from nicex._graphs.tables import Subnetwork
 from nicex._graphs.writers import CYTOSCAPE, write_edges, write_table
 from nicex._messages import say
 from nicex._notebook.report import write_report
 from nicex._notebook.summary import summarise
 from nicex._plots.gallery import PANELS, Overview, paper_panels
+from nicex._plots.panel import FORMATS, files_of
 from nicex._plots.samples import SIZE, samples
 from nicex._result.result import Result
 from nicex._result.sample_labels import shown_labels
 from nicex._store.folder import RunFolder, in_memory
 from nicex._store.saving import as_netcdf, packed_result
-from nicex._store.workbook import write_workbook
+from nicex._store.workbook import fitting_in_workbook, workbook_bytes
+from nicex._tiles.progress import Progress
 
 Files = dict[str, bytes | memoryview]
 
-_FIGURE_FORMATS = "pdf", "png"
+
 _CHECKS = "sample_checks.csv", "sample_checks.png"
 
 
 def names_of_run(tables: Iterable[str]) -> list[str]:
     """Name the files that a run with these tables may write. The report comes last."""
-    figures = [f"figures/{name}.{kind}" for name in PANELS for kind in _FIGURE_FORMATS]
+    figures = [f"figures/{name}.{kind}" for name in PANELS for kind in FORMATS]
     others = "result.nc", "network.cx2", "results.xlsx", "report.html"
     return [*(f"{name}.csv" for name in tables), *figures, *others]
 
@@ -75,36 +82,59 @@ def write_checks(ds: xr.Dataset, folder: RunFolder) -> Files:
     return files
 
 
+def _network_files(study: Study, tests: xr.Dataset | None, chosen: Subnetwork) -> Files:
+    result = study.tight.result
+    nodes = (
+        Nodes.of(result) if tests is None else Nodes.of(result, None, study.asked.question, tests)
+    )
+    return {
+        "edges.csv": in_memory(write_edges, result, chosen, None),
+        "network.cx2": in_memory(CYTOSCAPE[".cx2"], draw(result, chosen, nodes, None), "network"),
+    }
+
+
 def write_run(
     fit: xr.Dataset,
     asked: FollowUps,
     arguments: argparse.Namespace,
     folder: RunFolder,
     checks: Files,
+    helper: Executor,
 ) -> None:
     """Follow the fit up, write all files together, and say what they hold."""
-    study = Study.of(Result.of(fit), None, asked)
-    result, further = study.tight.result, asked_tables(study, arguments)
-    files: Files = {
-        f"{name}.csv": in_memory(write_table, table)
-        for name, table in (usual_tables(study) | further).items()
-    }
-    cap = "auto" if arguments.max_edges is None else arguments.max_edges
-    chosen = network_to_draw(result, cap, arguments.backbone)
-    # Testing each feature would load all of a table that was too large to hold.
-    nodes = Nodes.of(result) if result.streamed else Nodes.of(result, None, asked.question)
-    files["edges.csv"] = in_memory(write_edges, result, chosen, None)
-    files["network.cx2"] = in_memory(
-        CYTOSCAPE[".cx2"], draw(result, chosen, nodes, None), "network"
-    )
-    files["results.xlsx"] = in_memory(write_workbook, supplement(study, further), study.notes())
-    listed, overview = ", ".join(files), Overview.of(study)
-    files["report.html"] = in_memory(write_report, study, overview, REPORT_EDGES)
-    for panel in [*overview.panels, overview.matrix, *paper_panels(study, arguments.effects or ())]:
-        files |= {f"figures/{panel.name}.{kind}": panel.as_bytes(kind) for kind in _FIGURE_FORMATS}
-    summary = summarise(result, None, study.tight.explanation)
-    files |= {**checks, "result.nc": as_netcdf(packed_result(fit))}
-    folder.write(files)
+    say(f"The fit is done. Following it up, and writing to {folder.path} ...")
+    with closing(Progress("auto")) as progress:
+        progress.start("Findings", 1)
+        study = Study.of(Result.of(fit), None, asked)
+        result, tests = study.tight.result, FeatureTests.of(study, arguments)
+        further = asked_tables(study, arguments, tests.for_table)
+        progress.start("Figures", 1)
+        overview = Overview.of(study)
+        panels = chain(
+            overview.panels, [overview.matrix], paper_panels(study, arguments.effects or ())
+        )
+        # Pickled here and now, since the report goes on to draw some of these figures.
+        figures = [helper.submit(files_of, pickle.dumps(panel)) for panel in panels]
+        progress.start("Tables", 1)
+        tables = usual_tables(study) | further
+        files: Files = {f"{name}.csv": in_memory(write_table, t) for name, t in tables.items()}
+        sheets, notes = fitting_in_workbook(supplement(study, further), study.notes())
+        workbook = helper.submit(workbook_bytes, sheets, notes)
+        progress.start("Network", 1)
+        cap = "auto" if arguments.max_edges is None else arguments.max_edges
+        chosen = network_to_draw(result, cap, arguments.backbone)
+        files |= _network_files(study, tests.for_network, chosen)
+        listed = ", ".join([*files, "results.xlsx"])
+        progress.start("Report", 1)
+        report = in_memory(write_report, study, overview, REPORT_EDGES)
+        summary = summarise(result, None, study.tight.explanation)
+        files |= {**checks, "result.nc": as_netcdf(packed_result(fit))}
+        progress.start("Files", len(figures))
+        for figure in figures:
+            files |= figure.result()
+            progress.advance(1)
+        files |= {"results.xlsx": workbook.result(), "report.html": report}
+        folder.write(files)
 
     say(repr(replace(summary, warnings=())))  # which were printed as they came
     if annotations := study.annotations:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from nicex._findings.compare import Groups, compare
 from nicex._findings.enrichment import check_sets
@@ -104,10 +106,29 @@ def check_requests(known: Annotated, asked: FollowUps, arguments: argparse.Names
     return tables
 
 
-def asked_tables(study: Study, arguments: argparse.Namespace) -> Tables:
-    """Return the tables that flags ask for."""
+class FeatureTests(NamedTuple):
+    """Each feature's tests against traits, where they are wanted."""
+
+    for_table: xr.Dataset | None
+    for_network: xr.Dataset | None
+
+    @classmethod
+    def of(cls, study: Study, arguments: argparse.Namespace) -> FeatureTests:
+        """Run the tests, once if both want the same."""
+        result, asked = study.tight.result, study.asked
+        table = network = None
+        if arguments.feature_traits is not None:
+            table = feature_traits(result, _of_features(asked, arguments))
+        # Testing each feature would load all of a table that was too large to hold.
+        if asked.traits and not result.streamed:
+            is_same = table is not None and _of_features(asked, arguments) == asked.question
+            network = table if is_same else feature_traits(result, asked.question)
+        return cls(table, network)
+
+
+def asked_tables(study: Study, arguments: argparse.Namespace, tests: xr.Dataset | None) -> Tables:
+    """Return the tables that flags ask for. `tests` are the features', if those are among them."""
     tables = of_both_levels(study, partial(_asked, study.asked, arguments))
-    if arguments.feature_traits is not None:
-        tests = feature_traits(study.tight.result, _of_features(study.asked, arguments))
+    if tests is not None:
         tables["feature_traits"] = tests.drop_vars("positive").to_dataframe().reset_index()
     return tables

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from nicex._graphs.tables import FEW_FEATURES, Subnetwork
 from nicex._method import Array
 from nicex._result.result import Result
+from nicex._tiles.runner import serial_blas
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SPREAD = 0.62  # a disc's radius, over the root of its number of points
@@ -60,6 +61,7 @@ def _disc(sides: Array) -> Array:
     return np.concatenate([*map(_sunflower, sizes)]) + np.repeat(centres, sizes)
 
 
+@serial_blas()  # on matrices this small, threads cost several times what they save
 def _along_edges(graph: csr_array) -> Array:
     """Place the nodes of a graph so that distances follow its shortest paths.
 
@@ -76,8 +78,9 @@ def _along_edges(graph: csr_array) -> Array:
     itself = np.eye(size)
     weights = (paths + itself) ** -2 - itself
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1)
+    wanted = weights * paths
     for _ in range(_ROUNDS):
-        pulls = weights * paths / (cdist(places, places) + 1e-9)
+        pulls = wanted / (cdist(places, places) + 1e-9)
         places = inverse @ (pulls.sum(axis=1, keepdims=True) * places - pulls @ places)
     nearest = KDTree(places).query(places, 2)[0][:, 1]
     return places @ np.array([1, 1j]) / max(float(np.median(nearest)), 1e-3)

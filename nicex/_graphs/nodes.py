@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from nicex._findings.traits.chosen import Question, annotations_in
 from nicex._findings.traits.table import feature_traits
@@ -62,9 +63,8 @@ class Colouring:
         return "#" + "".join(f"{round(np.interp(value, [*self.stops], c)):02X}" for c in channels)
 
 
-def _trait_statistics(result: Result, question: Question) -> pd.DataFrame:
+def _trait_statistics(tests: xr.Dataset) -> pd.DataFrame:
     """Return each feature's test against each trait, in columns such as `weight_q_value`."""
-    tests = result.pick(feature_traits(result.whole, question))
     columns = {
         f"{trait}_{name}": tests[name].values[:, k]
         for k, trait in enumerate(tests["trait"].values)
@@ -98,15 +98,21 @@ class Nodes:
 
     @classmethod
     def of(
-        cls, result: Result, color: Hashable | None = None, question: Question = _NO_TRAITS
+        cls,
+        result: Result,
+        color: Hashable | None = None,
+        question: Question = _NO_TRAITS,
+        tests: xr.Dataset | None = None,
     ) -> Nodes:
-        """List the sets, the annotations, and the tests of the traits that are named."""
+        """List the sets, the annotations and the named traits' `tests`, which it can run."""
         table = named_nodes(result).reset_index(drop=True)
         name = "community" if color is None else color
         by_trait = _is_trait(result, name, list(table))
         place = table.shape[1] if by_trait else list(table).index(name)
         if traits := [name] * by_trait + [*as_names(question.traits)]:
-            statistics = _trait_statistics(result, replace(question, traits=traits))
+            if tests is None:
+                tests = result.pick(feature_traits(result.whole, replace(question, traits=traits)))
+            statistics = _trait_statistics(tests)
             if by_trait and statistics.columns[0] != f"{name}_correlation":
                 raise ValueError(f"{name!r} cannot be tested, so choose another color.")
             table = pd.concat([table, statistics], axis=1)

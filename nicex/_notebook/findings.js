@@ -5,7 +5,7 @@ function traitFindings({ sets, traits, noun, testOf, setLink }) {
   const followed = traits.map((trait) => [trait, sets.map((set) => ({ set, ...testOf(set, trait) })).filter((test) => test.significant).sort((a, b) => b.evidence - a.evidence)])
     .filter(([, tests]) => tests.length).sort(([, a], [, b]) => b[0].evidence - a[0].evidence);
   const told = followed.slice(0, TOLD_TRAITS).map(([trait, [best, ...others]]) => [
-    make("strong", {}, `${trait.name}. `), setLink(best.set, trait), best.direction.startsWith("higher") ? " is " : /^(rises|falls)/.test(best.direction) ? " " : ": ",
+    make("strong", {}, `${trait.name}. `), setLink(best.set, trait), /^(higher|lower)/.test(best.direction) ? " is " : /^(rises|falls)/.test(best.direction) ? " " : ": ",
     `${best.direction} (${equals("q", best.q)}).`, others.length > 0 && ` ${several(others.length, "other set responds", "other sets respond")} too.`]);
   const listing = (own) => own.slice(0, 6).map((trait) => trait.name).join(", ") + (own.length > 6 ? ` and ${own.length - 6} more` : "");
   const [further, silent] = [followed.slice(TOLD_TRAITS).map(([trait]) => trait), traits.filter((trait) => !followed.some(([own]) => own === trait))];
@@ -21,12 +21,10 @@ function pathwayFindings({ sets, enriched, noun, setLink }) {
 }
 
 function findingsPanel(context) {
-  const { sets, overview, key, setLink } = context;
-  const doubtful = sets.filter((set) => set.restsOn);
-  const lines = sets.length ? [...traitFindings(context), pathwayFindings(context), doubtful.length > 0 && [make("strong", {}, "Take care. "),
-    joined(doubtful.slice(0, 6).map((set) => setLink(set, undefined, title(set)))), doubtful.length > 6 && " and others", ` ${doubtful.length > 1 ? "rest" : "rests"} on very few samples.`]] : [];
+  const { sets, overview, key } = context;
+  const lines = sets.length ? [...traitFindings(context), pathwayFindings(context)].filter(Boolean) : [];
   return make("section", { class: "findings" }, make("h2", {}, "What the study found"), make("p", {}, overview.found),
-    lines.some(Boolean) && make("ul", {}, lines.filter(Boolean).map((line) => make("li", {}, line))),
+    lines.length > 0 && make("ul", {}, lines.map((line) => make("li", {}, line))),
     overview.warnings.map((text) => make("p", { class: "warning" }, `Warning: ${text}`)),
     make("details", { class: "key", open: true }, make("summary", {}, "Key to the terms"), definitions(key)));
 }

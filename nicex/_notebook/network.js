@@ -1,5 +1,6 @@
 // A set's network, to zoom and to pan. Python has laid it out.
 const [NETWORK_HEIGHT, MOST_ZOOM] = [380, 12];
+const RINGED = 10; // hubs; in a large set, all that are drawn are hubs
 const hubCount = (set) => Math.ceil(set.size / 10);
 
 // `view` holds the zoom, the centre and whether to write every name, and outlasts the figure.
@@ -12,9 +13,9 @@ function networkFigure({ names, negative, state, pick, home, kme }, set, view) {
   const spot = (k) => [0, 1].map((axis) =>
     middle[axis] + view.zoom * (fitting * (spots[2 * k + axis] - (spans[axis][0] + spans[axis][1]) / 2) - view.centre[axis]));
   const radius = (k) => Math.min(11, (70 * Math.sqrt(view.zoom)) / Math.sqrt(nodes.length)) * (0.35 + 0.7 * Math.abs(kme[set.key[0]][nodes[k]] / 100) ** 3);
-  const isHub = (k) => k < hubCount(set);
+  const isHub = (k) => k < Math.min(hubCount(set), RINGED);
   const layer = make("g");
-  const notes = [nodes.length < set.size && `the ${nodes.length} most central`, "size: kME", "ringed: hubs",
+  const notes = [nodes.length < set.size && `the ${nodes.length} most central`, "size: kME", "ringed: top hubs",
     { "rich club": "square: core", partite: "sides apart" }[set.shape], codes.some((r, k) => k % 3 === 2 && r < 0) && "blue: negative"];
   const svg = drawing(set, "Network", NETWORK_HEIGHT, make("rect", { y: NETWORK_HEIGHT - 20, width: WIDTH, height: 20, fill: "#fff" }),
     label(WIDTH / 2, NETWORK_HEIGHT - 10, notes.filter(Boolean).join("; ")));

@@ -15,8 +15,9 @@ from nicex._findings.study import Study
 from nicex._notebook import VIEW_SCRIPTS, asset
 from nicex._notebook.view import view_data
 from nicex._plots import evidence
-from nicex._plots.gallery import Overview, Panel
+from nicex._plots.gallery import Overview
 from nicex._plots.network import network
+from nicex._plots.panel import Panel
 
 
 def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:

@@ -58,6 +58,12 @@ def _means(listed: Listed, name: Hashable, column: pd.Series) -> dict[str, Any]:
     }
 
 
+def _from_reference(direction: str, reference: str) -> str:
+    """Tell a difference as a change from the reference: 'lower in treated than in control'."""
+    other = direction.removeprefix(f"higher in {reference} than in ")
+    return direction if other == direction else f"lower in {other} than in {reference}"
+
+
 def traits_data(listed: Listed, samples: Array) -> list[dict[str, Any]]:
     """Describe each trait. Numbers that are shown are written here, to be rounded once."""
     result, tests = listed[0][0].result, listed[0][0].traits
@@ -69,8 +75,10 @@ def traits_data(listed: Listed, samples: Array) -> list[dict[str, Any]]:
         for name in ("correlation", "q_value", "p_value", "direction")
     )
     colours, traits = first_colours(result.annotations(result.sample_dims[0])), []
-    about = zip(*(tests[key].values.tolist() for key in ("trait", "kind")), strict=True)
-    for k, (name, kind) in enumerate(about):
+    about = zip(
+        *(tests[key].values.tolist() for key in ("trait", "kind", "reference")), strict=True
+    )
+    for k, (name, kind, reference) in enumerate(about):
         codes, phrases = pd.factorize(directions[k])
         trait = {
             "name": printable(str(name)),
@@ -79,7 +87,7 @@ def traits_data(listed: Listed, samples: Array) -> list[dict[str, Any]]:
             "significant": packed(q[k] < 0.05, "i1"),
             "evidence": scaled(-np.log10(np.maximum(p[k], 1e-300))),
             "directions": codes.tolist(),
-            "phrases": [*map(printable, phrases)],
+            "phrases": [printable(_from_reference(phrase, reference)) for phrase in phrases],
         }
         if kind != "interaction":
             column = result.sample_column(name)

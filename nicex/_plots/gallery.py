@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,6 +18,7 @@ from nicex._plots import community, effects, enrichment, grids
 from nicex._plots.canvas import COLUMN
 from nicex._plots.matrices import heatmap
 from nicex._plots.network import network
+from nicex._plots.panel import Panel
 from nicex._plots.samples import samples
 from nicex._plots.traits import trait_grid
 
@@ -31,27 +29,6 @@ PANELS = (
 
 _GROUPS = 5, MOST_GROUPS  # of a trait such as the cell type, which gets a grid of its own
 _TERMS, _MEMBERS = 12, 30
-
-
-@dataclass(frozen=True)
-class Panel:
-    """A figure, with a name for its file and a caption."""
-
-    name: str
-    figure: Figure
-    caption: str
-
-    def as_bytes(self, kind: str, dpi: int = 300) -> bytes:
-        """Save as 'png', 'svg' or 'pdf', the same bytes every time. Its text can be edited."""
-        unstamped = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[kind]
-        settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "nicex"}
-        with rc_context(settings), io.BytesIO() as buffer:
-            if engine := self.figure.get_layout_engine():  # once, however often it is saved
-                engine.execute(self.figure)
-                self.figure.set_layout_engine("none")
-                self.figure.set_layout_engine(None)
-            self.figure.savefig(buffer, format=kind, dpi=dpi, metadata={unstamped: None})
-            return buffer.getvalue()
 
 
 def _axes(width: float, height: float) -> Axes:

@@ -78,9 +78,9 @@ def _by_similarity(r: Array) -> Array:
 
 
 def modules_size(count: int) -> tuple[float, float]:
-    """Return the inches that `modules` needs: a column, for up to 17 modules."""
-    width = max(COLUMN, 1.8 + 0.1 * min(count, _MOST_MODULES))
-    return width, width - 0.9
+    """Return the inches that `modules` needs: a column, for up to 10 modules."""
+    width = max(COLUMN, 2.2 + 0.13 * min(count, _MOST_MODULES))
+    return width, width - 1.1
 
 
 def modules(result: Result, ax: Axes | None, names: Mapping[int, str]) -> Axes:

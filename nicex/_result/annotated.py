@@ -135,12 +135,16 @@ class Annotated:
             {name: object for name in annotations if annotations[name].dtype.kind == "O"}
         )
 
+    @cached_property
+    def _labels_as_text(self) -> list[str]:
+        return [as_text(value) for value in self.labels.to_numpy()]
+
     def names(self, label: Hashable | None = None, *, fallback: bool = True) -> list[str]:
         """Return each feature's display name: the coordinate `label`, the chosen one, or its own.
 
         Where that coordinate is blank the own label stands in, or '' without `fallback`.
         """
-        own = [as_text(value) for value in self.labels.to_numpy()]
+        own = list(self._labels_as_text)
         label = self.label if label is None else label
         if label is None or label == self.feature:
             return own

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
+import io
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 
 from nicex._messages import as_text, printable, warn
+
+Tables = Mapping[str, pd.DataFrame]
+Notes = Sequence[tuple[str, Any]]
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST = 1_048_576, 16_384, 32_767  # Excel's limits
 _MOST_CELLS = 3_000_000  # per sheet; more take minutes to write, and to open
@@ -76,20 +80,26 @@ def _add_table(book: Workbook, name: str, table: pd.DataFrame) -> None:
     sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
 
 
-def write_workbook(
-    tables: Mapping[str, pd.DataFrame], notes: Sequence[tuple[str, Any]], file: BinaryIO
-) -> None:
-    """Write a sheet per table, and the `notes` as a last one. Warn of a table too large."""
-    book = Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"})
-    notes = list(notes)
+def fitting_in_workbook(tables: Tables, notes: Notes) -> tuple[Tables, Notes]:
+    """Leave out the tables that are too large, with a warning and a note."""
+    kept = {}
     for name, table in tables.items():
         rows, columns = table.shape
         if rows < _MOST_ROWS and columns <= _MOST_COLUMNS and table.size <= _MOST_CELLS:
-            _add_table(book, name, table)
+            kept[name] = table
             continue
         why = f"The sheet {name} is left out: {rows:,} × {columns:,} cells are too many for it."
         warn(f"{why} Choose some communities with community=, or write that table as CSV.")
-        notes.insert(0, ("Left out", why))
+        notes = [("Left out", why), *notes]
+    return kept, notes
+
+
+def workbook_bytes(tables: Tables, notes: Notes) -> bytes:
+    """Return a workbook with a sheet per table, and the `notes` as a last one."""
+    file = io.BytesIO()
+    book = Workbook(file, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"})
+    for name, table in tables.items():
+        _add_table(book, name, table)
     sheet = book.add_worksheet("Methods")
     top: dict[str, Any] = {"align": "left", "valign": "top", "text_wrap": 1}
     sheet.set_column(0, 0, 24)
@@ -99,3 +109,4 @@ def write_workbook(
         _write(sheet, row, 0, topic, heading)
         _write(sheet, row, 1, text, body)
     book.close()
+    return file.getvalue()

@@ -69,7 +69,8 @@ def test_workbooks_with_little_to_show(request, name, rows, tmp_path):
 
 
 def test_what_excel_would_take_for_an_escape_is_escaped(tmp_path):
-    workbook.write_workbook({"A": pd.DataFrame({"id": ["a_x0041_"]})}, [], tmp_path / "a.xlsx")
+    content = workbook.workbook_bytes({"A": pd.DataFrame({"id": ["a_x0041_"]})}, [])
+    (tmp_path / "a.xlsx").write_bytes(content)
     with zipfile.ZipFile(tmp_path / "a.xlsx") as book:
         assert any(b"a_x005F_x0041_" in book.read(name) for name in book.namelist())
 
@@ -94,7 +95,8 @@ def test_what_excel_cannot_hold_is_said(monkeypatch, tmp_path):
     monkeypatch.setattr(workbook, "_MOST_ROWS", 5)
     tables = {"Long": pd.DataFrame({"a": range(9)}), "Wide": pd.DataFrame({"a": ["x" * 40_000]})}
     with pytest.warns(nicex.NiceWarning, match="Long is left out"):
-        workbook.write_workbook(tables, [], tmp_path / "a.xlsx")
+        fitting = workbook.fitting_in_workbook(tables, [])
+    (tmp_path / "a.xlsx").write_bytes(workbook.workbook_bytes(*fitting))
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     assert "Long is left out" in book["Methods"]["B1"].value
     assert book["Wide"]["A2"].value.endswith("(cut at Excel's limit)")
