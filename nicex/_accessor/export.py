@@ -13,14 +13,19 @@ from nicex._findings.traits.chosen import Question
 from nicex._graphs import writers
 from nicex._graphs.drawing import draw
 from nicex._graphs.nodes import Nodes
-from nicex._graphs.tables import GRAPH, TABLE, Subnetwork, readable_subnetwork, subnetwork
+from nicex._graphs.tables import (
+    GRAPH,
+    TABLE,
+    Subnetwork,
+    members_if_large,
+    readable_subnetwork,
+    subnetwork,
+)
 from nicex._messages import warn
 from nicex._options import PathLike, check_choice, check_integer
 from nicex._result.result import Result
 from nicex._store.atomic import replacing
 from nicex._store.replaceable import check_replaceable
-
-REPORT_EDGES = 5_000
 
 _FOR_READERS = ".html", ".xlsx"
 _SUFFIXES = *writers.CYTOSCAPE, *_FOR_READERS, ".gmt", ".csv"
@@ -37,6 +42,13 @@ def network_to_draw(result: Result, max_edges: int | str | None, depth: int | No
     if max_edges == "auto" and depth is None:
         return readable_subnetwork(result)
     return subnetwork(result, None if isinstance(max_edges, str) else max_edges, GRAPH, depth)
+
+
+def network_of_report(result: Result, max_edges: int | str | None) -> Subnetwork:
+    """Choose the network for the report: Cytoscape's, unless `max_edges` asks for a backbone."""
+    if isinstance(max_edges, str):
+        return readable_subnetwork(result)
+    return subnetwork(result, max_edges, GRAPH, 3, members_if_large(result))
 
 
 def _write_network(
@@ -93,12 +105,12 @@ def export(
     title = title or result.fit.attrs.get("title") or stem
     with replacing(target) as scratch, open(scratch, "wb") as file:
         if suffix == ".html":
-            from nicex._notebook.report import write_report
+            from nicex._notebook.report import evidence_panels, write_report
             from nicex._plots.gallery import Overview
 
             study = Study.of(result, label, asked, title)
-            cap = REPORT_EDGES if isinstance(max_edges, str) else max_edges
-            write_report(study, Overview.of(study), cap, file)
+            chosen = network_of_report(study.tight.result, max_edges)
+            write_report(study, Overview.of(study), evidence_panels(study, chosen), file)
         elif suffix == ".xlsx":
             from nicex._store.workbook import fitting_in_workbook, workbook_bytes
 

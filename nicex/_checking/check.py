@@ -71,9 +71,8 @@ class Samples:
     def looks_blank(self) -> Array:
         """Whether the values are those of a blank, or were before they were prepared."""
         recorded = json.loads(self.table.data.attrs.get(schema.RAW_BLANKS) or "[]")
-        return blanks_among(self.table.data, self.profiles) | self.labels.map(as_text).isin(
-            recorded
-        )
+        found = blanks_among(self.table.data, self.profiles)
+        return found | self.labels.map(as_text).isin(recorded) if recorded else found
 
     @cached_property
     def marked_control(self) -> Array:

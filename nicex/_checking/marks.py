@@ -31,7 +31,7 @@ def _words(text: pd.Series) -> pd.Series:
 
 def _by_type(column: pd.Series) -> Array:
     """Read a column such as SomaScan's SampleType, Olink's Sample_Type or MS-DIAL's File type."""
-    codes, levels = pd.factorize(column.map(str))
+    codes, levels = pd.factorize(np.array([*map(str, column.tolist())], dtype=object))
     words = _words(pd.Series(levels))
     kinds = pd.Series("", words.index, dtype=object)
     if (words == "sample").any():
@@ -49,15 +49,18 @@ def _by_type(column: pd.Series) -> Array:
 def marked_controls(labels: pd.Index, annotations: pd.DataFrame) -> Array:
     """Label each sample "blank", "pool", "calibrator" or "", by its annotations or its label."""
     kinds = np.full(len(labels), "", dtype=object)
-    text = pd.Series(labels.map(str), dtype=object)
+    lower = [str(label).lower() for label in labels.tolist()]
     # Most labels hold none of the words, and are spared the slow spelling.
-    words = _words(text[text.str.contains("bl|ctrl|qc|pool|control|calib|ipc", case=False)])
+    has_word = re.compile("bl|ctrl|qc|pool|control|calib|ipc").search
+    words = _words(
+        pd.Series({k: text for k, text in enumerate(lower) if has_word(text)}, dtype=object)
+    )
     for kind, pattern in _IN_LABELS.items():
         found = [place for place, label in words.items() if re.search(pattern, label)]
         if len(found) <= len(labels) / 2:  # or the word is part of the study's name
             kinds[found] = kind
     for _, column in annotations.items():
-        if column.dtype.kind == "O" and 1 < column.map(str).nunique() <= 50:
+        if column.dtype.kind == "O" and 1 < len({*map(str, column.tolist())}) <= 50:
             by_type = _by_type(column)
             kinds = np.where(by_type != "", by_type, kinds)
     return kinds

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from nicex._checking.units import LARGEST_LOG
-from nicex._inputs.table import dense, sample_bands
+from nicex._inputs.table import dense
 from nicex._method import Array
 from nicex._method.measures.standardise import median, random_positions, usable
+from nicex._tiles.blocks import SPARSE_BLOCK, in_blocks
+from nicex._tiles.runner import Runner
 
 _MOST_FEATURES = 1000  # gives a distance between two samples to about 5%
 _MOST_VALUES = 20_000_000
 _REFERENCE_SAMPLES = 300  # that give each feature its centre and spread
+_STRETCHES, _STRETCH = 50, 500  # of neighbouring samples, that stand for a very long table
 _QUARTILE = 1.15  # of |z| in normal data, at three quarters
 _FARTHEST = 10  # sd; one wild value must not decide a distance
 _FOURFOLD = 2.0  # in log2
@@ -23,7 +27,11 @@ _CLEAR = 3.0  # sd
 
 def some_samples(x: xr.DataArray) -> Array:
     """Return ``(n_features, n)`` values of some of the samples × features, in place of all."""
-    if len(x) > _REFERENCE_SAMPLES:
+    if len(x) > 4 * _STRETCHES * _STRETCH:  # all over the table, they would cost a pass through it
+        starts = np.linspace(0, len(x) - _STRETCH, _STRETCHES).astype(int)
+        near = (starts[:, None] + np.arange(_STRETCH)).ravel()
+        x = x[near[random_positions(len(near), _REFERENCE_SAMPLES)]]
+    elif len(x) > _REFERENCE_SAMPLES:
         x = x[random_positions(len(x), _REFERENCE_SAMPLES)]
     return dense(x).T.astype(np.float64, copy=False)
 
@@ -60,6 +68,17 @@ def _logged(x: Array, scale: str, depth: Array) -> Array:
     return np.log2(np.maximum(x, lowest / 2))
 
 
+def _block_profiles(
+    shared: tuple[bool, Array, Any], block: Array, _: None
+) -> tuple[list[Array], Any]:
+    """Return each sample's total and its number of values, and the chosen features × samples."""
+    raw, features, centre = shared
+    has = block > 0 if raw else np.isfinite(block)
+    totals = (block if has.all() else np.where(has, block, 0)).sum(axis=1, dtype=float)
+    chosen = np.clip(block[:, features].T.astype(float) - centre, -1e30, 1e30).astype(np.float32)
+    return [], (totals, np.count_nonzero(has, axis=1), chosen)
+
+
 @dataclass(frozen=True)
 class Profiles:
     """Each sample's level, and its standardised values once that level is taken out."""
@@ -86,14 +105,16 @@ class Profiles:
         scale = scale_of(reference) if one_unit else "other"
         raw = scale in ("counts", "intensities")
         features = _chosen_features(reference, raw, min(_MOST_FEATURES, _MOST_VALUES // n))
-        x = np.empty((len(features), n), np.float32)
-        signal, present = np.zeros((2, n))
         # Float32 would lose a small spread around a large mean.
-        centre = 0 if raw else median(reference[features])
-        for band, block in sample_bands(table):
-            has = block > 0 if raw else np.isfinite(block)
-            signal[band], present[band] = block.sum(axis=1, where=has, dtype=float), has.sum(axis=1)
-            x[:, band] = np.clip(block[:, features].T.astype(float) - centre, -1e30, 1e30)
+        shared = raw, features, 0 if raw else median(reference[features])
+        if n * size <= SPARSE_BLOCK:
+            parts = [_block_profiles(shared, dense(table), None)[1]]
+        else:
+            blocks = in_blocks(table.data, max(1, SPARSE_BLOCK // size))
+            with Runner("auto") as runner:
+                nothing = [None] * blocks.numblocks[0]
+                _, parts = runner.reduce("Checking", _block_profiles, shared, blocks, nothing)
+        signal, present, x = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
         signal = signal if raw else signal / np.where(present > 0, present, np.nan)
         missing = 1 - present / size
         if not len(features):

@@ -139,7 +139,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.backbone is not None:
         check_integer("--backbone", arguments.backbone, 1)
     folder = folder_of(arguments)
-    with folder.claimed(), ExitStack() as stack:
+    with folder.claimed(), helper_process() as helper, ExitStack() as stack:
         sets = KnownSets.of_files(arguments.gene_sets) if arguments.gene_sets else None
         ds, checks = _load(arguments, folder, checked.as_is)
         ds = ds.assign_attrs(title=arguments.title or title_of(ds) or arguments.file.stem)
@@ -150,6 +150,5 @@ def run(arguments: argparse.Namespace) -> None:
             stack.enter_context(
                 require("distributed", "--scheduler").Client(arguments.scheduler, timeout=10)
             )
-        helper = stack.enter_context(helper_process())
         fit = ds.nice.fit(n_samples=arguments.n_samples, **options)
         write_run(fit, asked, arguments, folder, checks, helper)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import signal
 from collections.abc import Iterator
@@ -20,11 +21,12 @@ def _load() -> None:
         "matplotlib.backends.backend_pdf",
     ):
         importlib.import_module(module)
+    gc.freeze()  # or each collection would search all those libraries
 
 
 @contextmanager
 def helper_process() -> Iterator[Executor]:
-    """Start it, to load its libraries while the fit runs. Ctrl+C is for the command alone."""
+    """Start it, to load its libraries while the table is read. Ctrl+C is for the command alone."""
     ignoring = signal.SIGINT, signal.SIG_IGN
     helper = ProcessPoolExecutor(1, timeout=_IDLE, initializer=signal.signal, initargs=ignoring)
     try:

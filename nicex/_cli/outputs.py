@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from nicex._accessor.export import REPORT_EDGES, network_to_draw
+from nicex._accessor.export import network_of_report, network_to_draw
 from nicex._cli.tables import TABLES, FeatureTests, asked_tables, usual_tables
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import Study
@@ -25,10 +23,10 @@ from nicex._graphs.nodes import Nodes
 from nicex._graphs.tables import Subnetwork
 from nicex._graphs.writers import CYTOSCAPE, write_edges, write_table
 from nicex._messages import say
-from nicex._notebook.report import write_report
+from nicex._notebook.report import evidence_panels, write_report
 from nicex._notebook.summary import summarise
 from nicex._plots.gallery import PANELS, Overview, paper_panels
-from nicex._plots.panel import FORMATS, files_of
+from nicex._plots.panel import DRAWING, FOR_PAPERS, PICTURE, Panel
 from nicex._plots.samples import SIZE, samples
 from nicex._result.result import Result
 from nicex._result.sample_labels import shown_labels
@@ -45,7 +43,7 @@ _CHECKS = "sample_checks.csv", "sample_checks.png"
 
 def names_of_run(tables: Iterable[str]) -> list[str]:
     """Name the files that a run with these tables may write. The report comes last."""
-    figures = [f"figures/{name}.{kind}" for name in PANELS for kind in FORMATS]
+    figures = [f"figures/{name}.{form.kind}" for name in PANELS for form in FOR_PAPERS]
     others = "result.nc", "network.cx2", "results.xlsx", "report.html"
     return [*(f"{name}.csv" for name in tables), *figures, *others]
 
@@ -82,6 +80,22 @@ def write_checks(ds: xr.Dataset, folder: RunFolder) -> Files:
     return files
 
 
+def _ordered_figures(
+    study: Study, overview: Overview, drawn: Subnetwork, preferred: Sequence[str], helper: Executor
+) -> tuple[list[Panel], list[Panel]]:
+    """Return the figures for papers, and the report's evidence. The helper saves them meanwhile."""
+    for panel in overview.panels:
+        panel.order(helper, DRAWING, *FOR_PAPERS)
+    overview.matrix.order(helper, PICTURE, *FOR_PAPERS)
+    evidence = list(evidence_panels(study, drawn))
+    for panel in evidence:
+        panel.order(helper, PICTURE)
+    further = list(paper_panels(study, preferred))
+    for panel in further:
+        panel.order(helper, *FOR_PAPERS)
+    return [*overview.panels, overview.matrix, *further], evidence
+
+
 def _network_files(study: Study, tests: xr.Dataset | None, chosen: Subnetwork) -> Files:
     result = study.tight.result
     nodes = (
@@ -108,30 +122,31 @@ def write_run(
         study = Study.of(Result.of(fit), None, asked)
         result, tests = study.tight.result, FeatureTests.of(study, arguments)
         further = asked_tables(study, arguments, tests.for_table)
+        progress.start("Edges", 1)
+        cap = "auto" if arguments.max_edges is None else arguments.max_edges
+        chosen = network_to_draw(result, cap, arguments.backbone)
+        is_usual = cap == "auto" and arguments.backbone is None
+        drawn = chosen if is_usual else network_of_report(result, "auto")
         progress.start("Figures", 1)
         overview = Overview.of(study)
-        panels = chain(
-            overview.panels, [overview.matrix], paper_panels(study, arguments.effects or ())
+        for_papers, evidence = _ordered_figures(
+            study, overview, drawn, arguments.effects or (), helper
         )
-        # Pickled here and now, since the report goes on to draw some of these figures.
-        figures = [helper.submit(files_of, pickle.dumps(panel)) for panel in panels]
         progress.start("Tables", 1)
         tables = usual_tables(study) | further
         files: Files = {f"{name}.csv": in_memory(write_table, t) for name, t in tables.items()}
         sheets, notes = fitting_in_workbook(supplement(study, further), study.notes())
         workbook = helper.submit(workbook_bytes, sheets, notes)
         progress.start("Network", 1)
-        cap = "auto" if arguments.max_edges is None else arguments.max_edges
-        chosen = network_to_draw(result, cap, arguments.backbone)
         files |= _network_files(study, tests.for_network, chosen)
         listed = ", ".join([*files, "results.xlsx"])
         progress.start("Report", 1)
-        report = in_memory(write_report, study, overview, REPORT_EDGES)
+        report = in_memory(write_report, study, overview, evidence)
         summary = summarise(result, None, study.tight.explanation)
         files |= {**checks, "result.nc": as_netcdf(packed_result(fit))}
-        progress.start("Files", len(figures))
-        for figure in figures:
-            files |= figure.result()
+        progress.start("Files", len(for_papers))
+        for panel in for_papers:
+            files |= {f"figures/{panel.name}.{f.kind}": panel.as_bytes(f) for f in FOR_PAPERS}
             progress.advance(1)
         files |= {"results.xlsx": workbook.result(), "report.html": report}
         folder.write(files)

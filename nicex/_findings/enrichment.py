@@ -49,6 +49,8 @@ class _Names:
         return cls(names, codes, () if tables is None else tuple(f"{t}:" for t in set(tables)))
 
     def _parts(self, name: str) -> list[str]:
+        if not (self.prefixes or _SEVERAL.search(name)):
+            return [name]
         bare = name.partition(":")[2] if name.startswith(self.prefixes) else name
         return [*dict.fromkeys([name, bare, *filter(None, _SEVERAL.split(bare))])]
 

@@ -17,7 +17,7 @@ from nicex._tiles.runner import serial_blas
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SPREAD = 0.62  # a disc's radius, over the root of its number of points
-_ROUNDS = 100
+_ROUNDS = 30, 100  # for hundreds of nodes, which each round costs more and moves less; for few
 
 
 def _sunflower(count: int) -> Array:
@@ -79,7 +79,7 @@ def _along_edges(graph: csr_array) -> Array:
     weights = (paths + itself) ** -2 - itself
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1)
     wanted = weights * paths
-    for _ in range(_ROUNDS):
+    for _ in range(int(np.clip(15_000 // size, *_ROUNDS))):
         pulls = wanted / (cdist(places, places) + 1e-9)
         places = inverse @ (pulls.sum(axis=1, keepdims=True) * places - pulls @ places)
     nearest = KDTree(places).query(places, 2)[0][:, 1]

@@ -62,20 +62,20 @@ class Subnetwork:
         i, j = (np.searchsorted(self.nodes, self.edges[end]) for end in "ij")
         return i, j
 
+    @property
+    def count(self) -> str:
+        """The number of edges in words, and out of how many."""
+        total = len(self.edges) + self.left_out
+        if self.left_out and total > _COUNTED_UP_TO:
+            return f"{len(self.edges):,} of about {round(total, 2 - len(str(total))):,} edges"
+        return f"{len(self.edges):,} of " * bool(self.left_out) + counted(total, "edge")
+
     def contents(self, result: Result) -> str:
         """Say what a file holds of a result, and what it leaves out."""
-        kept, absent = len(self.edges), len(result.labels) - len(self.nodes)
-        total = kept + self.left_out
-        is_many = self.left_out and total > _COUNTED_UP_TO
-        every = (
-            f"about {round(total, 2 - len(str(total))):,} edges"
-            if is_many
-            else counted(total, "edge")
-        )
-        of_all = f"{kept:,} of " * bool(self.left_out) + every
+        absent = len(result.labels) - len(self.nodes)
         rule = f": {self.rule}" * bool(self.rule)
         others = f". It leaves out {counted(absent, 'feature')} in no {result.level}" * bool(absent)
-        return f"holds {of_all}{rule}{others}"
+        return f"holds {self.count}{rule}{others}"
 
     def columns(self) -> dict[str, Array]:
         """Return what every table and file says of an edge, beside its ends."""

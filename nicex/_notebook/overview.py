@@ -11,6 +11,7 @@ from nicex._findings.study import Study
 from nicex._messages import counted, listing, printable, worded
 from nicex._notebook.summary import summarise
 from nicex._plots.gallery import Overview
+from nicex._plots.panel import DRAWING
 from nicex._plots.samples import flags_of
 
 
@@ -96,7 +97,7 @@ def overview_data(study: Study, overview: Overview) -> dict[str, Any]:
                 "name": panel.name,
                 "caption": printable(panel.caption),
                 "inches": panel.figure.get_figwidth(),
-                "svg": panel.as_bytes("svg", 200).decode(),
+                "svg": panel.as_bytes(DRAWING).decode(),
             }
             for panel in overview.panels
         ],

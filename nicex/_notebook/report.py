@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from html import escape
 from string import Template
 from typing import BinaryIO
@@ -12,19 +12,21 @@ from typing import BinaryIO
 from matplotlib.figure import Figure
 
 from nicex._findings.study import Study
+from nicex._graphs.nodes import Nodes
+from nicex._graphs.tables import Subnetwork
 from nicex._notebook import VIEW_SCRIPTS, asset
 from nicex._notebook.view import view_data
 from nicex._plots import evidence
 from nicex._plots.gallery import Overview
-from nicex._plots.network import network
-from nicex._plots.panel import Panel
+from nicex._plots.network import chosen_network
+from nicex._plots.panel import PICTURE, Panel
 
 
-def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:
+def evidence_panels(study: Study, chosen: Subnetwork) -> Iterator[Panel]:
     """Return the figures of what the fit decided on."""
     result, label = study.tight.result, study.label
     figure = Figure((9, 8), layout="constrained")
-    network(result, figure.subplots(), max_edges, 3, label)
+    chosen_network(result, figure.subplots(), chosen, Nodes.of(result), label)
     caption = (
         f"The {result.plural}, each named by its first hub, with each member's most specific edges."
     )
@@ -38,8 +40,7 @@ def _evidence(study: Study, max_edges: int | None) -> Iterator[Panel]:
 
 
 def _embedded(panel: Panel) -> str:
-    picture = panel.as_bytes("png", 120 if panel.figure.get_figwidth() > 6 else 200)
-    source = "data:image/png;base64," + base64.b64encode(picture).decode()
+    source = "data:image/png;base64," + base64.b64encode(panel.as_bytes(PICTURE)).decode()
     image = f'<img src="{source}" alt="Figure: {panel.name}">'
     return f"<figure>{image}<figcaption>{panel.caption}</figcaption></figure>"
 
@@ -48,8 +49,8 @@ def _cell(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else escape(str(value))
 
 
-def write_report(study: Study, opening: Overview, max_edges: int | None, file: BinaryIO) -> None:
-    """Write the page."""
+def write_report(study: Study, opening: Overview, closing: Iterable[Panel], file: BinaryIO) -> None:
+    """Write the page, which ends with the matrix and the `closing` figures."""
     options = "".join(
         f"<tr><th>{_cell(name)}</th><td>{_cell(value)}</td></tr>"
         for name, value in study.options.items()
@@ -57,7 +58,7 @@ def write_report(study: Study, opening: Overview, max_edges: int | None, file: B
     data, _ = view_data(study, opening)
     page = Template(asset("report.html")).substitute(
         title=escape(study.title),
-        figures="".join(map(_embedded, [opening.matrix, *_evidence(study, max_edges)])),
+        figures="".join(map(_embedded, [opening.matrix, *closing])),
         # Escaped, so that no label can end the script element.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         style=asset("view.css"),

@@ -74,7 +74,6 @@ def view_data(study: Study, overview: Overview) -> tuple[dict[str, Any], Array]:
     scales = {"r": CORRELATIONS, "z": Z_SCORES, "trait": TRAIT_VALUES}
     return {
         **features_data(study, order),
-        "overview": overview_data(study, overview),
         "key": key_to_terms(study),
         "noun": result.level,
         "isContrast": bool(result.options["contrast"]),
@@ -94,4 +93,5 @@ def view_data(study: Study, overview: Overview) -> tuple[dict[str, Any], Array]:
             name: colormaps[scale](np.linspace(0, 1, _SHADES), bytes=True)[:, :3].tolist()
             for name, scale in scales.items()
         },
+        "overview": overview_data(study, overview),  # last, as its figures may be on their way
     }, order

@@ -17,7 +17,7 @@ from nicex._findings.topology import Topology
 from nicex._graphs.layout import layout
 from nicex._graphs.nodes import Nodes
 from nicex._graphs.style import NEGATIVE, NO_COMMUNITY, POSITIVE_EDGE, node_shape
-from nicex._graphs.tables import FEW_FEATURES, GRAPH, members_if_large, subnetwork
+from nicex._graphs.tables import FEW_FEATURES, GRAPH, Subnetwork, members_if_large, subnetwork
 from nicex._method import Array
 from nicex._method.search.partition import ranks_in_groups
 from nicex._plots.annotations import value_text
@@ -85,15 +85,21 @@ def network(
     color: Hashable | None = None,
 ) -> Axes:
     """Draw the members, and in a small network those other features that have an edge."""
-    names = result.names(symbol_coordinate(result, label))
     coloured = Nodes.of(result, color)
     chosen = subnetwork(result, max_edges, GRAPH, depth, members_if_large(result))
+    return chosen_network(result, ax, chosen, coloured, label)
+
+
+def chosen_network(
+    result: Result, ax: Axes | None, chosen: Subnetwork, coloured: Nodes, label: Hashable | None
+) -> Axes:
+    """Draw edges that were chosen already."""
+    names = result.names(symbol_coordinate(result, label))
     edges = chosen.edges
     drawn = np.unique(np.concatenate([np.flatnonzero(result.membership), edges["i"], edges["j"]]))
     chosen = replace(chosen, nodes=drawn)
     ax = axes(ax, 8, 8)
-    total = len(edges) + chosen.left_out
-    which = chosen.rule + f" ({len(edges):,} of {total:,} edges)" * bool(chosen.left_out)
+    which = chosen.rule + f" ({chosen.count})" * bool(chosen.left_out)
     title, given = "Network", given_names(result)
     if len(result.communities) == 1:
         title = heading(result, *set_names(result, label, 3).values())
@@ -144,7 +150,8 @@ def network(
     what = "change" if result.options["contrast"] else "correlation"
     key = [("—", shade, f"{sign} {what}") for sign, shade, there in signs if there.any()]
     key += [(MARKS[node_shape(part)[1]], "0.3", part) for part in markers if part]
-    rows = [] if color is None else [(short(coloured.caption, 40), _colour_key(coloured, drawn))]
+    by_set = coloured.caption == result.level  # whose colours are labelled in the drawing
+    rows = [] if by_set else [(short(coloured.caption, 40), _colour_key(coloured, drawn))]
     rows += [("", [*key, ("", "k", "size: kME")]), ("", [("", "k", which.strip())] * bool(which))]
     key_below(ax, rows)
     ax.set_aspect("equal", adjustable="datalim")

@@ -3,14 +3,39 @@
 from __future__ import annotations
 
 import io
-import pickle
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-FORMATS = "pdf", "png"  #: of the command's figures
+
+class Form(NamedTuple):
+    """A kind of file: 'png', 'svg' or 'pdf'."""
+
+    kind: str
+    dpi: int
+
+
+FOR_PAPERS = Form("pdf", 300), Form("png", 300)
+#: For the report: a figure that can be saved from it, and one with too many marks for that.
+DRAWING, PICTURE = Form("svg", 200), Form("png", 130)
+
+
+def _saved(figure: Figure, forms: Iterable[Form]) -> dict[Form, bytes]:
+    settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "nicex"}
+    if engine := figure.get_layout_engine():  # once, and not for each form
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    files = {}
+    for form in forms:
+        unstamped = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[form.kind]
+        with rc_context(settings), io.BytesIO() as buffer:
+            figure.savefig(buffer, format=form.kind, dpi=form.dpi, metadata={unstamped: None})
+            files[form] = buffer.getvalue()
+    return files
 
 
 @dataclass(frozen=True)
@@ -20,21 +45,13 @@ class Panel:
     name: str
     figure: Figure
     caption: str
+    _ordered: dict[Form, Future[dict[Form, bytes]]] = field(default_factory=dict, compare=False)
 
-    def as_bytes(self, kind: str, dpi: int = 300) -> bytes:
-        """Save as 'png', 'svg' or 'pdf', the same bytes every time. Its text can be edited."""
-        unstamped = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[kind]
-        settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "nicex"}
-        with rc_context(settings), io.BytesIO() as buffer:
-            if engine := self.figure.get_layout_engine():  # once, however often it is saved
-                engine.execute(self.figure)
-                self.figure.set_layout_engine("none")
-                self.figure.set_layout_engine(None)
-            self.figure.savefig(buffer, format=kind, dpi=dpi, metadata={unstamped: None})
-            return buffer.getvalue()
+    def order(self, helper: Executor, *forms: Form) -> None:
+        """Have another process save these forms, for `as_bytes` to hand over later."""
+        self._ordered.update(dict.fromkeys(forms, helper.submit(_saved, self.figure, forms)))
 
-
-def files_of(pickled: bytes) -> dict[str, bytes]:
-    """Return the command's files of a panel that another process has made, by name."""
-    panel: Panel = pickle.loads(pickled)
-    return {f"figures/{panel.name}.{kind}": panel.as_bytes(kind) for kind in FORMATS}
+    def as_bytes(self, form: Form) -> bytes:
+        """Return a file of the figure: the same bytes every time, with text that can be edited."""
+        ordered = self._ordered.get(form)
+        return (ordered.result() if ordered else _saved(self.figure, [form]))[form]

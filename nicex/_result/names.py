@@ -86,11 +86,15 @@ def hub_names(result: Result, label: Hashable | None, count: int) -> dict[int, s
     symbols = result.names(symbol_coordinate(result, label), fallback=False)
     hubs = {}
     for number, members in zip(result.communities.tolist(), result.member_lists, strict=True):
-        ranked = members[np.argsort(-loading[members], kind="stable")]
-        named = [symbols[i] for i in ranked if symbols[i].strip() not in _NO_SYMBOL]
-        bare = [ids[i] for i in ranked if symbols[i].strip() in _NO_SYMBOL]
-        once = dict.fromkeys(" ".join(name.split())[:_LONGEST] for name in named + bare)
-        hubs[number] = ", ".join(list(once)[:count])
+        central = members[np.argsort(-loading[members], kind="stable")].tolist()
+        ranked = sorted(central, key=lambda i: symbols[i].strip() in _NO_SYMBOL)
+        once: dict[str, None] = {}
+        for i in ranked:
+            if len(once) == count:
+                break
+            name = ids[i] if symbols[i].strip() in _NO_SYMBOL else symbols[i]
+            once[" ".join(name.split())[:_LONGEST]] = None
+        hubs[number] = ", ".join(once)
     return hubs
 
 

@@ -377,4 +377,5 @@ class Result(Annotated):
 
 def as_keys(values: Iterable[Any]) -> pd.Index:
     """Write labels as text for matching, so that 7, 7.0, '7' and '7.0' are equal."""
-    return pd.Index([_WHOLE.sub(r"\1", as_text(value).strip()) for value in values], dtype=object)
+    texts = ((value if type(value) is str else as_text(value)).strip() for value in values)
+    return pd.Index([_WHOLE.sub(r"\1", t) if t.endswith(".0") else t for t in texts], dtype=object)
