@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import signal
 import sys
@@ -52,4 +53,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             expected = isinstance(error, ValueError | TypeError | OSError | ImportError)
             _say("error", error if expected else f"{type(error).__name__}: {error}")
             return 1
+    if argv is None:  # the process ends now, and need not search its figures for garbage first
+        gc.freeze()
     return 0

@@ -81,19 +81,16 @@ def write_checks(ds: xr.Dataset, folder: RunFolder) -> Files:
 
 
 def _ordered_figures(
-    study: Study, overview: Overview, drawn: Subnetwork, preferred: Sequence[str], helper: Executor
-) -> tuple[list[Panel], list[Panel]]:
-    """Return the figures for papers, and the report's evidence. The helper saves them meanwhile."""
+    study: Study, overview: Overview, preferred: Sequence[str], helper: Executor
+) -> list[Panel]:
+    """Return the figures for papers. The helper saves them meanwhile, also for the report."""
     for panel in overview.panels:
         panel.order(helper, DRAWING, *FOR_PAPERS)
     overview.matrix.order(helper, PICTURE, *FOR_PAPERS)
-    evidence = list(evidence_panels(study, drawn))
-    for panel in evidence:
-        panel.order(helper, PICTURE)
     further = list(paper_panels(study, preferred))
     for panel in further:
         panel.order(helper, *FOR_PAPERS)
-    return [*overview.panels, overview.matrix, *further], evidence
+    return [*overview.panels, overview.matrix, *further]
 
 
 def _network_files(study: Study, tests: xr.Dataset | None, chosen: Subnetwork) -> Files:
@@ -122,22 +119,22 @@ def write_run(
         study = Study.of(Result.of(fit), None, asked)
         result, tests = study.tight.result, FeatureTests.of(study, arguments)
         further = asked_tables(study, arguments, tests.for_table)
-        progress.start("Edges", 1)
+        progress.start("Figures", 1)
+        overview = Overview.of(study)
+        for_papers = _ordered_figures(study, overview, arguments.effects or (), helper)
+        progress.start("Network", 1)
         cap = "auto" if arguments.max_edges is None else arguments.max_edges
         chosen = network_to_draw(result, cap, arguments.backbone)
         is_usual = cap == "auto" and arguments.backbone is None
         drawn = chosen if is_usual else network_of_report(result, "auto")
-        progress.start("Figures", 1)
-        overview = Overview.of(study)
-        for_papers, evidence = _ordered_figures(
-            study, overview, drawn, arguments.effects or (), helper
-        )
+        evidence = list(evidence_panels(study, drawn))
+        for panel in evidence:
+            panel.order(helper, PICTURE)
         progress.start("Tables", 1)
         tables = usual_tables(study) | further
         files: Files = {f"{name}.csv": in_memory(write_table, t) for name, t in tables.items()}
         sheets, notes = fitting_in_workbook(supplement(study, further), study.notes())
         workbook = helper.submit(workbook_bytes, sheets, notes)
-        progress.start("Network", 1)
         files |= _network_files(study, tests.for_network, chosen)
         listed = ", ".join([*files, "results.xlsx"])
         progress.start("Report", 1)

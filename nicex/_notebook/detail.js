@@ -51,7 +51,7 @@ function pathways(context, set, view) {
   const namesOf = (term) => [...new Set(membersOf(term).map((place) => names[place]))];
   function opening(term, k) {
     const list = make("div");
-    const show = () => fill(list, make("p", {}, joined(membersOf(term).map((place) => featureLink(place, `term ${k}`, false, set)))),
+    const show = () => fill(list, make("p", { class: "names" }, joined(membersOf(term).map((place) => featureLink(place, `term ${k}`, false, set)), " ")),
       takeaway(`${title(set)} in ${term.name}`, memberColumns(context, set), () => membersOf(term), () => namesOf(term)));
     function ontoggle({ target }) {
       if (state.isPrinting || !target.isConnected) return;
@@ -69,7 +69,7 @@ function pathways(context, set, view) {
   takeaway(`${title(set)} pathways`, [...columns, { title: "members", text: (term) => namesOf(term).join("; ") }], () => set.terms)];
 }
 
-// The sections that need samples. They follow the chosen trait, or else the set's strongest.
+// The figures that need samples. They follow the chosen trait, or else the set's strongest.
 function sampleSections(context, set) {
   const { traits, state, testsOf, testOf } = context;
   const drawable = testsOf(set).filter((test) => test.trait.values);
@@ -80,7 +80,6 @@ function sampleSections(context, set) {
     section("Eigenfeature", traits.length > 0 && make("div", { class: "tools" }, traitChooser(context, "Against", "its strongest trait")),
       trait && !drawn && hint(`${trait.name} has too many groups to draw, or is an interaction.`),
       savable(set, eigenfeatureFigure(context, set, drawn, drawn && testOf(set, drawn))), trait?.means && meansTable(set, trait)),
-    section("Traits", traitsTable(context, set)),
     section("Samples", savable(set, membersFigure(context, set, above.slice(0, ANNOTATIONS))))];
 }
 
@@ -106,7 +105,8 @@ function detailPanel(context) {
     if (view.set !== set) view = { set, zoom: 1, centre: [0, 0], everyName: Boolean(view.everyName), listed: LISTED, opened: new Set() };
     fill(panel, make("h3", { style: `--colour: ${set.colour}`, tabindex: -1 }, fullName(set)), setFacts(context, set),
       make("div", { class: "columns" }, set.scores && sampleSections(context, set),
-        section("Network", networkFigure(context, set, view)), section("Members", membersTable(context, set, view)),
+        section("Network", networkFigure(context, set, view)),
+        set.scores && section("Traits", traitsTable(context, set)), section("Members", membersTable(context, set, view)),
         section("Pathways", pathways(context, set, view))));
     panel.querySelectorAll(".scroll").forEach((box, k) => (box.scrollTop = scrolled[k] ?? 0));
     const [box, marked] = [".members .scroll", ".members tr.chosen"].map((selector) => panel.querySelector(selector));

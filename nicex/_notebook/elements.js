@@ -23,7 +23,7 @@ const holds = (set, place) => place >= set.start && place < set.start + set.size
 const decimal = (value) => value.toFixed(2).replace(/^-(0\.00)$/, "$1").replace("-", "−");
 const count = (number) => number.toLocaleString("en-US");
 const several = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
-const equals = (name, text) => (text.startsWith("<") ? `${name} < ${text.slice(1)}` : `${name} = ${text}`);
+const equals = (name, text) => (text.startsWith("<") ? `${name}\u00a0<\u00a0${text.slice(1)}` : `${name}\u00a0=\u00a0${text}`);
 const joined = (parts, mark = ", ") => parts.flatMap((part, k) => (k ? [mark, part] : [part]));
 const hint = (...parts) => make("p", { class: "hint" }, parts);
 const button = (text, onclick, attributes) => make("button", { type: "button", onclick, ...attributes }, text);

@@ -24,11 +24,10 @@ function networkFigure({ names, negative, state, pick, home, kme }, set, view) {
   function node(place, k) {
     const [[x, y], r] = [spot(k), radius(k)];
     const isCore = set.shape === "rich club" && set.parts[k] === 1;
-    return make("rect", {
-      class: `node${isHub(k) ? " hub" : ""}`, x: x - r, y: y - r, width: 2 * r, height: 2 * r, rx: isCore ? 0 : r, "data-place": place,
-      fill: holdsSets(set) && home(place) === set ? MISSING : home(place).colour,
-      stroke: place === state.place ? "#d00" : INK, "stroke-width": place === state.place ? 3 : isHub(k) ? 1.6 : 0,
-    }, make("title", {}, names[place]));
+    const shape = (half, more) => make("rect", { x: x - half, y: y - half, width: 2 * half, height: 2 * half, rx: isCore ? 0 : half, "data-place": place, ...more }, make("title", {}, names[place]));
+    const isChosen = place === state.place;
+    return [(isHub(k) || isChosen) && shape(r + 2.4, { class: isHub(k) && "hub", fill: "#fff", stroke: isChosen ? "#d00" : INK, "stroke-width": isChosen ? 2.4 : 1.2 }),
+      shape(r, { class: "node", fill: holdsSets(set) && home(place) === set ? MISSING : home(place).colour })];
   }
 
   // The chosen name and the hubs' come first; the others where there is room.
@@ -36,7 +35,7 @@ function networkFigure({ names, negative, state, pick, home, kme }, set, view) {
     const boxes = [];
     return [...new Set([nodes.indexOf(state.place), ...nodes.keys()])].filter((k) => k >= 0).map((k) => {
       const text = view.everyName ? names[nodes[k]] : cut(names[nodes[k]], 16);
-      const [x, y, half] = [spot(k)[0], spot(k)[1] + radius(k) + 5, 0.52 * LETTER * text.length + 1];
+      const [x, y, half] = [spot(k)[0], spot(k)[1] + radius(k) + 7, 0.52 * LETTER * text.length + 1];
       if (!view.everyName && boxes.some(([u, v, reach]) => Math.abs(u - x) < reach + half && Math.abs(v - y) < FONT)) return null;
       boxes.push([x, y, half]);
       return label(x, y, text, "middle", { class: "name", "font-size": FONT - 1, "font-weight": isHub(k) ? "bold" : "normal",

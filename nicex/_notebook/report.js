@@ -23,7 +23,7 @@ function recall() {
   });
 }
 
-let closed = [];
+let [closed, inDialogue] = [[], false];
 function printing(isPrinting) {
   if (isPrinting) closed.push(...document.querySelectorAll("details:not([open])"));
   closed.forEach((details) => (details.open = isPrinting));
@@ -32,8 +32,9 @@ function printing(isPrinting) {
 }
 
 addEventListener("popstate", recall);
-addEventListener("beforeprint", () => printing(true));
-addEventListener("afterprint", () => printing(false));
-matchMedia("print").addEventListener("change", ({ matches }) => printing(matches));
+addEventListener("beforeprint", () => printing((inDialogue = true)));
+addEventListener("afterprint", () => printing((inDialogue = false)));
+// Chrome switches the medium back and forth while it counts the pages, and would count too few.
+matchMedia("print").addEventListener("change", ({ matches }) => inDialogue || printing(matches));
 recall();
 if (location.hash) document.querySelector(labels.includes(new URLSearchParams(location.hash.slice(1)).get("feature")) ? ".finding" : ".sets").scrollIntoView();

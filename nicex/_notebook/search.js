@@ -70,7 +70,7 @@ function searchPanel(context) {
     const fate = (word) => exact.get(word)?.map((place) => (home(place) ? fullName(home(place)) : "no set")).join("; ") ?? gone.get(word)?.[1] ?? "is not in the table";
     return [hint(`${words.filter((word) => exact.has(word)).length} of ${words.length} found.`),
       homes.map(([set, places]) => make("p", {}, set ? setLink(set) : "In no set", " has ", joined(places.map((place) => featureLink(place, "match"))), ".")),
-      [...missed].map(([reason, own]) => make("p", {}, `${own.map(spelt).join(", ")}: ${own.length > 1 ? "each " : ""}${reason}.`)),
+      [...missed].map(([reason, own]) => make("p", {}, `${own.map(spelt).join(", ")}${own.length > 1 ? ": each" : ""} ${reason}.`)),
       takeaway("your list", [{ title: "name", text: spelt }, { title: "where it is", text: fate }], () => words)];
   }
 
@@ -99,7 +99,7 @@ function searchPanel(context) {
   }
 
   const box = make("textarea", {
-    rows: 1, placeholder: "A gene, a pathway, “module 2”, or a pasted list", "aria-label": "Find a feature", spellcheck: "false",
+    rows: 1, placeholder: "A name, a pathway, or a pasted list", "aria-label": "Find a feature", spellcheck: "false",
     oninput: () => update({ query: box.value, place: -1 }, { isStep: false }),
     onkeydown(event) {
       if (event.key !== "Enter" || event.shiftKey) return;
