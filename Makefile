@@ -5,7 +5,7 @@ PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 CORE_TESTS := tests/checking tests/findings tests/reading tests/preparing/test_specimens.py \
 	$(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
 
-.PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials cytoscape table1 accuracy biology matrices levels shapes sweep traits speed
+.PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials cytoscape axe table1 accuracy biology matrices levels shapes sweep traits speed
 
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
@@ -59,6 +59,9 @@ tutorials: $(VENV)/.dev
 
 cytoscape:
 	npm install --silent --no-package-lock --prefix tests/cytoscape
+
+axe:
+	npm install --silent --no-package-lock --prefix tests/notebook
 
 # igraph is under the GPL, so it serves this benchmark alone.
 biology: $(VENV)/.dev

@@ -83,6 +83,10 @@ function sampleSections(context, set) {
     section("Samples", savable(set, membersFigure(context, set, above.slice(0, ANNOTATIONS))))];
 }
 
+// A module that is one community is listed as that community.
+const alsoModule = ({ sets }, set) => set.noun !== "module" && set.module > 0 && set.module !== set.id
+  && !sets.some(({ key }) => key === `m${set.module}`) && ` (also Module ${set.module})`;
+
 function setFacts({ sets, isContrast, sampleCount, setLink }, set) {
   const module = !holdsSets(set) && sets.find(({ key }) => key === `m${set.module}`);
   const inside = holdsSets(set) ? sets.filter((other) => !holdsSets(other) && other.module === set.id) : [];
@@ -103,7 +107,7 @@ function detailPanel(context) {
     if (!set) return fill(panel);
     const scrolled = view.set === set ? [...panel.querySelectorAll(".scroll")].map((box) => box.scrollTop) : [];
     if (view.set !== set) view = { set, zoom: 1, centre: [0, 0], everyName: Boolean(view.everyName), listed: LISTED, opened: new Set() };
-    fill(panel, make("h3", { style: `--colour: ${set.colour}`, tabindex: -1 }, fullName(set)), setFacts(context, set),
+    fill(panel, make("h3", { style: `--colour: ${set.colour}`, tabindex: -1 }, fullName(set), alsoModule(context, set)), setFacts(context, set),
       make("div", { class: "columns" }, set.scores && sampleSections(context, set),
         section("Network", networkFigure(context, set, view)),
         set.scores && section("Traits", traitsTable(context, set)), section("Members", membersTable(context, set, view)),

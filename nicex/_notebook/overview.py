@@ -33,16 +33,18 @@ def _check_text(study: Study, checked: xr.Dataset | None) -> str:
 
 def _found(study: Study) -> str:
     """Say in a sentence how many sets there are, and how much of the table they hold."""
-    parts = []
+    parts: dict[tuple[int, int], str] = {}  # modules that are just the communities count once
     for findings in study.levels.values():
         result = findings.result
         members, sets = int((result.membership > 0).sum()), len(findings.names)
-        parts.append(f"{members:,} form {counted(sets, result.level, result.plural)}")
+        parts.setdefault(
+            (members, sets), f"{members:,} form {counted(sets, result.level, result.plural)}"
+        )
     result = study.tight.result
     size = f"{counted(len(result.labels), 'feature')} in {counted(result.n_samples, 'sample')}"
     if not study.tight.names:
         return f"No {result.level} stands out from chance among {size}."
-    return f"Of {size}, {', and '.join(parts)}."
+    return f"Of {size}, {', and '.join(parts.values())}."
 
 
 def key_to_terms(study: Study) -> list[list[str]]:

@@ -51,7 +51,6 @@ function searchPanel(context) {
   const [matches, card] = [make("div", { class: "matches", role: "status" }), make("div", { class: "card" })];
   let enter, answered;
 
-  // A module that is one community is listed as that community.
   function numbered(query) {
     const [, noun, id] = query.match(/^(m|module|c|community) ?#?(\d+)$/) ?? [];
     const set = noun?.[0] === "m" ? sets.findLast((s) => s.module === Number(id)) : sets.find((s) => s.noun !== "module" && s.id === Number(id));

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,11 @@ def case_cells(path):
     return {"s": seconds, "f1": pair_f1(fit.membership.values, truth), "saved": saved}
 
 
+def case_check(path):
+    cells = nicex.read(path, quiet=True).nice.prepare(kind="cells", quiet=True)
+    return {"s": timed(cells.nice.check)[0], "fit": timed(cells.nice.fit)[0]}
+
+
 def case_product(n, p):
     """The float32 product XᵀX in dense blocks, at the best block size, on all cores."""
 
@@ -233,11 +239,46 @@ def cells():
             path = f"{folder}/cells.h5ad"
             filled = measure("write_cells", path, n, 2000)["filled"]
             found, least = measure("cells", path), measure("product", n, 2000)["s"]
+            checked = measure("check", path)
         yield (
             f"{n:,} cells × 2,000 genes, {filled:.1%} filled",
             f"{cost(found)}, {found['saved']:.2f} GB saved",
             f"{found['s'] / least:.1f}× the product, of {least:.1f} s",
         )
+        share = checked["s"] / checked["fit"]
+        yield "`check()` of those", f"{checked['s']:.1f} s", f"{share:.2f} of the fit alone"
+
+
+def whole_study():
+    """The command on the cerebellum, from files to files."""
+    names = "cerebellum_counts.csv.gz", "cerebellum_samples.csv", "sets/hallmark.gmt"
+    counts, sheet, sets = (DATA / name for name in names)
+    bare = f"import nicex; nicex.read({str(counts)!r}).nice.prepare(kind='counts').nice.fit()"
+    command = [Path(sys.executable).with_name("nicex"), "fit", counts, "--sample-sheet", sheet]
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        commands = [sys.executable, "-c", bare], [*command, "--gene-sets", sets, "--out", ours]
+        # In turn, and the best of each, since the machine's speed drifts.
+        seconds = [timed(partial(run, own, stderr=subprocess.DEVNULL))[0] for own in commands * 3]
+        least, whole = min(seconds[::2]), min(seconds[1::2])
+        size = sum(path.stat().st_size for path in Path(ours).rglob("*")) / 1e6
+        yield "read, prepare and fit", f"{least:.1f} s", ""
+        yield "`nicex fit`", f"{whole:.1f} s, writes {size:.0f} MB", f"{whole / least:.2f}× that"
+        script = Path(__file__).with_name("wgcna_study.R")
+        peer, (_, memory) = timed(lambda: run(["Rscript", script, counts, sheet, sets, theirs]))
+    yield "the same with WGCNA", f"{peer:.0f} s, {memory:.1f} GB", f"{peer / whole:.0f}× as long"
+
+
+def report():
+    ds, rng, seconds = simulated(60, 2000), np.random.default_rng(0), {}
+    fit = ds.nice.fit()
+    for count in (1, 1, 100, 200, 400, 800):  # the first loads the libraries
+        values = (rng.normal(size=60) if k % 2 else rng.choice([*"abc"], 60) for k in range(count))
+        noted = fit.assign_coords({f"t{k}": ("sample", own) for k, own in enumerate(values)})
+        with tempfile.TemporaryDirectory() as folder:
+            seconds[count] = timed(partial(noted.nice.export, f"{folder}/report.html"))[0]
+    for count in (100, 200, 400, 800):
+        each = 1000 * (seconds[count] - seconds[1]) / (count - 1)
+        yield f"report with {count} traits", f"{seconds[count]:.1f} s", f"{each:.0f} ms a trait"
 
 
 def small():
@@ -288,7 +329,7 @@ if __name__ == "__main__":
         peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
         print(json.dumps(found | {"GB": int(peak) * 1024 / 1e9}))
     else:
-        every = leukemia, wide, matrices, small, cluster, tasks, cells, large
+        every = leukemia, whole_study, report, wide, matrices, small, cluster, tasks, cells, large
         parts = {f.__name__: f for f in every}
         for name in sys.argv[1:] or parts:
             print_table([name, "measured", "ratio"], list(parts[name]()))

@@ -20,7 +20,7 @@ from nicex._cli import main
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import Study
 from nicex._inputs.identifiers import identifier_kind, spells_out_people
-from nicex._plots.gallery import Panel, paper_panels
+from nicex._plots.panel import DRAWING, Panel, paper_panels
 from nicex._result.result import Result
 from nicex._result.sample_labels import without_folders
 
@@ -287,8 +287,9 @@ def test_the_command_shares_nothing_but_keeps_everything(
     clinic, flag, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Panel, "order", lambda *_: None)
     monkeypatch.setattr(
-        Panel, "as_bytes", lambda panel, *_, real=Panel.as_bytes: real(panel, "svg")
+        Panel, "as_bytes", lambda panel, _, real=Panel.as_bytes: real(panel, DRAWING)
     )
     clinic.T.to_pandas().rename_axis("gene").to_csv("counts.csv")
     clinic["sample"].to_dataframe().drop(columns="sample").to_csv("sheet.csv")

@@ -2,9 +2,15 @@
 
 import json
 
+import numpy as np
 import pytest
+from helpers import internals, study
 from IPython.core.interactiveshell import InteractiveShell
 
+import nicex
+from nicex._notebook import view_features
+from nicex._result.dropped import dropped_features
+from nicex._result.result import Result
 from nicex.datasets import planted
 
 
@@ -58,4 +64,26 @@ def test_selection_from_python(fit, empty_fit):
 def test_the_browser_gets_no_matrix():
     state = planted(30, 4000, [500], 0.8).nice.fit(test="edges").nice.explore().get_state()
     picture = state.pop("_picture")
+    del state["_esm"], state["_css"]  # which do not grow with the table
     assert len(picture["values"]) + len(json.dumps(state)) < 4000**2 / 30
+
+
+def test_a_saved_result_knows_why_each_feature_was_dropped(tmp_path):
+    x = np.random.default_rng(0).poisson(np.geomspace(20, 500, 40), (20, 40))
+    x[1:, 0] = 0
+    ds = study(x).assign_coords(symbol=("feature", [f"Gene{i}" for i in range(40)]))
+    kept = ds.nice.prepare(kind="counts", top=38, quiet=True)
+    kept.nice.fit(n_permutations=19).nice.save(tmp_path / "fit.nc")
+    (flat,) = set(range(1, 40)) - set(kept.feature.values)
+    assert dropped_features(internals(nicex.load(tmp_path / "fit.nc")).dropped_features) == {
+        "it was detected in under 4 samples": ["0", "Gene0"],
+        "it was not among the 38 most variable": [f"{flat}", f"Gene{flat}"],
+    }
+
+
+def test_partners_in_a_very_wide_table_are_the_closest_central_members(fit, monkeypatch):
+    monkeypatch.setattr(view_features, "_ALL_PAIRS_UP_TO", 10)
+    monkeypatch.setattr(view_features, "_CENTRAL", 31)
+    partners = view_features._partners(Result.of(fit).network, np.arange(60)) >> 8
+    r = np.where(np.eye(60, dtype=bool) | (fit.membership.values == 0), -1, fit.correlation)
+    assert partners.tolist() == np.argsort(-r, axis=1)[:, :6].tolist()

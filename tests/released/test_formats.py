@@ -11,8 +11,9 @@ from helpers import FIXTURES, internals
 from numpy.testing import assert_allclose, assert_array_equal
 
 import nicex
+from nicex._result.dropped import dropped_features
 
-FOLDERS = {1: FIXTURES / "format_1"} | {k: Path(__file__).parent / f"format_{k}" for k in (2, 3)}
+FOLDERS = {1: FIXTURES / "format_1"} | {k: Path(__file__).parent / f"format_{k}" for k in (2, 3, 4)}
 SAVED = {
     1: [
         "samples.zarr", "matrix.nc", "gaps_covariates.nc", "paper.nc", "no_community.nc",
@@ -27,6 +28,7 @@ SAVED = {
         "design.nc", "contrast.nc", "matrix.nc", "unsigned_gaps.nc", "paper.nc", "no_community.nc",
         "by_xarray.nc", "streamed.nc",
     ],
+    4: ["prepared.nc", "remerged.nc", "contrast.nc", "unsigned_gaps.nc"],
 }  # fmt: skip
 
 
@@ -133,6 +135,13 @@ def test_an_earlier_result_has_the_table_of_sets():
     assert sets.parent.tolist() == [0, 0, 0, 1, 1, 2, 3]
     assert sets["size"].tolist() == [34, 14, 6, 26, 8, 14, 6]
     assert sets.name[[0, 4]].tolist() == ["Broad", "Second"]
+
+
+def test_a_prepared_result_scores_raw_samples_as_it_did():
+    fit = nicex.load(FOLDERS[4] / "prepared.nc")
+    raw = xr.load_dataarray(FOLDERS[4] / "raw_counts.nc")
+    assert_allclose(fit.nice.project(raw), fit.nice.eigenfeatures()[: len(raw)], atol=1e-6)
+    assert "Gene59" in str(dropped_features(internals(fit).dropped_features))
 
 
 def test_a_file_that_xarray_opens_needs_no_loading():
