@@ -20,7 +20,8 @@ from nicex._cli import main
 from nicex._findings.methods import FollowUps
 from nicex._findings.study import Study
 from nicex._inputs.identifiers import identifier_kind, spells_out_people
-from nicex._plots.panel import DRAWING, Panel, paper_panels
+from nicex._plots.gallery import paper_panels
+from nicex._plots.panel import DRAWING, Panel
 from nicex._result.result import Result
 from nicex._result.sample_labels import without_folders
 
