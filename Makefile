@@ -5,7 +5,7 @@ PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
 CORE_TESTS := tests/checking tests/findings tests/reading tests/preparing/test_specimens.py \
 	$(addprefix tests/fitting/test_,fit.py crossed.py bad_input.py)
 
-.PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials cytoscape axe table1 accuracy biology matrices levels shapes sweep traits speed
+.PHONY: demo test test-slow test-oldest test-newest test-wheel lint docs tutorials pictures cytoscape axe table1 accuracy biology matrices levels shapes sweep traits speed
 
 demo: $(VENV)/.core
 	$(BIN)/nicex demo
@@ -56,6 +56,9 @@ docs: $(VENV)/.dev
 # Stores fresh output in the notebooks, so that their figures show without running them.
 tutorials: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" python docs/refresh_tutorials.py
+
+pictures: $(VENV)/.dev
+	$(BIN)/python docs/refresh_pictures.py
 
 cytoscape:
 	npm install --silent --no-package-lock --prefix tests/cytoscape

@@ -69,10 +69,11 @@ def test_workbooks_with_little_to_show(request, name, rows, tmp_path):
 
 
 def test_what_excel_would_take_for_an_escape_is_escaped(tmp_path):
-    content = workbook.workbook_bytes({"A": pd.DataFrame({"id": ["a_x0041_"]})}, [])
+    content = workbook.workbook_bytes({"A": pd.DataFrame({"id": ["a_x0041_", "<r>a & b</r>"]})}, [])
     (tmp_path / "a.xlsx").write_bytes(content)
     with zipfile.ZipFile(tmp_path / "a.xlsx") as book:
         assert any(b"a_x005F_x0041_" in book.read(name) for name in book.namelist())
+    assert openpyxl.load_workbook(tmp_path / "a.xlsx")["A"]["A3"].value == "<r>a & b</r>"
 
 
 def test_text_stays_text(awkward_fit, tmp_path):
