@@ -152,6 +152,7 @@ def test_two_runs_at_once_and_a_kill(before, refusal, name):
         assert "Another run of nicex is writing to out" in refusal(FIRST)
         other.send_signal(getattr(signal, name))
         assert other.wait() != 0
+        other.communicate(timeout=60)  # which ends only if the second process has ended too
     assert contents("out") == before | ({".nicex.lock": b""} if name == "SIGKILL" else {})
     assert main(f"{FIRST} --traits one".split()) == 1  # for its trait, and not for the lock
     assert contents("out") == before
