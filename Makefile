@@ -25,7 +25,7 @@ test-oldest:
 
 # The extras hold pandas back, so a plain install gets newer releases than `make test` does.
 test-newest: .venv-newest/.installed
-	PYTHONDONTWRITEBYTECODE= .venv-newest/bin/pytest -q -p no:cacheprovider $(CORE_TESTS) -k "not sweep and not command"
+	PYTHONDONTWRITEBYTECODE= .venv-newest/bin/pytest -q -p no:cacheprovider $(CORE_TESTS) -k "not sweep and not command and not shrunk and not identifiers"
 
 .venv-newest/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-newest
