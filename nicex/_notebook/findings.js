@@ -14,7 +14,7 @@ function traitFindings({ sets, traits, noun, testOf, setLink }) {
     `${direction} (${equals("q", q)}).`, total > 1 && ` ${several(total - 1, "other set responds", "other sets respond")} too.`]);
   const listing = (own) => own.slice(0, 6).map((trait) => trait.name).join(", ") + (own.length > 6 ? ` and ${own.length - 6} more` : "");
   const [further, silent] = [followed.map(([trait]) => trait).filter((trait) => !chosen.some((test) => test.trait === trait)), traits.filter((trait) => !followed.some(([own]) => own === trait))];
-  const rest = [further.length > 0 && `Sets also respond to ${listing(further)}. `, silent.length > 0 && `No ${noun} was shown to respond to ${listing(silent)}.`].filter(Boolean);
+  const rest = [further.length > 0 && `Sets also respond to ${listing(further)}. `, silent.length > 0 && `No ${noun} was shown to rise or fall with ${listing(silent)}.`].filter(Boolean);
   return rest.length ? [...told, rest] : told;
 }
 

@@ -44,7 +44,10 @@ def _found(study: Study) -> str:
     size = f"{counted(len(result.labels), 'feature')} in {counted(result.n_samples, 'sample')}"
     if not study.tight.names:
         return f"No {result.level} stands out from chance among {size}."
-    return f"Of {size}, {', and '.join(parts.values())}."
+    by = result.coordinate_of("contrast")
+    changing = f" Their correlations differ between the groups of {by}." * bool(by)
+    partial = "This page shows a part of the fit. " * (result.whole is not result)
+    return printable(f"{partial}Of {size}, {', and '.join(parts.values())}.{changing}")
 
 
 def key_to_terms(study: Study) -> list[list[str]]:

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import internals, study
+from helpers import blocks, internals, noise, study
 from IPython.core.interactiveshell import InteractiveShell
 
 import nicex
@@ -87,3 +87,14 @@ def test_partners_in_a_very_wide_table_are_the_closest_central_members(fit, monk
     partners = view_features._partners(Result.of(fit).network, np.arange(60)) >> 8
     r = np.where(np.eye(60, dtype=bool) | (fit.membership.values == 0), -1, fit.correlation)
     assert partners.tolist() == np.argsort(-r, axis=1)[:, :6].tolist()
+
+
+def test_the_opening_sentence_says_what_kind_of_fit_it_is(fit):
+    def opening(result):
+        return result.nice.explore().get_state()["_data"]["overview"]["found"]
+
+    x = blocks(60, 40, [12], 0.8)
+    x[30:] = noise(30, 40, 1)
+    contrast = study(x, arm=["a"] * 30 + ["b"] * 30).nice.fit(contrast="arm")
+    assert opening(contrast).endswith("Their correlations differ between the groups of arm.")
+    assert opening(fit.sel(community=[2])).startswith("This page shows a part of the fit.")
