@@ -50,8 +50,9 @@ def first_colours(annotations: pd.DataFrame) -> dict[Hashable, int]:
     """Return where in the palette each grouping starts, so that no two groups share a colour."""
     starts, used = {}, 0
     for name, column in annotations.infer_objects().items():
-        groups = of_one_type(column)[~is_missing(column)].nunique()
-        if 1 < groups <= _MOST_ENTRIES and is_grouping(of_one_type(column)):
+        values = of_one_type(column)
+        groups = values[~is_missing(column)].nunique()
+        if 1 < groups <= _MOST_ENTRIES and is_grouping(values):
             starts[name], used = used, used + groups
     return starts
 

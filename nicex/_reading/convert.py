@@ -104,10 +104,10 @@ def _where_samples_are(frame: pd.DataFrame, table: pd.DataFrame, values: Array) 
         column_labels=list(map(str, table.columns)),
         other_headers=[str(name) for name in frame.columns.difference(table.columns, sort=False)],
     )
-    by_labels = evidence(layout._replace(values=values[:0, :0]))
     clues = evidence(layout)
     if all(clue.samples == ROWS for clue in clues):
         return ROWS
+    by_labels = evidence(layout._replace(values=values[:0, :0]))
     if len(clues) == 1 and by_labels == clues:
         say(f"Took the DataFrame's columns as samples, since {clues[0].reason}.")
         return COLUMNS

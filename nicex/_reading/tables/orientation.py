@@ -80,7 +80,7 @@ def _from_annotations(table: Layout) -> Iterator[Clue]:
 
 
 def _from_words(table: Layout) -> Iterator[Clue]:
-    """Judge by the header over the labels, by the labels, and by other annotations."""
+    """Judge by the header over the labels, and by the labels."""
     role = vocabulary.axis_of_header(table.corner)
     # Over rows that describe the samples, 'Sample' is the title of the header row.
     if role == "features" or (role and not table.text_rows):
